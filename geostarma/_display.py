@@ -1,0 +1,27 @@
+"""Notebook displays of results. Everything is escaped: ids and names are the user's text."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def facts_html(title: str, facts: Mapping[str, Any], table: pd.DataFrame | None = None) -> str:
+    """Lay out a title, a list of facts and an optional table as HTML."""
+    cell = 'style="text-align:left"'
+    rows = "".join(f"<tr><th {cell}>{escape(k)}</th><td {cell}>{escape(str(v))}</td></tr>" for k, v in facts.items())
+    body = "" if table is None else table.to_html(max_rows=40, float_format="{:.4g}".format, border=0)
+    return f"<div><strong>{escape(title)}</strong><table>{rows}</table>{body}</div>"
+
+
+def facts_text(title: str, facts: Mapping[str, Any], table: pd.DataFrame | None = None) -> str:
+    """Lay out the same as plain text."""
+    width = max(map(len, facts), default=0)
+    lines = [title, *(f"  {name:<{width}}  {value}" for name, value in facts.items())]
+    if table is not None:
+        lines += ["", table.to_string(max_rows=60, float_format="{:.4f}".format)]
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Values by period and area, and their transforms."""

@@ -1,0 +1,81 @@
+"""The Panel: one value for each period and area."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geostarma._display import facts_html
+from geostarma.errors import DataError, counted, listing
+from geostarma.panel.ids import check_areas, match_ids
+from geostarma.panel.periods import as_periods, full_range, span
+
+
+class Panel:
+    """Values over time for a set of polygons.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        Periods by area ids. Columns are matched to the areas by label. NaN marks a missing cell.
+    areas : GeoDataFrame
+        Polygons, indexed by id.
+    name : str, optional
+        What the values measure, for titles and legends.
+
+    Attributes
+    ----------
+    data : DataFrame
+        The values, in time order, with columns in the order of ``areas``.
+    areas : GeoDataFrame
+    """
+
+    def __init__(self, frame: pd.DataFrame, areas: gpd.GeoDataFrame, name: str = "value") -> None:
+        check_areas(areas)
+        if not isinstance(frame, pd.DataFrame) or frame.empty:
+            raise DataError("A panel needs a DataFrame with a row for each period and a column for each area id.")
+        positions = match_ids(frame.columns, areas.index, "the table")
+        periods = as_periods(frame.index)
+        for labels, what in ((areas.index[positions], "ids"), (periods, "periods")):
+            if labels.has_duplicates:
+                raise DataError(
+                    f"Duplicate {what} in the table: {listing(labels[labels.duplicated()].unique())}. "
+                    "Keep one of each, or sum them."
+                )
+        rows = periods.argsort()
+        values = _as_floats(frame)[np.ix_(rows, np.argsort(positions))]
+        self.data = pd.DataFrame(values, index=full_range(periods[rows], "the table"), columns=areas.index)
+        self.areas = areas
+        self.name = str(name)
+        if np.isinf(values).any():
+            raise DataError(f"Infinite values at {self.describe_cells(np.isinf(values))}. Correct or empty them.")
+
+    @property
+    def n_missing(self) -> int:
+        """The number of empty cells."""
+        return int(np.isnan(self.data.to_numpy()).sum())
+
+    def describe_cells(self, chosen: np.ndarray) -> str:
+        """Count the cells where a periods-by-areas mask is true, and name the first few."""
+        rows, columns = np.nonzero(chosen)
+        first = [f"{self.data.columns[j]} in {self.data.index[t]}" for t, j in zip(rows[:3], columns[:3], strict=True)]
+        return f"{counted(len(rows), 'cell')} ({', '.join(first)}{', ...' if len(rows) > 3 else ''})"
+
+    def _facts(self) -> dict[str, Any]:
+        return {"Areas": f"{len(self.areas):,}", "Periods": span(self.data.index), "Missing cells": self.n_missing}
+
+    def __repr__(self) -> str:
+        return f"<Panel of {self.name}: {', '.join(f'{k.lower()} {v}' for k, v in self._facts().items())}>"
+
+    def _repr_html_(self) -> str:
+        return facts_html(f"Panel of {self.name}", self._facts(), self.data.iloc[:5, :10])
+
+
+def _as_floats(frame: pd.DataFrame) -> np.ndarray:
+    try:
+        return frame.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The table holds values that are not numbers ({error}). Use gs.read_panel on text.") from None

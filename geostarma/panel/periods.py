@@ -1,0 +1,85 @@
+"""A panel's time axis: evenly spaced integers or pandas periods."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geostarma.errors import DataError, counted, listing
+from geostarma.panel.dates import parse_dates
+
+MAX_PERIODS = 200_000
+_WEEK_ENDS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")  # by the weekday on which the week starts
+_SEASONS = {"M": 12, "Q": 4, "W": 52, "D": 7, "h": 24}
+
+
+def as_periods(labels: pd.Index, dayfirst: bool | None = None) -> pd.Index:
+    """Turn distinct labels into integers or periods, in the same order."""
+    if labels.hasnans:
+        raise DataError("Some rows have no period. Fill in their period or remove them.")
+    if isinstance(labels, pd.PeriodIndex):
+        return labels
+    parsed = labels if isinstance(labels, pd.DatetimeIndex) else parse_dates(list(labels), dayfirst)
+    if isinstance(parsed, pd.DatetimeIndex):
+        parsed = parsed.tz_localize(None)
+        parsed = parsed.to_period(_frequency(parsed.unique().sort_values()))
+    return parsed.rename(labels.name)
+
+
+def _frequency(dates: pd.DatetimeIndex) -> str:
+    """Find the unit that dates count in, from their typical spacing."""
+    days = np.median(np.diff(dates) / np.timedelta64(1, "D")) if len(dates) > 1 else 30
+    if days >= 28 and not (days == 28 and dates.day_of_week.nunique() == 1 and dates.day.nunique() > 2):
+        months = round(days / 30.44)
+        return "Y" if months % 12 == 0 else "Q" if months % 3 == 0 else "M"
+    if days % 7 == 0:
+        return f"W-{_WEEK_ENDS[pd.Series(dates.day_of_week).mode()[0]]}"
+    return "D" if days >= 1 else "h" if days >= 1 / 24 else "min"
+
+
+def _ticks(periods: pd.Index) -> np.ndarray:
+    return periods.asi8 if isinstance(periods, pd.PeriodIndex) else periods.to_numpy(np.int64)
+
+
+def _from_ticks(ticks: np.ndarray, like: pd.Index) -> pd.Index:
+    if isinstance(like, pd.PeriodIndex):
+        return pd.PeriodIndex.from_ordinals(ticks, freq=like.freq, name=like.name)
+    return pd.Index(ticks, name=like.name)
+
+
+def _step(periods: pd.Index) -> int:
+    return max(int(np.gcd.reduce(np.diff(_ticks(periods)))), 1)
+
+
+def full_range(periods: pd.Index, where: str, allow_gaps: bool = False) -> pd.Index:
+    """Give every period from the first to the last of these sorted ones, and refuse gaps unless allowed."""
+    ticks, step = _ticks(periods), _step(periods)
+    length = int((ticks[-1] - ticks[0]) // step + 1)
+    if length > min(MAX_PERIODS, 5 * len(periods) + 100):
+        raise DataError(
+            f"The {counted(len(periods), 'period')} in {where} run from {periods[0]} to {periods[-1]}, which is "
+            f"{length:,} steps: most periods are missing, or there are over {MAX_PERIODS:,}. Look for a mistyped date."
+        )
+    every = _from_ticks(ticks[0] + step * np.arange(length), periods)
+    if length > len(periods) and not allow_gaps:
+        gaps = every.difference(periods)
+        raise DataError(
+            f"{counted(len(gaps), 'period')} missing from {where}: {listing(gaps)}. Add the rows, or pass "
+            "--absent zero if nothing happened then, or --absent missing if it is unknown (absent= in read_panel)."
+        )
+    return every
+
+
+def season_length(periods: pd.Index) -> int | None:
+    """Give the number of periods in the natural cycle, such as 12 for months, if there is one."""
+    if not isinstance(periods, pd.PeriodIndex):
+        return None
+    length, remainder = divmod(_SEASONS.get(periods.freqstr.partition("-")[0], 0), _step(periods))
+    return length if length > 1 and not remainder else None
+
+
+def span(periods: Any) -> str:
+    """Describe a time axis in a few words."""
+    return f"{len(periods):,} ({periods[0]} to {periods[-1]})"

@@ -1,0 +1,93 @@
+"""Variance-stabilising transforms, differencing and centring."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from geostarma.errors import ModelError, require_choice
+from geostarma.panel.panel import Panel
+
+_FORWARD: dict[str, Any] = {"none": np.array, "sqrt": np.sqrt, "log": np.log, "log1p": np.log1p}
+_NAMES = (None, *_FORWARD, "boxcox")
+
+
+@dataclass(frozen=True)
+class Transform:
+    """A transform by name. ``power`` is the lambda of a Box-Cox transform."""
+
+    name: str = "none"
+    power: float = 1.0
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        """Take values from the data's units to the model's scale."""
+        if self.name == "boxcox":
+            return special.boxcox(values, self.power)
+        return _FORWARD[self.name](values)
+
+    def check(self, panel: Panel) -> None:
+        """Refuse values that the transform is not defined for."""
+        values = panel.data.to_numpy()
+        if self.name != "none" and (values < 0).any():
+            raise ModelError(
+                f"The {self.name} transform needs values of 0 or more, but they are negative in "
+                f"{panel.describe_cells(values < 0)}. Correct them, or use no transform."
+            )
+        if (self.name == "log" or self.power <= 0) and (values == 0).any():
+            raise ModelError(
+                f"The {self.name} transform cannot take the log of zero, found in {panel.describe_cells(values == 0)}. "
+                "Use the sqrt or log1p transform for counts."
+            )
+
+    def __str__(self) -> str:
+        return f"Box-Cox, lambda {self.power:.3g}" if self.name == "boxcox" else self.name
+
+
+def resolve_transform(choice: Any, panel: Panel, lags: tuple[int, ...] = ()) -> Transform:
+    """Turn a name or a Box-Cox lambda into a transform that suits the panel, which is differenced at ``lags``."""
+    if isinstance(choice, Transform):
+        transform = choice
+    elif isinstance(choice, numbers.Real) and not isinstance(choice, bool) and abs(float(choice)) <= 5:
+        transform = Transform("boxcox", float(choice))
+    else:
+        require_choice("transform", choice, _NAMES, ModelError)
+        transform = Transform(choice or "none", 0.0 if choice == "boxcox" else 1.0)
+    transform.check(panel)
+    if choice == "boxcox":
+        return replace(transform, power=boxcox_power(panel.data.to_numpy(), lags))
+    return transform
+
+
+def boxcox_power(values: np.ndarray, lags: tuple[int, ...] = ()) -> float:
+    """Find the most likely lambda in [-2, 2] when each area has its own mean and all share one variance."""
+    # At a geometric mean of 1 the Jacobian term of the likelihood vanishes.
+    scaled = values / np.exp(np.nanmean(np.log(values[sum(lags) :])))
+
+    def spread(power: float) -> float:
+        series = difference(special.boxcox(scaled, power), lags)
+        return float(np.nansum((series - centre_of(series, "area")) ** 2))
+
+    # Rounded, so that the order of the rows cannot show in the optimiser's last digits.
+    return round(float(optimize.minimize_scalar(spread, bounds=(-2, 2), options={"xatol": 1e-6}).x), 4)
+
+
+def difference(values: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
+    """Difference the rows once at each of the lags."""
+    for lag in lags:
+        values = values[lag:] - values[:-lag]
+    return values
+
+
+def centre_of(values: np.ndarray, center: str | None) -> np.ndarray:
+    """Give the mean to subtract from each area, ignoring missing cells."""
+    if center is None:
+        return np.zeros(values.shape[1])
+    if center == "overall":
+        return np.full(values.shape[1], np.nanmean(values))
+    # Measured from each area's largest value, so that a constant series centres to exactly zero.
+    top = np.fmax.reduce(values, axis=0)
+    return top + np.nansum(values - top, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)

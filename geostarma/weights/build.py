@@ -1,0 +1,179 @@
+"""spatial_weights: from polygons to Weights."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import pandas as pd
+from scipy import sparse
+
+from geostarma.errors import (
+    WeightsError,
+    WeightsWarning,
+    counted,
+    listing,
+    require_choice,
+    require_integer,
+    require_number,
+    warn,
+)
+from geostarma.panel.ids import check_areas, id_order
+from geostarma.weights import edits, graphs, schemes
+from geostarma.weights.contiguity import Boundaries
+from geostarma.weights.distance import Ground
+from geostarma.weights.graphs import Matrix
+from geostarma.weights.weights import Weights
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+MAX_ORDER = 30
+
+
+def spatial_weights(
+    areas: gpd.GeoDataFrame,
+    scheme: str | Graph = "rook",
+    order: int = 1,
+    *,
+    standardize: str | None = "row",
+    k: int | None = None,
+    cutoff: float | Sequence[float] | None = None,
+    power: float | None = None,
+    scale: float | None = None,
+    repair: bool | None = None,
+    snap: float | None = None,
+    gap: float | None = None,
+    attach_islands: bool = False,
+    add_links: edits.Links = (),
+    remove_links: edits.Links = (),
+) -> Weights:
+    """Derive spatial weights of every order up to ``order`` from polygons.
+
+    Parameters
+    ----------
+    areas : GeoDataFrame
+        Polygons indexed by id. They are never changed.
+    scheme : str or libpysal Graph
+        "rook", "queen", "bishop", "border" (shared length), "knn", "rings", "distance" (inverse distance),
+        "exponential", or your own first-order Graph.
+    standardize : {"row", "equal", None}
+        Every row sums to 1; or one factor for each order makes the largest row sum to 1; or neither.
+    k : int, default 4
+        Neighbours in each order of "knn".
+    cutoff : float or sequence of floats
+        The width of each distance band in metres, or the outer edge of each. By default, the least distance that
+        gives every area a neighbour.
+    power, scale : float
+        ``1 / d**power`` (default 1) and ``exp(-d / scale)`` (default: the mean distance to the nearest area).
+    repair : bool, optional
+        Read neighbours from a repaired copy of the boundaries. By default, only when they need it.
+    snap, gap : float, optional
+        Repair joins vertices within ``snap`` and closes slivers narrower than ``gap``, in the CRS's units.
+    attach_islands : bool
+        Link every island or separate piece to the nearest area outside it.
+    add_links, remove_links : pairs of ids
+        Edit the first order by hand, in both directions.
+    """
+    check_areas(areas)
+    order = require_integer("order", order, 1, WeightsError, MAX_ORDER)
+    require_choice("standardize", standardize, ("row", "equal", None), WeightsError)
+    options = {"k": k, "cutoff": cutoff, "power": power, "scale": scale}
+    options = {key: value for key, value in options.items() if value is not None}
+    name = _scheme_name(scheme, options)
+    for key, tolerance in (("snap", snap), ("gap", gap)):
+        if tolerance is not None:
+            require_number(key, tolerance, WeightsError, zero=True)
+
+    # Ties in repair and among equally near areas are settled by id, not by row.
+    shapes = areas.geometry.iloc[id_order(areas.index)]
+    ids, boundaries = shapes.index, Boundaries(shapes.to_numpy(), repair, snap, gap)
+    own = graphs.from_graph(scheme, ids) if name == "custom" else None
+    changes: list[Any]
+    if own is not None and graphs.undirected(own).nnz == own.nnz:
+        borders, changes = graphs.binary(own), []  # a two-way Graph is the user's word on what borders what
+    else:
+        borders, changes = _bordering(boundaries, ids, rook=name != "queen")
+
+    settings: dict[str, Any] = {}
+    if name in schemes.BY_DISTANCE:
+        if areas.crs is None and name != "knn":
+            warn("The areas have no CRS, so distances are in their own units. Pass --crs for metres.", WeightsWarning)
+        orders, settings = schemes.distance_weights(name, Ground(boundaries.polygons, areas.crs), order, options)
+    else:
+        orders = [schemes.border_weights(name, borders, boundaries, areas.crs) if own is None else own]
+
+    added, removed = _hand_edits(add_links, remove_links, ids, borders + orders[0])
+    changes += edits.record(graphs.without(added, borders), ids, "added", "by hand")
+    changes += edits.record(removed, ids, "removed", "by hand")
+    borders = graphs.without(graphs.binary(borders + added), removed)
+    if attach_islands:
+        bridges = edits.link_matrix([ids[list(pair)] for pair in boundaries.bridges(borders)], ids, "attach_islands")
+        changes += edits.record(bridges, ids, "added", "attached")
+        borders, added, removed = borders + bridges, added + bridges, graphs.without(removed, bridges)
+    orders = edits.edited(orders, added, removed)
+    if name not in schemes.BY_DISTANCE:
+        orders = graphs.step_orders(orders[0], order)
+
+    matrices = (Matrix(sparse.eye_array(len(ids))), *(graphs.standardized(each, standardize) for each in orders))
+    table = pd.DataFrame(changes, columns=["area", "neighbor", "change", "reason"])
+    weights = Weights(ids, name, standardize, matrices, borders, table, boundaries.coverage, settings)
+    _warn_of_pieces(weights)
+    return weights.aligned(areas.index)
+
+
+def _scheme_name(scheme: Any, options: dict[str, Any]) -> str:
+    from libpysal.graph import Graph
+
+    if not isinstance(scheme, Graph):
+        require_choice("scheme", scheme, (*schemes.BY_BORDER, *schemes.BY_DISTANCE), WeightsError)
+    name = "custom" if isinstance(scheme, Graph) else scheme
+    for key in options:
+        if key not in schemes.BY_DISTANCE.get(name, ()):
+            users = [other for other, keys in schemes.BY_DISTANCE.items() if key in keys]
+            raise WeightsError(f"{key} has no effect on {name} weights. Leave it out, or use {listing(users)}.")
+    return name
+
+
+def _bordering(boundaries: Boundaries, ids: pd.Index, rook: bool) -> tuple[Matrix, list[Any]]:
+    """Find the areas that border each other, and tell the user which links repair changed."""
+    links = boundaries.links(rook)
+    if not boundaries.repaired:
+        return links, []
+    before = boundaries.links(rook, repaired=False)
+    changes = edits.record(graphs.without(links, before), ids, "added", "repair")
+    changes += edits.record(graphs.without(before, links), ids, "removed", "repair")
+    if changes:
+        warn(
+            f"The boundaries have slivers or overlaps, so neighbours come from a repaired copy. This changed "
+            f"{counted(len(changes), 'link')}: {listing(f'{change} {a}-{b}' for a, b, change, _ in changes)}. "
+            "Your geometry is untouched.",
+            WeightsWarning,
+        )
+    return links, changes
+
+
+def _hand_edits(add: edits.Links, remove: edits.Links, ids: pd.Index, present: Matrix) -> tuple[Matrix, Matrix]:
+    added, removed = edits.link_matrix(add, ids, "add_links"), edits.link_matrix(remove, ids, "remove_links")
+    faults = {
+        "is in both add_links and remove_links. Keep it in one": Matrix(added.multiply(removed)),
+        "cannot be removed: these areas are not linked. Check the ids": graphs.without(removed, present + present.T),
+    }
+    for fault, links in faults.items():
+        for first, second, *_ in edits.record(links, ids, "", ""):
+            raise WeightsError(f"The link {first}-{second} {fault}.")
+    return added, removed
+
+
+def _warn_of_pieces(weights: Weights) -> None:
+    pieces = weights.components
+    if len(pieces) > 1:
+        groups = [f"[{listing(piece, 4)}]" for piece in pieces[1:] if len(piece) > 1]
+        islands = f" Islands: {listing(weights.islands)}." if weights.islands else ""
+        apart = f" Apart from the main piece: {listing(groups, 4)}." if groups else ""
+        warn(
+            f"The map is in {len(pieces):,} separate pieces, which no region can span.{islands}{apart} To join them, "
+            "pass --attach-islands or --add-link A,B (attach_islands=True, add_links=).",
+            WeightsWarning,
+        )

@@ -1,0 +1,106 @@
+"""Neighbours from shared borders, on boundaries that are repaired where they need it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from geostarma.weights import graphs
+from geostarma.weights.graphs import Matrix
+
+# Default tolerances, as shares of a typical area's width: digitising errors grow with the scale of the map.
+SNAP_SHARE = 0.0005
+GAP_SHARE = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Boundaries:
+    """Polygons as given, and as a coverage in which neighbours share their borders exactly.
+
+    ``repair`` is True, False, or None to repair only when needed. ``snap`` and ``gap`` are in the polygons' units.
+    """
+
+    given: np.ndarray
+    repair: bool | None = None
+    snap: float | None = None
+    gap: float | None = None
+
+    @cached_property
+    def polygons(self) -> np.ndarray:
+        """The given polygons, flat and individually valid."""
+        # A vertex that two polygons both repeat would pass for a shared edge.
+        polygons = shapely.remove_repeated_points(shapely.force_2d(self.given))
+        broken = ~shapely.is_valid(polygons)
+        polygons[broken] = shapely.make_valid(polygons[broken], method="structure", keep_collapsed=False)
+        return polygons
+
+    @cached_property
+    def _typical_width(self) -> float:
+        return float(np.sqrt(np.median(shapely.area(self.polygons))))
+
+    @property
+    def _snap(self) -> float:
+        return SNAP_SHARE * self._typical_width if self.snap is None else self.snap
+
+    @cached_property
+    def repaired(self) -> bool:
+        """Whether the coverage differs from the polygons."""
+        if self.repair is not None:
+            return self.repair
+        if self.snap is not None or self.gap is not None or not shapely.coverage_is_valid(self.polygons):
+            return True
+        # Polygons parted by hairline gaps are a valid coverage too, but not the intended one.
+        alone = np.flatnonzero(np.diff(self._given_rook.indptr) == 0)
+        row, near = shapely.STRtree(self.polygons).query(self.polygons[alone], "dwithin", distance=self._snap)
+        return bool(shapely.disjoint(self.polygons[alone[row]], self.polygons[near]).any())
+
+    @cached_property
+    def coverage(self) -> np.ndarray:
+        """The polygons that neighbours are read from and regions are dissolved from."""
+        if not self.repaired:
+            return self.polygons
+        gap = GAP_SHARE * self._typical_width if self.gap is None else self.gap
+        cleaned = shapely.coverage_clean(self.polygons, gap_width=gap, snapping_distance=self._snap)
+        # An area that lies wholly within another, or is thinner than the snap, would otherwise vanish.
+        return np.where(shapely.is_empty(cleaned), self.polygons, cleaned)
+
+    @cached_property
+    def _given_rook(self) -> Matrix:
+        return _touching(self.polygons, rook=True)
+
+    def links(self, rook: bool, repaired: bool = True) -> Matrix:
+        """Link areas that share an edge (``rook``) or at least a point, after or before repair."""
+        if repaired and self.repaired:
+            return _touching(self.coverage, rook)
+        return self._given_rook if rook else _touching(self.polygons, rook)
+
+    def shared_borders(self, links: Matrix) -> np.ndarray:
+        """Give the line that each linked pair shares, in the order of the matrix's entries."""
+        entries, outlines = links.tocoo(), shapely.boundary(self.coverage)
+        return shapely.intersection(outlines[entries.row], outlines[entries.col])
+
+    def bridges(self, links: Matrix) -> list[tuple[int, int]]:
+        """Join every separate piece to its nearest area outside it, until the map is one piece."""
+        found: list[tuple[int, int]] = []
+        while len(pieces := graphs.components(links)) > 1:
+            for piece in pieces[1:]:
+                others = np.setdiff1d(np.arange(len(self.polygons)), piece)
+                pairs, gaps = shapely.STRtree(self.polygons[others]).query_nearest(
+                    self.polygons[piece], return_distance=True
+                )
+                inside, outside = pairs[:, np.lexsort((pairs[1], pairs[0], gaps))[0]]
+                found.append((int(piece[inside]), int(others[outside])))
+            rows, columns = np.array(found).T
+            links = graphs.undirected(links + graphs.from_pairs(rows, columns, len(self.polygons)))
+        return found
+
+
+def _touching(polygons: np.ndarray, rook: bool) -> Matrix:
+    from libpysal.graph import Graph
+
+    series = gpd.GeoSeries(polygons)
+    return graphs.from_graph(Graph.build_contiguity(series, rook=rook), series.index)

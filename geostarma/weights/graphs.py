@@ -1,0 +1,103 @@
+"""Sparse-matrix operations on graphs. A link is a stored, non-zero entry."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from geostarma.errors import WeightsError, listing
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+Matrix: TypeAlias = sparse.csr_array
+
+
+def from_pairs(rows: np.ndarray, columns: np.ndarray, size: int, values: np.ndarray | None = None) -> Matrix:
+    """Build a square matrix from its entries, leaving out the diagonal and zeros."""
+    values = np.ones(len(rows)) if values is None else values
+    keep = (rows != columns) & (values != 0)
+    return Matrix((values[keep], (rows[keep], columns[keep])), shape=(size, size), dtype=float)
+
+
+def binary(matrix: Matrix) -> Matrix:
+    """Give 1 for each link."""
+    return Matrix(matrix != 0, dtype=float)
+
+
+def undirected(matrix: Matrix) -> Matrix:
+    """Give 1 for each pair that is linked in either direction."""
+    return binary(binary(matrix) + binary(matrix).T)
+
+
+def without(matrix: Matrix, links: Matrix) -> Matrix:
+    """Drop the entries at which ``links`` has one."""
+    result = Matrix(matrix - matrix.multiply(binary(links)))
+    result.eliminate_zeros()
+    return result
+
+
+def reorder(matrix: Matrix, positions: np.ndarray) -> Matrix:
+    """Take these rows and columns, in this order."""
+    return Matrix(matrix[positions][:, positions]).sorted_indices()
+
+
+def step_orders(first: Matrix, order: int) -> list[Matrix]:
+    """Give ``first`` and then, for 2 to ``order``, the pairs that are exactly that many steps apart."""
+    links = frontier = binary(first)
+    reached = Matrix(links + sparse.eye_array(first.shape[0]))
+    orders = [first]
+    for _ in range(1, order):
+        frontier = without(binary(frontier @ links), reached)
+        reached = reached + frontier
+        orders.append(frontier)
+    return orders[:order]
+
+
+def standardized(matrix: Matrix, how: str | None) -> Matrix:
+    """Scale each row to sum to 1 (``"row"``), or all rows alike so that the largest does (``"equal"``)."""
+    if how is None or not matrix.nnz:
+        return matrix
+    sums = matrix.sum(axis=1)
+    divisor = np.repeat(sums, np.diff(matrix.indptr)) if how == "row" else sums.max()
+    return Matrix((matrix.data / divisor, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def components(links: Matrix) -> list[np.ndarray]:
+    """List the positions in each connected piece, largest piece first."""
+    _, labels = csgraph.connected_components(links, directed=False)
+    pieces = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    return sorted(pieces, key=len, reverse=True)
+
+
+def from_graph(graph: Graph, ids: pd.Index) -> Matrix:
+    """Convert a libpysal Graph, matching its ids by label."""
+    odd = ids.symmetric_difference(graph.unique_ids, sort=False)
+    if len(odd):
+        raise WeightsError(
+            f"The Graph and the areas must have the same ids, but these are in only one: {listing(odd)}. "
+            "Build the Graph from the GeoDataFrame that read_areas returns."
+        )
+    pairs = graph.adjacency
+    values = pairs.to_numpy(float)
+    if not np.isfinite(values).all() or (values < 0).any():
+        raise WeightsError("The Graph has negative or infinite weights. Give every link a finite weight above 0.")
+    rows, columns = (ids.get_indexer(pairs.index.get_level_values(level)) for level in (0, 1))
+    return from_pairs(rows, columns, len(ids), values)
+
+
+def to_graph(matrix: Matrix, ids: pd.Index, transformation: str) -> Graph:
+    """Convert to a libpysal Graph, which marks an area without neighbours by a self-link of weight 0."""
+    from libpysal.graph import Graph
+
+    entries = matrix.tocoo()
+    alone = np.flatnonzero(np.diff(matrix.indptr) == 0)
+    rows, columns = np.r_[entries.row, alone], np.r_[entries.col, alone]
+    order = np.lexsort((columns, rows))
+    index = pd.MultiIndex(levels=[ids, ids], codes=[rows[order], columns[order]], names=["focal", "neighbor"])
+    weight = np.r_[entries.data, np.zeros(len(alone))][order]
+    return Graph(pd.Series(weight, index=index, name="weight"), transformation, is_sorted=True)
