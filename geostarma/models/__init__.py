@@ -1,0 +1,1 @@
+"""Space-time models: lag polynomials of sparse operators, and their estimation."""

@@ -1,0 +1,143 @@
+"""The least-squares problem near the current coefficients: its Gauss-Newton step and its covariance."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from geostarma.models.polynomial import Filtered
+from geostarma.models.recursion import Forcing
+
+MAX_JOINT_COEFFICIENTS = 2_500
+_RANK_TOLERANCE = 1e-12
+
+
+def inverse(gram: np.ndarray, damping: np.ndarray | float = 0.0) -> np.ndarray:
+    """Invert Gram matrices whose diagonals are raised by the share ``damping``. Flat directions get zero."""
+    diagonal = np.einsum("...ii->...i", gram)
+    scale = np.divide(1, np.sqrt(diagonal), out=np.zeros_like(diagonal), where=diagonal > 0)
+    outer = scale[..., :, None] * scale[..., None, :]
+    raised = gram * outer + np.eye(gram.shape[-1]) * np.asarray(damping)[..., None]
+    return np.linalg.pinv(raised, rcond=_RANK_TOLERANCE, hermitian=True) * outer
+
+
+def inestimable(gram: np.ndarray) -> np.ndarray:
+    """Mark the coefficients that the data cannot tell from zero or from each other."""
+    return np.einsum("...ij,...ji->...i", inverse(gram), gram) < 0.999
+
+
+class Shared:
+    """Coefficients that all areas share, so that the whole Jacobian is a few columns."""
+
+    def __init__(self, filtered: Filtered) -> None:
+        self.filtered = filtered
+        self.jacobian = filtered.jacobian()
+        columns = self.jacobian.reshape(len(self.jacobian), filtered.errors.size)
+        self.gram = columns @ columns.T
+        self.gradient = (columns @ filtered.errors.ravel())[:, None]
+
+    def step(self, damping: np.ndarray) -> np.ndarray:
+        """Give the Levenberg-Marquardt step."""
+        return -inverse(self.gram, damping[:, 0]) @ self.gradient
+
+    @property
+    def inestimable(self) -> np.ndarray:
+        """Mark the coefficients that cannot be estimated."""
+        return inestimable(self.gram)[:, None]
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """The sandwich, which allows for errors that are correlated across areas."""
+        errors = self.filtered.errors
+        periods, areas = errors.shape
+        # The traces need the errors only through E'E, so use whichever square root of it is smaller.
+        root = errors if periods <= areas else np.asarray(np.linalg.qr(errors, mode="r"))
+        products = (self.jacobian @ root.T).reshape(len(self.jacobian), periods * len(root))
+        observed = periods * (1 - self.filtered.unknown[self.filtered.start :].mean())
+        bread = inverse(self.gram)
+        return bread @ (products @ products.T / (observed - len(self.gram) / areas)) @ bread
+
+    @property
+    def variances(self) -> np.ndarray:
+        """The diagonal of the covariance, shaped like the coefficients."""
+        return np.diag(self.covariance)[:, None]
+
+
+class PerArea:
+    """Coefficients for each area. The Jacobian is only ever applied, and each area's own block preconditions it."""
+
+    def __init__(self, filtered: Filtered) -> None:
+        self.filtered = filtered
+        polynomial = filtered.polynomial
+        # Leaving out what reaches an area by way of its neighbours' coefficients separates the areas.
+        self.own_jacobian = filtered.jacobian(through=polynomial.only(polynomial.table[:, 2] == 0))
+        self.blocks = np.einsum("ati,bti->iab", self.own_jacobian, self.own_jacobian)
+        self.separable = filtered.is_linear or not polynomial.table[:, 2].any()
+        if self.separable:
+            self.gradient = np.einsum("ati,ti->ai", self.own_jacobian, filtered.errors)
+        else:
+            self.regressors = filtered.regressors()
+            self.gradient = filtered.pull_back(filtered.errors, self.regressors)
+
+    def _push(self, direction: np.ndarray) -> np.ndarray:
+        direction = direction.reshape(self.gradient.shape)
+        return self.filtered.response(Forcing(self.filtered.polynomial.factors, direction, self.regressors))
+
+    def step(self, damping: np.ndarray) -> np.ndarray:
+        """Give the Levenberg-Marquardt step."""
+        inverses, shape = inverse(self.blocks, damping.T), self.gradient.shape
+
+        def precondition(vector: np.ndarray) -> np.ndarray:
+            return np.einsum("iab,bi->ai", inverses, vector.reshape(shape)).ravel()
+
+        if self.separable:
+            return -precondition(self.gradient).reshape(shape)
+        ridge = (damping * np.einsum("iaa->ai", self.blocks)).ravel()
+
+        def normal(vector: np.ndarray) -> np.ndarray:
+            return self.filtered.pull_back(self._push(vector), self.regressors).ravel() + ridge * vector
+
+        system, guide = (LinearOperator((ridge.size,) * 2, matvec=f, dtype=float) for f in (normal, precondition))
+        return -cg(system, self.gradient.ravel(), rtol=1e-3, maxiter=50, M=guide)[0].reshape(shape)
+
+    @property
+    def inestimable(self) -> np.ndarray:
+        """Mark the coefficients that cannot be estimated."""
+        return inestimable(self.blocks).T
+
+    @cached_property
+    def _degrees(self) -> np.ndarray:
+        observed = (~self.filtered.unknown[self.filtered.start :]).sum(axis=0)
+        return np.maximum(observed - (~self.inestimable).sum(axis=0), 1)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """The sandwich for all coefficients, term by term and within each term area by area."""
+        errors = self.filtered.errors / np.sqrt(self._degrees)
+        sigma, size = errors.T @ errors, self.gradient.size
+        if self.separable:
+            columns = self.own_jacobian.transpose(1, 0, 2).reshape(len(errors), size)
+            cross, tiles = columns.T @ columns, (len(self.gradient),) * 2
+            gram, meat = cross * np.tile(np.eye(len(sigma)), tiles), cross * np.tile(sigma, tiles)
+        else:
+            gram, meat = np.empty((2, size, size))
+            for position, unit in enumerate(np.eye(size)):
+                column = self._push(unit)
+                gram[position] = self.filtered.pull_back(column, self.regressors).ravel()
+                meat[position] = self.filtered.pull_back(column @ sigma, self.regressors).ravel()
+        bread = inverse(gram)
+        return bread @ meat @ bread
+
+    @property
+    def variances(self) -> np.ndarray:
+        """The diagonal of the covariance, shaped like the coefficients; from each area's own block if too many."""
+        if not self.separable and self.gradient.size <= MAX_JOINT_COEFFICIENTS:
+            return np.diag(self.covariance).reshape(self.gradient.shape)
+        return np.einsum("iaa->ai", inverse(self.blocks)) * (self.filtered.errors**2).sum(axis=0) / self._degrees
+
+
+def linearise(filtered: Filtered) -> Shared | PerArea:
+    """Linearise the errors in the polynomial's coefficients."""
+    return PerArea(filtered) if filtered.polynomial.per_area else Shared(filtered)

@@ -1,0 +1,194 @@
+"""The one engine: a product of lag polynomials whose coefficients are sparse spatial operators."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from geostarma.models import recursion
+from geostarma.models.order import AR, MA, SAR, SMA, Term
+from geostarma.models.recursion import Forcing, Operators, Stages
+from geostarma.weights.graphs import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The weight matrices of orders 0, 1, ... on one graph, of areas or of regions.
+
+    ``ranks`` gives each area's place among the sorted ids, so that arbitrary choices do not depend on the rows.
+    """
+
+    matrices: Sequence[Matrix]
+    ranks: np.ndarray | slice = field(default_factory=lambda: slice(None))
+
+    @property
+    def size(self) -> int:
+        """The number of areas or regions."""
+        return self.matrices[0].shape[0]
+
+    @cached_property
+    def operators(self) -> Operators:
+        """The matrices as the kernels take them. Unsigned indices spare numba a test for negative ones."""
+        offsets = np.cumsum([0] + [matrix.nnz for matrix in self.matrices[:-1]])
+        starts = [matrix.indptr + offset for matrix, offset in zip(self.matrices, offsets, strict=True)]
+        return Operators(
+            np.array(starts, dtype=np.uint32),
+            np.concatenate([matrix.indices for matrix in self.matrices]).astype(np.uint32),
+            np.concatenate([matrix.data for matrix in self.matrices]).astype(float),
+        )
+
+    @cached_property
+    def row_sums(self) -> np.ndarray:
+        """Orders by areas."""
+        return np.array([matrix.sum(axis=1) for matrix in self.matrices])
+
+
+@dataclass(frozen=True, eq=False)
+class LagPolynomial:
+    """``(I - AR)(I - SAR) z = (I - MA)(I - SMA) e``.
+
+    ``coefficients`` has a row for each term, with one column if the areas share it, or else one for each area.
+    """
+
+    space: Space
+    terms: tuple[Term, ...]
+    coefficients: np.ndarray
+
+    def with_coefficients(self, coefficients: np.ndarray) -> LagPolynomial:
+        """Give the same terms with other coefficients."""
+        return replace(self, coefficients=coefficients)
+
+    def only(self, keep: Sequence[bool] | np.ndarray) -> LagPolynomial:
+        """Give the polynomial with just the chosen terms."""
+        terms = tuple(term for term, kept in zip(self.terms, keep, strict=True) if kept)
+        return LagPolynomial(self.space, terms, self.coefficients[np.asarray(keep, dtype=bool)])
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """The terms as rows of (factor, lag, order)."""
+        return np.array(self.terms, dtype=np.int64).reshape(-1, 3)
+
+    @property
+    def per_area(self) -> bool:
+        """Whether each area has its own coefficients."""
+        return self.coefficients.shape[1] > 1
+
+    @property
+    def factors(self) -> np.ndarray:
+        """Each term's factor."""
+        return self.table[:, 0].copy()
+
+    @cached_property
+    def by_area(self) -> np.ndarray:
+        """The coefficients, terms by areas."""
+        return np.array(np.broadcast_to(self.coefficients, (len(self.terms), self.space.size)), float, order="C")
+
+    def matrices(self) -> dict[tuple[int, int], Matrix]:
+        """Give the sparse matrix that stands at each (factor, lag)."""
+        found: dict[tuple[int, int], Matrix] = {}
+        for (factor, lag, order), scale in zip(self.terms, self.by_area, strict=True):
+            matrix = sparse.diags_array(scale) @ self.space.matrices[order]
+            found[factor, lag] = Matrix(matrix + found[factor, lag] if (factor, lag) in found else matrix)
+        return found
+
+    def blank_stages(self, periods: int, factors: Sequence[int] | np.ndarray = (SAR, SMA)) -> Stages:
+        """Make zeroed stages. Without the seasonal ``factors``, the stages that they would separate are one array."""
+        w, v = np.zeros((periods, self.space.size)), np.zeros((periods, self.space.size))
+        return np.zeros_like(w) if SAR in factors else w, w, v, np.zeros_like(v) if SMA in factors else v
+
+    def advance(
+        self, stages: Stages, unknown: np.ndarray, *, first: int = 0, start: int = 0, forcing: Forcing | None = None
+    ) -> None:
+        """Fill the stages in place: errors where the data are known, and data where they are ``unknown``."""
+        forcing = forcing or Forcing(np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros((0, 0, 0)))
+        sums = np.empty((4, self.space.size))
+        recursion.advance(self.space.operators, self.table, self.by_area, stages, unknown, forcing, first, start, sums)
+
+    def filter(self, series: np.ndarray, start: int) -> Filtered:
+        """Turn a series into errors, conditioning on its first ``start`` periods. NaN cells are predicted."""
+        unknown = np.ascontiguousarray(np.isnan(series))
+        stages = self.blank_stages(len(series), self.factors)
+        np.copyto(stages[0], series, where=~unknown)
+        self.advance(stages, unknown, start=start)
+        return Filtered(self, stages, unknown, start)
+
+    def generate(self, errors: np.ndarray) -> np.ndarray:
+        """Turn errors into a series that starts from rest."""
+        stages = self.blank_stages(len(errors), self.factors)
+        stages[3][:] = errors
+        self.advance(stages, np.ones(errors.shape, dtype=bool))
+        return stages[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """A series on its way through a polynomial, and the derivatives of its errors in the coefficients."""
+
+    polynomial: LagPolynomial
+    stages: Stages
+    unknown: np.ndarray
+    start: int
+
+    @property
+    def series(self) -> np.ndarray:
+        """The series, with each unknown cell replaced by its one-step prediction."""
+        return self.stages[0]
+
+    @property
+    def errors(self) -> np.ndarray:
+        """The errors from period ``start`` on; zero at unknown cells."""
+        return self.stages[3][self.start :]
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Whether any predicted cell feeds back into the recursion."""
+        return bool(self.unknown[self.start :].any())
+
+    def regressors(self, chosen: slice = slice(None)) -> np.ndarray:
+        """Give the lagged series that each chosen term multiplies: terms by periods by areas."""
+        table, space = self.polynomial.table[chosen], self.polynomial.space
+        out = np.zeros((len(table), *self.series.shape))
+        recursion.spatial_lags(space.operators, table, self.stages, np.ones(space.size), out)
+        return out
+
+    def response(self, forcing: Forcing, through: LagPolynomial | None = None) -> np.ndarray:
+        """Give the first-order change in the errors that a forcing causes."""
+        polynomial = through or self.polynomial
+        if not self.has_gaps:  # then nothing upstream of the forcing moves
+            earliest = forcing.factors.min()
+            polynomial = polynomial.only(polynomial.factors >= (earliest + 1 if earliest < MA else earliest))
+        stages = polynomial.blank_stages(len(self.series), self.polynomial.factors)
+        polynomial.advance(stages, self.unknown, start=self.start, forcing=forcing)
+        return stages[3][self.start :]
+
+    def jacobian(self, through: LagPolynomial | None = None) -> np.ndarray:
+        """Give the derivatives of the errors in each coefficient that the areas share: terms by periods by areas."""
+        factors, ones = self.polynomial.factors, np.ones((1, self.polynomial.space.size))
+        out = np.empty((len(factors), *self.errors.shape))
+        for j in range(len(factors)):
+            term = slice(j, j + 1)
+            out[j] = self.response(Forcing(factors[term], ones, self.regressors(term)), through)
+        return out
+
+    def pull_back(self, gradient: np.ndarray, regressors: np.ndarray) -> np.ndarray:
+        """Turn a gradient in the errors into one in each area's coefficients: terms by areas."""
+        polynomial = self.polynomial
+        stages = polynomial.blank_stages(len(self.series))
+        stages[3][self.start :] = gradient
+        sums = np.zeros((4, *self.series.shape))
+        recursion.retreat(
+            polynomial.space.operators, polynomial.table, polynomial.by_area, stages, self.unknown, self.start, sums
+        )
+        return np.array(
+            [np.einsum("ti,ti->i", sums[f], x) for f, x in zip(polynomial.factors, regressors, strict=True)]
+        )
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the errors are linear in the coefficients, and so each area's depend on its own alone."""
+        factors = set(self.polynomial.factors)
+        return not self.has_gaps and (factors <= {AR} or factors <= {SAR})

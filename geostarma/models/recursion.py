@@ -1,0 +1,138 @@
+"""The compiled recursion behind filtering, derivatives, simulation and forecasts.
+
+The data ``z`` become errors ``e`` through four factors, each of which takes away or adds back a lagged sum::
+
+    w = z - SAR(z)      v = w - AR(w) + MA(v)      e = v + SMA(e)
+
+``stages`` holds ``(z, w, v, e)``, periods by areas, so that factor ``f`` always reads ``stages[f]``. Where a cell of
+``z`` is unknown, its error is taken as given and the same equations are solved for ``z`` instead.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geostarma._jit import inner, kernel
+from geostarma.models.order import AR, MA, SAR, SMA
+
+Stages = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+class Operators(NamedTuple):
+    """The weights of every order as one CSR structure, with a row of ``starts`` for each order."""
+
+    starts: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+
+class Forcing(NamedTuple):
+    """Extra input: ``scale[j] * series[j, t]`` joins the lagged sum of ``factors[j]``."""
+
+    factors: np.ndarray
+    scale: np.ndarray
+    series: np.ndarray
+
+
+@inner
+def _add_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.ndarray, source: np.ndarray) -> None:
+    if order == 0:
+        for area in range(len(total)):
+            total[area] += scale[area] * source[area]
+        return
+    starts, columns, values = weights.starts[order], weights.columns, weights.values
+    for area in range(len(total)):
+        lagged = 0.0
+        for link in range(starts[area], starts[area + 1]):
+            lagged += values[link] * source[columns[link]]
+        total[area] += scale[area] * lagged
+
+
+@inner
+def _spread_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.ndarray, source: np.ndarray) -> None:
+    """The transpose of ``_add_lagged``."""
+    starts, columns, values = weights.starts[order], weights.columns, weights.values
+    for area in range(len(total)):
+        share = scale[area] * source[area]
+        for link in range(starts[area], starts[area + 1]):
+            total[columns[link]] += values[link] * share
+
+
+@kernel
+def spatial_lags(weights: Operators, terms: np.ndarray, stages: Stages, ones: np.ndarray, out: np.ndarray) -> None:
+    """Add to ``out[j]`` the series that term ``j`` multiplies."""
+    for j in range(len(terms)):
+        factor, lag, order = terms[j]
+        for t in range(lag, out.shape[1]):
+            _add_lagged(out[j, t], weights, order, ones, stages[factor][t - lag])
+
+
+@kernel
+def advance(
+    weights: Operators,
+    terms: np.ndarray,
+    coefficients: np.ndarray,
+    stages: Stages,
+    unknown: np.ndarray,
+    forcing: Forcing,
+    first: int,
+    start: int,
+    sums: np.ndarray,
+) -> None:
+    """Fill the stages from period ``first`` on. Before ``start``, errors stay zero."""
+    z, w, v, e = stages
+    for t in range(first, len(z)):
+        sums[:] = 0.0
+        for j in range(len(terms)):
+            factor, lag, order = terms[j]
+            if t >= lag:
+                _add_lagged(sums[factor], weights, order, coefficients[j], stages[factor][t - lag])
+        for j in range(len(forcing.factors)):
+            _add_lagged(sums[forcing.factors[j]], weights, 0, forcing.scale[j], forcing.series[j, t])
+        for area in range(z.shape[1]):
+            if t < start:
+                w[t, area] = z[t, area] - sums[SAR, area]
+            elif unknown[t, area]:
+                v[t, area] = e[t, area] - sums[SMA, area]
+                w[t, area] = v[t, area] + sums[AR, area] - sums[MA, area]
+                z[t, area] = w[t, area] + sums[SAR, area]
+            else:
+                w[t, area] = z[t, area] - sums[SAR, area]
+                v[t, area] = w[t, area] - sums[AR, area] + sums[MA, area]
+                e[t, area] = v[t, area] + sums[SMA, area]
+
+
+@kernel
+def retreat(
+    weights: Operators,
+    terms: np.ndarray,
+    coefficients: np.ndarray,
+    stages: Stages,
+    unknown: np.ndarray,
+    start: int,
+    sums: np.ndarray,
+) -> None:
+    """Run the transpose of ``advance``: from a gradient in the errors to one in each period's lagged sums."""
+    z, w, v, e = stages
+    for t in range(len(z) - 1, -1, -1):
+        for area in range(z.shape[1]):
+            if t < start:
+                sums[SAR, t, area] = -w[t, area]
+            elif unknown[t, area]:
+                through = w[t, area] + z[t, area]
+                sums[SAR, t, area] = z[t, area]
+                sums[AR, t, area] = through
+                sums[MA, t, area] = -through
+                sums[SMA, t, area] = -v[t, area] - through
+            else:
+                through = v[t, area] + e[t, area]
+                sums[SAR, t, area] = -w[t, area] - through
+                sums[AR, t, area] = -through
+                sums[MA, t, area] = through
+                sums[SMA, t, area] = e[t, area]
+        for j in range(len(terms)):
+            factor, lag, order = terms[j]
+            if t >= lag:
+                _spread_lagged(stages[factor][t - lag], weights, order, coefficients[j], sums[factor, t])

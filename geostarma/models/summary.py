@@ -1,0 +1,60 @@
+"""The readable summary of a fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from geostarma._display import facts_html, facts_text
+
+if TYPE_CHECKING:
+    from geostarma.models.fit import Fit
+
+_METHODS = {"ls": "least squares", "given": "coefficients given, not estimated"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """A title, some facts and a table, shown as text when printed and as HTML in a notebook."""
+
+    title: str
+    facts: dict[str, str]
+    table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return facts_text(self.title, self.facts, self.table)
+
+    def _repr_html_(self) -> str:
+        return facts_html(self.title, self.facts, self.table)
+
+
+def summarise(fit: Fit) -> Summary:
+    """Summarise a fit. GSTARMA's coefficients are shown by their spread across areas."""
+    facts = fit.model.describe() | {
+        "Method": _METHODS[fit.method] + ("" if fit.converged else ", NOT CONVERGED"),
+        "Residual variance": f"{fit.sigma2:.6g}",
+        "Log likelihood": f"{fit.llf:,.2f}",
+        "AIC, BIC": f"{fit.aic:,.2f}; {fit.bic:,.2f}",
+        "Stationary": _verdict(fit.ar_radius),
+    }
+    if fit.ma_radius:
+        facts["Invertible"] = f"{_verdict(fit.ma_radius)}; MA terms carry a minus sign"
+    params, errors = fit.params, fit.bse
+    if fit.model.per_area:
+        columns = {
+            "mean": params.mean(),
+            "least": params.min(),
+            "median": params.median(),
+            "greatest": params.max(),
+            "median se": errors.median(),
+            "areas with p < 0.05": (fit.pvalues < 0.05).sum(),
+        }
+    else:
+        columns = {"estimate": params, "se": errors, "z": params / errors, "pvalue": fit.pvalues}
+    return Summary(fit.model.name, facts, pd.DataFrame(columns))
+
+
+def _verdict(radius: float) -> str:
+    return f"{'yes' if radius < 1 else 'NO'} (spectral radius {radius:.3f})"
