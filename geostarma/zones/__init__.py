@@ -1,0 +1,1 @@
+"""Group areas into regions, and measure the forecasting information that this loses."""

@@ -1,0 +1,102 @@
+"""The algebra of aggregation: the matrix A, the regional weights, and the regional model that a fit implies."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from geostarma.models.fit import Fit
+from geostarma.models.polynomial import LagPolynomial, Space
+from geostarma.weights import graphs
+from geostarma.weights.graphs import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregation:
+    """A fit, and a region from 0 to ``size - 1`` for each area.
+
+    ``mass`` is None to sum areas, or else each area's weight in its region's mean.
+    """
+
+    fit: Fit
+    codes: np.ndarray
+    mass: np.ndarray | None
+
+    @property
+    def size(self) -> int:
+        """The number of regions."""
+        return int(self.codes.max()) + 1
+
+    def _spread(self, values: np.ndarray) -> Matrix:
+        return Matrix((values, (self.codes, np.arange(len(self.codes)))), shape=(self.size, len(self.codes)))
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """A: regions by areas."""
+        if self.mass is None:
+            return self._spread(np.ones(len(self.codes)))
+        return self._spread(self.mass / np.bincount(self.codes, self.mass)[self.codes])
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        """Aggregate an array of periods by areas."""
+        return values @ self.matrix.T
+
+    @cached_property
+    def shared_edges(self) -> Matrix:
+        """The number of area links between each pair of regions."""
+        rows, columns = self.fit.model.weights.adjacency.nonzero()
+        return graphs.from_pairs(self.codes[rows], self.codes[columns], self.size)
+
+    def space_to(self, order: int) -> Space:
+        """Give the regions' contiguity weights up to this order."""
+        orders = graphs.step_orders(graphs.binary(self.shared_edges), order)
+        return Space([Matrix(sparse.eye_array(self.size)), *(graphs.standardized(each, "row") for each in orders)])
+
+    @cached_property
+    def derived(self) -> LagPolynomial:
+        """The regional polynomial D whose matrices come closest to satisfying ``D A = A B``."""
+        polynomial, space = self.fit.polynomial, self.space_to(self.fit.model.order.spatial_order)
+        targets = {place: self.matrix @ matrix for place, matrix in polynomial.matrices().items()}
+        bases = [matrix @ self.matrix for matrix in space.matrices]
+        coefficients = np.zeros((len(polynomial.terms), self.size if self.fit.model.per_area else 1))
+        for row, (factor, lag, order) in zip(coefficients, polynomial.terms, strict=True):
+            # The bases of different orders share no entry, so each coefficient is a projection of its own.
+            overlap, length = ((bases[order] * other).sum(axis=1) for other in (targets[factor, lag], bases[order]))
+            if not self.fit.model.per_area:
+                overlap, length = overlap.sum(keepdims=True), length.sum(keepdims=True)
+            np.divide(overlap, length, out=row, where=length > 0)
+        return LagPolynomial(space, polynomial.terms, coefficients)
+
+    @cached_property
+    def deviations(self) -> dict[tuple[int, int], Matrix]:
+        """``A B - D A`` at each (factor, lag)."""
+        regional = self.derived.matrices()
+        return {
+            place: Matrix(self.matrix @ matrix - regional[place] @ self.matrix)
+            for place, matrix in self.fit.polynomial.matrices().items()
+        }
+
+    @cached_property
+    def series(self) -> np.ndarray:
+        """``A z``: periods by regions."""
+        return self.of(self.fit.filtered.series)
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """``A e``: periods by regions."""
+        return self.of(self.fit.filtered.errors)
+
+    def losses(self, regional: LagPolynomial) -> np.ndarray:
+        """Give each region's part of RISEV - 1 under a regional model."""
+        residuals = regional.filter(self.series, self.fit.model.start).errors
+        return np.einsum("tg,tg->g", *[residuals - self.errors] * 2) / np.vdot(self.errors, self.errors)
+
+    def disconnected(self) -> np.ndarray:
+        """List the regions that are in more than one piece."""
+        rows, columns = self.fit.model.weights.adjacency.nonzero()
+        inside = self.codes[rows] == self.codes[columns]
+        pieces = graphs.components(graphs.from_pairs(rows[inside], columns[inside], len(self.codes)))
+        return np.flatnonzero(np.bincount([self.codes[piece[0]] for piece in pieces]) > 1)

@@ -1,0 +1,180 @@
+"""Limits on the regions' sizes and balance: check them, widen the defaults, and find a zoning within them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from geostarma.errors import ZoningError, ZoningWarning, counted, listing, require_integer, require_number, warn
+from geostarma.weights import graphs
+from geostarma.zones.search.partition import Rules
+from geostarma.zones.search.starts import Layout
+
+MAX_REGIONS = 2_000
+_DEFAULT_SIZE, _GIVEN_SIZE, _BALANCE = range(3)  # the columns of Rules.loads
+_URGENCY = np.array([1.0, 20.0, 20.0])  # the user's limits come before ours
+_ATTEMPTS = 6
+_PATIENCE = 2_000
+_MOST_PROPOSALS = 1_500_000
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """What the user asked for. ``amounts`` holds each area's share of whatever is to be balanced."""
+
+    regions: int
+    min_size: int | None = None
+    max_size: int | None = None
+    amounts: np.ndarray | None = None
+    tolerance: float = 0.2
+
+    def describe(self) -> str:
+        """Name the limits that the user set."""
+        given = {"min_size": self.min_size, "max_size": self.max_size}
+        parts = [f"{name}={value}" for name, value in given.items() if value is not None]
+        return ", ".join(parts + [f"balance within {self.tolerance * 100:g}%"] * (self.amounts is not None))
+
+
+@dataclass(frozen=True, eq=False)
+class Feasible:
+    """The rules of a search, one zoning that obeys them, and the size limits in force."""
+
+    layout: Layout
+    labels: np.ndarray
+    min_size: int
+    max_size: int
+
+
+def resolve(limits: Limits, adjacency: graphs.Matrix, ids: pd.Index, rng: np.random.Generator) -> Feasible:
+    """Turn limits into rules that some zoning obeys, or say why there is none."""
+    pieces = graphs.components(adjacency)
+    sizes = np.array([len(piece) for piece in pieces])
+    _check_counts(limits, pieces, ids)
+    least, most = _default_sizes(limits, sizes)
+    rules = _rules(limits, adjacency, pieces, least, most)
+    layout = Layout(rules, pieces, _share_regions(limits, rules, pieces, ids))
+
+    for default_urgency in (1.0, 0.01):  # the second time, our default sizes may not stand in the way
+        urgency = np.r_[default_urgency, rules.urgency[_GIVEN_SIZE:]]
+        labels = _least_violating(replace(layout, rules=rules._replace(urgency=urgency)), rng)
+        totals = np.array([np.bincount(labels, column) for column in rules.loads.T])
+        lower, upper = np.minimum(rules.lower, totals.min(axis=1)), np.maximum(rules.upper, totals.max(axis=1))
+        if (np.maximum(rules.lower - lower, upper - rules.upper)[_GIVEN_SIZE:] <= _ROUNDING).all():
+            break
+    else:
+        raise _not_found(limits, totals)
+
+    layout = replace(layout, rules=rules._replace(lower=lower, upper=upper))
+    min_size = limits.min_size or int(min(round(lower[_DEFAULT_SIZE]), sizes.min()))
+    max_size = limits.max_size or round(upper[_DEFAULT_SIZE])
+    usual = _default_sizes(limits, sizes.sum(keepdims=True))
+    if min_size < usual[0] or max_size > usual[1]:
+        small = [area for piece in pieces if len(piece) < least for area in ids[piece]]
+        if small and (round(lower[_DEFAULT_SIZE]), round(upper[_DEFAULT_SIZE])) == usual:
+            message = f"{listing(small)} lie apart from the rest, so their regions hold fewer than {least} areas."
+        else:
+            message = f"The default region sizes cannot be met here, and were widened to {min_size} to {max_size}."
+        warn(message, ZoningWarning)
+    return Feasible(layout, labels, min_size, max_size)
+
+
+def _least_violating(layout: Layout, rng: np.random.Generator) -> np.ndarray:
+    patience, attempts = min(_PATIENCE, max(_MOST_PROPOSALS // len(layout.rules.loads), 50)), []
+    for _ in range(_ATTEMPTS):
+        attempts.append(layout.random_start(rng, patience))
+        if not attempts[-1][1]:
+            break
+    return min(attempts, key=lambda attempt: attempt[1])[0]
+
+
+def _check_counts(limits: Limits, pieces: list[np.ndarray], ids: pd.Index) -> None:
+    regions, areas = require_integer("The number of regions", limits.regions, 1, ZoningError), len(ids)
+    if regions > min(areas, MAX_REGIONS):
+        cause = f"there are only {counted(areas, 'area')}" if regions > areas else f"the limit is {MAX_REGIONS:,}"
+        raise ZoningError(f"Cannot make {regions:,} regions: {cause}. Ask for fewer regions.")
+    if regions < len(pieces):
+        apart = listing(f"[{listing(ids[piece], 3)}]" for piece in pieces[1:])
+        raise ZoningError(
+            f"Cannot make {counted(regions, 'contiguous region')}: the map is in {len(pieces)} separate pieces. Apart "
+            f"from the main one: {apart}. Ask for at least {len(pieces)} regions, or pass --attach-islands."
+        )
+    least = 1 if limits.min_size is None else require_integer("min_size", limits.min_size, 1, ZoningError)
+    most = areas if limits.max_size is None else require_integer("max_size", limits.max_size, 1, ZoningError)
+    require_number("balance_tolerance", limits.tolerance, ZoningError, zero=True)
+    if regions * least > areas:
+        raise ZoningError(
+            f"min_size={least} cannot be met: {regions} regions would need {regions * least} areas, and there are "
+            f"{areas}. Lower min_size to {areas // regions}, or ask for fewer regions."
+        )
+    if regions * most < areas:
+        raise ZoningError(
+            f"max_size={most} cannot be met: {regions} regions would hold only {regions * most} of the {areas} areas. "
+            f"Raise max_size to {math.ceil(areas / regions)}, or ask for more regions."
+        )
+
+
+def _default_sizes(limits: Limits, sizes: np.ndarray) -> tuple[int, int]:
+    """Give half to one and a half times the mean size, widened until the pieces' sizes allow this many regions."""
+    areas, regions = int(sizes.sum()), limits.regions
+    least = limits.min_size or -(-areas // (2 * regions))
+    most = limits.max_size or max(3 * areas // (2 * regions), least)
+    while limits.max_size is None and (-(-sizes // most)).sum() > regions:
+        most += 1
+    while limits.min_size is None and np.maximum(sizes // least, 1).sum() < regions:
+        least -= 1
+    return least, most
+
+
+def _rules(limits: Limits, adjacency: graphs.Matrix, pieces: list[np.ndarray], least: int, most: int) -> Rules:
+    areas = adjacency.shape[0]
+    loads = np.ones((areas, 2))
+    for piece in pieces:  # a piece too small for the default counts as just large enough, so no other region shrinks
+        loads[piece, _DEFAULT_SIZE] = max(least / len(piece), 1)
+    bounds: list[tuple[float, float]] = [(least, most), (limits.min_size or 0, limits.max_size or areas)]
+    if limits.amounts is not None:
+        loads, mean = np.column_stack([loads, limits.amounts / limits.amounts.mean()]), areas / limits.regions
+        bounds.append((mean * (1 - limits.tolerance), mean * (1 + limits.tolerance)))
+    lower, upper = np.array(bounds, dtype=float).T.copy()
+    starts, neighbours = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int64)
+    return Rules(starts, neighbours, np.ascontiguousarray(loads), lower, upper, _URGENCY[: len(bounds)].copy())
+
+
+def _share_regions(limits: Limits, rules: Rules, pieces: list[np.ndarray], ids: pd.Index) -> np.ndarray:
+    """Decide how many regions each piece starts with."""
+    if limits.amounts is not None and (heavy := rules.loads[:, _BALANCE] > rules.upper[_BALANCE] + _ROUNDING).any():
+        ratio = limits.amounts.max() / limits.amounts.sum() * limits.regions
+        raise ZoningError(
+            f"The balance cannot be met: {listing(ids[heavy])} alone would exceed it, with up to {ratio:.2f} times the "
+            f"mean region's amount. Raise balance_tolerance to at least {ratio - 0.995:.2f}, or ask for fewer regions."
+        )
+    sizes = np.array([len(piece) for piece in pieces])
+    totals = np.array([rules.loads[piece, _GIVEN_SIZE:].sum(axis=0) for piece in pieces])
+    fewest = np.ceil(totals / rules.upper[_GIVEN_SIZE:] - _ROUNDING).max(axis=1)
+    lower = rules.lower[_GIVEN_SIZE:]
+    room = np.divide(totals, lower, out=np.full(totals.shape, np.inf), where=lower > 0)
+    most = np.minimum(np.floor(room + _ROUNDING).min(axis=1), sizes)
+    if (fewest > most).any() or not fewest.sum() <= limits.regions <= most.sum():
+        stuck = [piece for piece, bad in zip(pieces, fewest > most, strict=True) if bad] or pieces[1:]
+        raise ZoningError(
+            f"The limits ({limits.describe()}) cannot be met, because no region can span the map's separate pieces: "
+            f"see {listing(f'[{listing(ids[piece], 3)}]' for piece in stuck)}. Loosen them, or pass --attach-islands."
+        )
+    counts = fewest.astype(int)
+    for _ in range(limits.regions - counts.sum()):
+        oversized = sizes > counts * rules.upper[_DEFAULT_SIZE]
+        counts[np.argmax(np.where(counts < most, sizes / (counts + 1) + oversized * len(ids), -1))] += 1
+    return counts
+
+
+def _not_found(limits: Limits, totals: np.ndarray) -> ZoningError:
+    closest = f"{totals[_GIVEN_SIZE].min():.0f} to {totals[_GIVEN_SIZE].max():.0f} areas in a region"
+    if limits.amounts is not None:
+        closest += f", balanced within {np.abs(totals[_BALANCE] / totals[_BALANCE].mean() - 1).max():.1%}"
+    return ZoningError(
+        f"Found no zoning into {limits.regions} contiguous regions that meets the limits ({limits.describe()}). "
+        f"The closest has {closest}. Loosen the limits, or change the number of regions."
+    )
