@@ -1,0 +1,3 @@
+from geostarma.cli import main
+
+main()

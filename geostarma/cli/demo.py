@@ -1,0 +1,37 @@
+"""geostarma demo"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import typer
+
+from geostarma.cli.options import AreaOptions, ModelOptions, OutputOptions, SeriesOptions, TableOptions, WeightOptions
+from geostarma.cli.runner import Run
+from geostarma.cli.zones import SearchOptions, zones
+
+_ABOUT = (
+    "The data are per-capita income in the 48 contiguous US states, 1929 to 2009, from the Bureau of Economic "
+    "Analysis, as libpysal ships them. SUB_REGION holds the nine Census divisions."
+)
+
+
+def demo(run: Run, output: OutputOptions) -> None:
+    """Redraw the nine US Census divisions from state incomes. Nothing is downloaded."""
+    import libpysal
+
+    folder = Path(libpysal.__file__).parent / "examples" / "us_income"
+    typer.echo(_ABOUT)
+    run.notes.append(_ABOUT)
+    zones(
+        run,
+        # The shapefile has no .prj; its coordinates are longitudes and latitudes.
+        AreaOptions(folder / "us48.shp", id="STATE_NAME", crs="EPSG:4269"),
+        TableOptions(folder / "usjoin.csv", value="income", table_id="Name"),
+        SearchOptions(regions=9, how="mean"),
+        WeightOptions(),
+        SeriesOptions(transform="log", diff=1),
+        ModelOptions(ar="1"),
+        output,
+        compare="SUB_REGION",
+    )

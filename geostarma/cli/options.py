@@ -1,0 +1,205 @@
+"""The groups of options that commands share, and the Python calls that they stand for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+import geostarma as gs
+from geostarma.errors import GeostarmaError
+
+
+def option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
+    """Declare an option under a heading of the help."""
+    return typer.Option(*names, help=text, rich_help_panel=panel, metavar=metavar)
+
+
+def comma_list(text: str, kind: type, flag: str, example: str) -> tuple[Any, ...]:
+    """Read a list such as 4,0. The word none is the empty list."""
+    try:
+        return () if text.strip().lower() in ("", "none") else tuple(kind(part) for part in text.split(","))
+    except ValueError:
+        raise GeostarmaError(f"{flag} takes numbers with commas between them, like {example}, not {text!r}.") from None
+
+
+def _pair(text: str, separator: str, flag: str, example: str) -> tuple[str, str]:
+    first, found, second = text.partition(separator)
+    if not found:
+        raise GeostarmaError(f"{flag} takes two parts, like {example}, not {text!r}.")
+    return first.strip(), second.strip()
+
+
+@dataclass
+class AreaOptions:
+    """Where the polygons are."""
+
+    areas: Annotated[Path, typer.Argument(help="Polygons: a shapefile, zipped shapefile, GeoPackage or GeoJSON.")]
+    id: Annotated[str | None, option("Polygons", "The column that identifies each area.")] = None
+    layer: Annotated[str | None, option("Polygons", "The layer to read, where there are several.")] = None
+    crs: Annotated[str | None, option("Polygons", "The CRS, such as EPSG:2272, if the file lacks it.")] = None
+    dissolve: Annotated[bool, option("Polygons", "Join rows that share an id.", "--dissolve")] = False
+    areas_encoding: Annotated[str | None, option("Polygons", "The encoding of a shapefile's text.")] = None
+
+    def read(self) -> Any:
+        """Read the areas."""
+        return gs.read_areas(
+            self.areas, self.id, layer=self.layer, crs=self.crs, encoding=self.areas_encoding, dissolve=self.dissolve
+        )
+
+
+@dataclass
+class TableOptions:
+    """Where the values are."""
+
+    table: Annotated[
+        Path | None, typer.Argument(help="Values over time. Leave it out if they are columns of the polygons.")
+    ] = None
+    time: Annotated[str | None, option("Table", "The period column, or year,month. Omit for period columns.")] = None
+    value: Annotated[str | None, option("Table", "The value column, or the start of the period columns.")] = None
+    table_id: Annotated[str | None, option("Table", "The table's id column, if it is named differently.")] = None
+    where: Annotated[list[str] | None, option("Table", "Keep only such rows; repeatable.", metavar="COL=VALUE")] = None
+    absent: Annotated[Literal["missing", "zero"] | None, option("Table", "What an absent row means.")] = None
+    duplicates: Annotated[Literal["error", "sum"], option("Table", "What to do with repeated rows.")] = "error"
+    drop_unmatched: Annotated[bool, option("Table", "Leave out ids that one file lacks.", "--drop-unmatched")] = False
+    dayfirst: Annotated[bool | None, option("Table", "How to read 01/02/2015.", "--day-first/--month-first")] = None
+    decimal: Annotated[Literal[".", ","] | None, option("Table", "The decimal mark.")] = None
+    encoding: Annotated[str | None, option("Table", "The table's encoding, such as cp1250.")] = None
+    sheet: Annotated[str | None, option("Table", "The sheet of a workbook.")] = None
+
+    def read(self, areas: Any) -> gs.Panel:
+        """Read the panel."""
+        where: dict[str, list[str]] = {}
+        for condition in self.where or []:
+            column, wanted = _pair(condition, "=", "--where", "offence=burglary")
+            where.setdefault(column, []).append(wanted)
+        return gs.read_panel(
+            self.table,
+            areas,
+            self.table_id,
+            self.time.split(",") if self.time else None,
+            self.value,
+            where=where,
+            absent=self.absent,
+            duplicates=self.duplicates,
+            drop_unmatched=self.drop_unmatched,
+            dayfirst=self.dayfirst,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            sheet=self.sheet,
+        )
+
+
+@dataclass
+class WeightOptions:
+    """How areas are linked."""
+
+    scheme: Annotated[
+        str, option("Weights", "rook, queen, bishop, border, knn, rings, distance or exponential.", "--weights")
+    ] = "rook"
+    standardize: Annotated[Literal["row", "equal"], option("Weights", "How the weights are scaled.")] = "row"
+    k: Annotated[int | None, option("Weights", "Neighbours in each order of knn.", "--k")] = None
+    cutoff: Annotated[float | None, option("Weights", "The width of a distance band, in metres.")] = None
+    power: Annotated[float | None, option("Weights", "The power of inverse distance.")] = None
+    scale: Annotated[float | None, option("Weights", "The scale of exponential weights, in metres.")] = None
+    repair: Annotated[bool | None, option("Weights", "Repair boundaries always, or never.", "--repair/--no-repair")] = (
+        None
+    )
+    snap: Annotated[float | None, option("Weights", "Repair joins vertices this close, in the CRS's units.")] = None
+    gap: Annotated[float | None, option("Weights", "Repair closes slivers this narrow.")] = None
+    attach_islands: Annotated[bool, option("Weights", "Link islands to the nearest area.", "--attach-islands")] = False
+    add_link: Annotated[list[str] | None, option("Weights", "Link two areas; repeatable.", metavar="A,B")] = None
+    remove_link: Annotated[list[str] | None, option("Weights", "Unlink two areas; repeatable.", metavar="A,B")] = None
+
+    def build(self, areas: Any, order: int) -> gs.Weights:
+        """Derive the weights."""
+        return gs.spatial_weights(
+            areas,
+            self.scheme,
+            max(order, 1),
+            standardize=self.standardize,
+            k=self.k,
+            cutoff=self.cutoff,
+            power=self.power,
+            scale=self.scale,
+            repair=self.repair,
+            snap=self.snap,
+            gap=self.gap,
+            attach_islands=self.attach_islands,
+            add_links=[_pair(link, ",", "--add-link", "011,012") for link in self.add_link or []],
+            remove_links=[_pair(link, ",", "--remove-link", "011,012") for link in self.remove_link or []],
+        )
+
+
+@dataclass
+class SeriesOptions:
+    """How the values are prepared."""
+
+    transform: Annotated[str | None, option("Model", "sqrt, log, log1p, boxcox, or a Box-Cox lambda.")] = None
+    diff: Annotated[int, option("Model", "How often to difference.")] = 0
+    seasonal_diff: Annotated[int, option("Model", "How often to difference by season.")] = 0
+    period: Annotated[int | None, option("Model", "Periods in a season; by default from the dates.")] = None
+    center: Annotated[Literal["area", "overall", "none"], option("Model", "Which mean to subtract.")] = "area"
+
+    def arguments(self) -> dict[str, Any]:
+        """Give the arguments that the models take."""
+        is_lambda = self.transform is not None and self.transform[-1:].isdigit()
+        return {
+            "transform": comma_list(str(self.transform), float, "--transform", "0.5")[0]
+            if is_lambda
+            else self.transform,
+            "diff": self.diff,
+            "seasonal_diff": self.seasonal_diff,
+            "period": self.period,
+            "center": None if self.center == "none" else self.center,
+        }
+
+
+@dataclass
+class ModelOptions:
+    """Which model is fitted."""
+
+    ar: Annotated[str | None, option("Model", "The highest spatial order at each time lag, like 4,0.")] = None
+    ma: Annotated[str | None, option("Model", "The same for moving-average terms.")] = None
+    seasonal_ar: Annotated[str | None, option("Model", "The same for each season back.")] = None
+    seasonal_ma: Annotated[str | None, option("Model", "The same for seasonal moving-average terms.")] = None
+    model: Annotated[Literal["starma", "gstarma"], option("Model", "gstarma: coefficients by area.")] = "starma"
+
+    def fit(self, panel: gs.Panel, weights: WeightOptions, series: SeriesOptions) -> gs.Fit:
+        """Derive the weights that the model needs, and fit it."""
+        orders: dict[str, Any] = {
+            name: comma_list(text, int, f"--{name.replace('_', '-')}", "4,0")
+            for name in ("ar", "ma", "seasonal_ar", "seasonal_ma")
+            if (text := getattr(self, name)) is not None
+        }
+        highest = max((order for each in orders.values() for order in each), default=1)
+        kind = gs.GSTARMA if self.model == "gstarma" else gs.STARMA
+        return kind(panel, weights.build(panel.areas, highest), **orders, **series.arguments()).fit()
+
+
+@dataclass
+class OutputOptions:
+    """Where results go."""
+
+    out: Annotated[Path, option("Output", "The folder for the results.")] = Path("out")
+    overwrite: Annotated[bool, option("Output", "Replace earlier results there.", "--overwrite")] = False
+
+    def check(self, names: Sequence[str], *inputs: Path | None) -> None:
+        """Refuse a bad destination before any work is done."""
+        from geostarma.io.output import check_destination
+
+        check_destination(self.out, names, self.overwrite, [path for path in inputs if path])
+
+    def staged(self, names: Sequence[str]) -> AbstractContextManager[Path]:
+        """Give a scratch folder whose files arrive together or not at all."""
+        from geostarma.io.output import staged
+
+        return staged(self.out, names, self.overwrite)
+
+    def announce(self, names: Sequence[str]) -> None:
+        """Say where the files are."""
+        typer.echo(f"\nWritten to {self.out}: {', '.join(names)}")

@@ -1,0 +1,1 @@
+"""Read what users have, and write what GIS programs open."""

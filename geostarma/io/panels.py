@@ -1,0 +1,131 @@
+"""read_panel: a table of values over time, matched to the areas."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geostarma.errors import DataError, DataWarning, counted, require_choice, warn
+from geostarma.io import layouts
+from geostarma.io.layouts import Records
+from geostarma.io.numbers import parse_numbers
+from geostarma.io.tables import Table, read_table
+from geostarma.panel.ids import check_areas, locate_ids, match_ids
+from geostarma.panel.panel import Panel
+from geostarma.panel.periods import as_periods, full_range
+
+MAX_CELLS = 200_000_000
+
+
+def read_panel(
+    source: str | Path | pd.DataFrame | None,
+    areas: gpd.GeoDataFrame,
+    id: str | None = None,
+    time: str | Sequence[str] | None = None,
+    value: str | None = None,
+    *,
+    where: Mapping[str, Any] | None = None,
+    absent: str | None = None,
+    duplicates: str = "error",
+    drop_unmatched: bool = False,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Panel:
+    """Read values over time, and match them to the areas by id.
+
+    The table is long (give ``time`` and ``value``), has a column for each period (leave ``time`` out), or has a column
+    for each area (give ``time`` alone).
+
+    Parameters
+    ----------
+    source : path, DataFrame or None
+        CSV, TSV, a workbook, Parquet, DBF or a GIS layer. None reads period columns from ``areas`` itself.
+    areas : GeoDataFrame
+        From :func:`read_areas`.
+    id : str, optional
+        The table's id column. By default it has the name of the areas' index.
+    time : str or list of str, optional
+        The period column, or columns such as ``["year", "month"]``.
+    value : str, optional
+        The value column. With period columns, the start that their names share, such as "pop" for pop_2015.
+    where : dict, optional
+        Keep only the rows in which each named column has the given value, or one of a list.
+    absent : {None, "missing", "zero"}
+        What a row that is not in the table means. By default it is missing, but a whole absent period is an error.
+    duplicates : {"error", "sum"}
+        What to do with several rows for one area and period.
+    drop_unmatched : bool
+        Leave out ids without a polygon, and areas without data.
+    dayfirst, decimal, encoding, sheet : optional
+        Settle what the file leaves open: 01/02/2015, 1.234, a code page, or which sheet.
+    """
+    check_areas(areas)
+    require_choice("absent", absent, (None, "missing", "zero"), DataError)
+    require_choice("duplicates", duplicates, ("error", "sum"), DataError)
+    require_choice("decimal", decimal, (None, ".", ","), DataError)
+    id = id or areas.index.name or "id"
+    times = [time] if isinstance(time, str) else list(time or [])
+    if source is None:
+        source = areas.drop(columns=id, errors="ignore").rename_axis(id)
+    table = read_table(source, [id, *times, *([value] if value else [])], encoding, sheet)
+    records = _records(layouts.filtered(table, where or {}), areas, id, times, value)
+    if not len(records.cells):
+        raise DataError(f"{table.name} holds no values. Check the file.")
+
+    codes, labels = pd.factorize(records.ids)
+    positions = match_ids(pd.Index(labels), areas.index, table.name, drop_unmatched, absent != "zero")[codes]
+    entries = np.flatnonzero(positions >= 0)
+    values = parse_numbers(records.cells[entries], lambda n: records.locate(entries[n]), decimal, table.delimiter)
+    rows, periods = _period_rows(records.times[entries], dayfirst, table.name, absent is not None)
+    if len(periods) * len(areas) > MAX_CELLS:
+        raise DataError(f"{len(periods):,} periods by {len(areas):,} areas is over {MAX_CELLS:,} cells. Use fewer.")
+
+    cells, shape = rows * len(areas) + positions[entries], (len(periods), len(areas))
+    counts = np.bincount(cells, minlength=shape[0] * shape[1])
+    if duplicates == "error" and counts.max() > 1:
+        first, second = entries[np.flatnonzero(cells == counts.argmax())[:2]]
+        raise DataError(
+            f"Duplicate rows for {counted((counts > 1).sum(), 'cell')}, such as {records.ids[first]} in "
+            f"{records.times[first]}: {records.locate(first)} and {records.locate(second)}. Pass --duplicates sum to "
+            "add them up, or choose rows with --where."
+        )
+    sums = np.where(counts > 0, np.bincount(cells, values, len(counts)), 0.0 if absent == "zero" else np.nan)
+    frame = pd.DataFrame(sums.reshape(shape), index=periods.rename("_".join(times) or "period"), columns=areas.index)
+    kept = counts.reshape(shape).any(axis=0) | (absent == "zero")
+    panel = Panel(frame.loc[:, kept], areas if kept.all() else areas[kept], records.name)
+    _report_missing(panel, table.name, absent is None and not counts.reshape(shape)[:, kept].all())
+    return panel
+
+
+def _records(table: Table, areas: gpd.GeoDataFrame, id: str, times: list[str], value: str | None) -> Records:
+    if not times:
+        return layouts.period_column_records(table, id, value)
+    if not table.has(id) and not (value and table.has(value)) and _headers_are_areas(table, areas):
+        return layouts.area_column_records(table, times, value)
+    return layouts.long_records(table, id, times, value)
+
+
+def _headers_are_areas(table: Table, areas: gpd.GeoDataFrame) -> bool:
+    return bool((locate_ids(table.cells.columns, areas.index, table.name, announce=False) >= 0).any())
+
+
+def _period_rows(labels: np.ndarray, dayfirst: bool | None, where: str, gaps: bool) -> tuple[np.ndarray, pd.Index]:
+    """Give each label's position on the full time axis, and that axis."""
+    codes, distinct = pd.factorize(labels)
+    periods = as_periods(pd.Index(list(distinct)), dayfirst)
+    every = full_range(periods.unique().sort_values(), where, gaps)
+    return every.get_indexer(periods)[codes], every
+
+
+def _report_missing(panel: Panel, where: str, rows_absent: bool) -> None:
+    if panel.n_missing:
+        hint = " If an absent row means that nothing happened, pass --absent zero." if rows_absent else ""
+        cells = panel.describe_cells(panel.data.isna().to_numpy())
+        warn(f"{where} has no value for {cells}. They are missing, not zero.{hint}", DataWarning)

@@ -1,0 +1,1 @@
+"""Figures, web maps and reports."""

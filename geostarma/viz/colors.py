@@ -1,0 +1,69 @@
+"""Colours that static figures and web maps share."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from geostarma.weights.graphs import Matrix
+
+# From Paul Tol's "light" scheme, which is safe for colour-blind readers.
+DISTINCT = ("#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#44bb99", "#bbcc33")
+INK = "#222222"
+VALUE_RAMP = "YlGnBu"
+LOSS_RAMP = "OrRd"
+
+
+def distinct_fills(links: Matrix) -> list[str]:
+    """Colour the nodes of a graph so that neighbours differ, using the colours evenly."""
+    chosen, uses = np.full(links.shape[0], -1), [0] * len(DISTINCT)
+    for node in np.argsort(-np.diff(links.indptr), kind="stable"):
+        taken = set(chosen[links.indices[links.indptr[node] : links.indptr[node + 1]]])
+        if taken >= set(range(len(uses))):
+            uses.append(0)
+        chosen[node] = min((color for color in range(len(uses)) if color not in taken), key=uses.__getitem__)
+        uses[chosen[node]] += 1
+    spare = [to_hex(color) for color in colormaps["turbo"](np.linspace(0.1, 0.9, len(uses) - len(DISTINCT)))]
+    return [(*DISTINCT, *spare)[color] for color in chosen]
+
+
+def number(value: float) -> str:
+    """Write a number with about three significant digits, and no exponent unless it is tiny."""
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """The classes of a choropleth: ``edges`` has one more entry than ``colors``."""
+
+    edges: np.ndarray
+    colors: list[str]
+
+    @classmethod
+    def quantiles(cls, values: np.ndarray, ramp: str, count: int = 5) -> Classes:
+        """Make classes that hold about as many values each."""
+        import mapclassify
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about there being fewer distinct values than classes
+            bins = mapclassify.Quantiles(values.ravel(), k=count).bins
+        colors = [to_hex(color) for color in colormaps[ramp](np.linspace(0.1, 0.85, len(bins)))]
+        return cls(np.r_[values.min(), bins], colors)
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        """Give each value's class."""
+        return np.searchsorted(self.edges[1:-1], values)
+
+    def fills(self, values: np.ndarray) -> list[str]:
+        """Give each value's colour."""
+        return [self.colors[position] for position in self.of(values)]
+
+    def legend(self, unit: str = "") -> list[tuple[str, str]]:
+        """Give each class's colour and range."""
+        ranges = [f"{number(low)}{unit} to {number(high)}{unit}" for low, high in pairwise(self.edges)]
+        return list(zip(self.colors, ranges, strict=True))

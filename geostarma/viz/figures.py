@@ -1,0 +1,48 @@
+"""Building blocks of static figures. Users' text is never read as TeX."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas as gpd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+
+def literal(text: Any) -> str:
+    """Keep matplotlib from taking dollar signs for mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7, 7)) -> Axes:
+    """Give the user's axes, or new ones that a notebook shows."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def draw_polygons(ax: Axes, shapes: gpd.GeoSeries, fills: Sequence[str] | None, edge: str, width: float) -> None:
+    """Draw polygons, or with no ``fills`` their outlines, on axes without a frame."""
+    shapes.plot(ax=ax, facecolor="none" if fills is None else list(fills), edgecolor=edge, linewidth=width)
+    ax.set_axis_off()
+
+
+def draw_legend(ax: Axes, entries: Sequence[tuple[str, str]], title: str) -> None:
+    """Put a choropleth's legend beside the map."""
+    patches = [Patch(facecolor=color, edgecolor="#666666", linewidth=0.5, label=text) for color, text in entries]
+    ax.legend(handles=patches, title=literal(title), loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+
+
+def png_bytes(figure: Figure, dpi: int = 150) -> bytes:
+    """Render a figure."""
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the web map shows such names in full
+        figure.savefig(buffer, format="png", dpi=dpi, bbox_inches="tight", facecolor="white")
+    return buffer.getvalue()

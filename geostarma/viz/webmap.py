@@ -1,0 +1,155 @@
+"""A folium map that carries its own scripts, and writes users' text only as text."""
+
+from __future__ import annotations
+
+import base64
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import folium
+import geopandas as gpd
+import numpy as np
+import shapely
+from branca.element import Element, MacroElement
+from jinja2 import Template
+
+from geostarma.errors import DataWarning, OutputError, warn
+
+_GRID = 1e-5  # coordinates are rounded to this share of the map's extent
+_JSON_STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
+_ACTIVE = {ord(character): f"\\u{ord(character):04x}" for character in "<>&{}"}
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Polygons that layers can share, and the rows of their tooltip: a text for each polygon."""
+
+    geometry: gpd.GeoSeries
+    tooltip: Mapping[str, Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One way to draw shapes. Those with ``fills`` are alternatives, the first shown first; the others are outlines."""
+
+    name: str
+    shapes: str
+    fills: Sequence[str] | None = None
+    legend: Sequence[tuple[str, str]] = ()
+    note: str = ""
+    color: str = "#777777"
+    weight: float = 0.4
+    dashed: bool = False
+    outlines: Sequence[int] = ()  # the positions of the layers that come on with this one
+
+
+class _Verbatim(Element):
+    """Text for the page's head, which must not be read as a template."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.text = text
+
+    def render(self, **_: Any) -> str:
+        return self.text
+
+
+class _Layers(MacroElement):
+    _template = Template(
+        "{% macro script(this, kwargs) %}"
+        "geostarma.draw({{ this._parent.get_name() }}, {{ this.content }});"
+        "{% endmacro %}"
+    )
+
+    def __init__(self, content: str) -> None:
+        super().__init__()
+        self.content = content
+
+    def render(self, **kwargs: Any) -> Any:
+        head: Any = self.get_root()
+        head.header.add_child(_Verbatim(_assets()), name="geostarma_assets")
+        super().render(**kwargs)
+
+
+def web_map(title: str, shapes: Mapping[str, Shapes], layers: Sequence[Layer], basemap: str | None) -> folium.Map:
+    """Build the map. Shapes that have no place on the Earth are drawn on a plain grid."""
+    crs = next(iter(shapes.values())).geometry.crs
+    on_earth = crs is not None and crs.geodetic_crs is not None
+    if basemap and not on_earth:
+        warn("The areas have no CRS, so the web map has no basemap. Pass --crs to place them.", DataWarning)
+    placed = _place({key: each.geometry for key, each in shapes.items()}, on_earth)
+    content = {
+        "title": title,
+        "opacity": 0.65 if basemap and on_earth else 1,
+        "layers": [asdict(layer) for layer in layers],
+        "shapes": {
+            key: {
+                "geometries": [json.loads(text) for text in shapely.to_geojson(placed[key])],
+                "tooltip": [[str(name), [str(text) for text in texts]] for name, texts in each.tooltip.items()],
+            }
+            for key, each in shapes.items()
+        },
+    }
+    chart = folium.Map(tiles=None, crs="EPSG3857" if on_earth else "Simple", control_scale=on_earth, zoom_snap=0.1)
+    chart.default_js, chart.default_css = [], []
+    if basemap and on_earth:
+        check_basemap(basemap)
+        folium.TileLayer(basemap, control=False).add_to(chart)
+    chart.add_child(_Layers(_inert_json(content)))
+    return chart
+
+
+def check_basemap(basemap: str | None) -> None:
+    """Refuse a name that folium does not know."""
+    try:
+        if basemap:
+            folium.TileLayer(basemap)
+    except ValueError:
+        raise OutputError(f"{basemap!r} is not a known basemap. Try 'OpenStreetMap' or 'CartoDB Positron'.") from None
+
+
+def _inert_json(content: Any) -> str:
+    """Write JSON whose strings can neither end the script nor be taken for a template by folium."""
+    text = json.dumps(content, separators=(",", ":"), allow_nan=False)
+    return _JSON_STRING.sub(lambda string: string[0].translate(_ACTIVE), text)
+
+
+def _place(layers: dict[str, gpd.GeoSeries], on_earth: bool) -> dict[str, np.ndarray]:
+    """Give rounded longitudes and latitudes, or else coordinates from 0 to 100."""
+    polygons = {key: (series.to_crs(4326) if on_earth else series).to_numpy() for key, series in layers.items()}
+    points = shapely.get_coordinates(np.concatenate(list(polygons.values())))
+    if not np.isfinite(points).all() or (on_earth and np.abs(points[:, 1]).max() > 90):
+        raise OutputError(
+            "The areas' coordinates do not fit their CRS, so they cannot be mapped. Pass the right --crs."
+        )
+    corner, extent = points.min(axis=0), np.ptp(points, axis=0).max()
+    wraps = on_earth and np.ptp(points[:, 0] % 360) < min(np.ptp(points[:, 0]) - 1, 180)  # across the antimeridian
+    digits = int(np.ceil(-np.log10(_GRID * (extent if on_earth else 100)))) + wraps
+
+    def convert(xy: np.ndarray) -> np.ndarray:
+        if wraps:
+            xy = np.column_stack([xy[:, 0] % 360, xy[:, 1]])
+        return np.round(xy if on_earth else 100 * (xy - corner) / extent, digits)
+
+    return {key: shapely.transform(each, convert) for key, each in polygons.items()}
+
+
+def _assets() -> str:
+    from xstatic.pkg import leaflet
+
+    folder, ours = Path(leaflet.BASE_DIR), resources.files("geostarma.viz") / "templates"
+
+    def embedded(image: re.Match[str]) -> str:
+        return f"url(data:image/png;base64,{base64.b64encode((folder / image[1]).read_bytes()).decode()})"
+
+    style = re.sub(r"url\((images/[\w.-]+)\)", embedded, (folder / "leaflet.css").read_text("utf-8"))
+    script = re.sub(r"//# sourceMappingURL=.*", "", (folder / "leaflet.js").read_text("utf-8"))
+    return (
+        f'<link rel="icon" href="data:,"><style>{style}{(ours / "map.css").read_text("utf-8")}</style>'
+        f"<script>{script}</script><script>{(ours / 'map.js').read_text('utf-8')}</script>"
+    )
