@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+import geostarma as gs
+from geostarma.models import stability
+from geostarma.models.order import AR, MA, SAR, SMA, Order
+from geostarma.models.polynomial import LagPolynomial, Space
+from geostarma.models.recursion import Forcing
+from tests import dense
+from tests.helpers import irregular, lattice
+
+ORDERS = [
+    {AR: (2, 0)},
+    {MA: (1, 1)},
+    {SAR: (1,), SMA: (1,)},
+    {AR: (1, 2), MA: (2,), SAR: (1, 0), SMA: (1,)},
+]
+
+
+def make(orders, columns, gaps):
+    rng, order = np.random.default_rng(0), Order.from_orders(orders, 4)
+    space = Space(gs.spatial_weights(irregular(9), order=2).matrices)
+    polynomial = LagPolynomial(space, order.terms, rng.uniform(-0.2, 0.2, (len(order.terms), columns)))
+    series = np.where(rng.random((40, 9)) < gaps, np.nan, rng.normal(size=(40, 9)))
+    params = dict(zip(order.labels, polynomial.coefficients, strict=True))
+    matrices = dense.factor_matrices(params, [matrix.toarray() for matrix in space.matrices])
+    return polynomial, series, order.reach(AR, SAR), matrices
+
+
+@pytest.mark.parametrize("orders", ORDERS)
+@pytest.mark.parametrize("columns", [1, 9])
+@pytest.mark.parametrize("gaps", [0, 0.1])
+def test_filtering_and_generating_equal_the_multiplied_out_polynomials(orders, columns, gaps):
+    polynomial, series, start, matrices = make(orders, columns, gaps)
+    np.testing.assert_allclose(polynomial.filter(series, start).errors, dense.residuals(series, matrices), atol=1e-12)
+    errors = np.nan_to_num(series)
+    np.testing.assert_allclose(polynomial.generate(errors), dense.simulate(matrices, errors), atol=1e-12)
+
+
+@pytest.mark.parametrize("orders", ORDERS)
+@pytest.mark.parametrize("gaps", [0, 0.1])
+def test_derivatives_equal_finite_differences_and_their_transpose(orders, gaps):
+    polynomial, series, start, _ = make(orders, 9, gaps)
+    filtered, rng = polynomial.filter(series, start), np.random.default_rng(1)
+
+    def slope(direction):
+        up, down = (polynomial.with_coefficients(polynomial.coefficients + h * direction) for h in (1e-6, -1e-6))
+        return (up.filter(series, start).errors - down.filter(series, start).errors) / 2e-6
+
+    for column, unit in zip(filtered.jacobian(), np.eye(len(polynomial.terms)), strict=True):
+        np.testing.assert_allclose(column, slope(unit[:, None]), atol=1e-7)
+    direction, gradient = rng.normal(size=polynomial.coefficients.shape), rng.normal(size=filtered.errors.shape)
+    pushed = filtered.response(Forcing(polynomial.factors, direction, filtered.regressors()))
+    np.testing.assert_allclose(pushed, slope(direction), atol=1e-6)
+    pulled = filtered.pull_back(gradient, filtered.regressors())
+    assert np.vdot(pulled, direction) == pytest.approx(np.vdot(gradient, pushed))
+
+
+@pytest.mark.parametrize(("side", "tolerance"), [(4, 1e-10), (16, 3e-3)])
+@pytest.mark.parametrize(("own", "spatial"), [(0.5, 0.3), (0.5, -0.6), (-0.2, 0.7)])
+def test_spectral_radius_on_a_lattice_whose_weights_have_eigenvalues_plus_and_minus_one(side, tolerance, own, spatial):
+    space, terms = Space(gs.spatial_weights(lattice(side, side)).matrices), Order.from_orders({SAR: (1,)}, 12).terms
+    polynomial = LagPolynomial(space, terms, np.array([[own], [spatial]]))
+    assert stability.spectral_radius(polynomial, SAR) == pytest.approx(abs(own) + abs(spatial), abs=tolerance)
+    assert stability.unstable(polynomial).all() == (abs(own) + abs(spatial) > 1)
+
+
+@pytest.mark.parametrize("side", [5, 16])
+def test_instability_is_traced_to_the_areas_that_cause_it(side):
+    coefficients = np.array([[0.5], [0.1]]) * np.ones(side**2)
+    coefficients[0, [3, side**2 - 2]] = 1.08, -1.05
+    space, terms = Space(gs.spatial_weights(lattice(side, side)).matrices), Order.from_orders({MA: (1,)}, None).terms
+    assert np.flatnonzero(stability.unstable(LagPolynomial(space, terms, coefficients))[0]).tolist() == [3, side**2 - 2]
