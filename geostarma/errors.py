@@ -99,6 +99,13 @@ def require_number(name: str, value: Any, error: type[GeostarmaError], *, zero: 
     return float(value)
 
 
+def require_alpha(alpha: Any) -> float:
+    """Return the share that an interval or test may miss, or refuse it."""
+    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
+        raise GeostarmaError(f"alpha must lie between 0 and 1, such as 0.05 for 95% intervals, not {alpha!r}.")
+    return float(alpha)
+
+
 def no_such_column(name: Any, columns: Iterable[Any], where: str, option: str) -> str:
     """Word the error for a column that is not there."""
     names = [str(column) for column in columns if str(column) != "geometry"]

@@ -8,11 +8,15 @@ import typer
 
 from geostarma import __version__
 from geostarma.cli.demo import demo
+from geostarma.cli.fit import fit
+from geostarma.cli.forecast import forecast
+from geostarma.cli.identify import identify
 from geostarma.cli.runner import as_command
+from geostarma.cli.weights import weights
 from geostarma.cli.zones import zones
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, zones):
+for command in (demo, zones, weights, identify, fit, forecast):
     app.command(no_args_is_help=command is not demo)(as_command(command))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -140,23 +140,17 @@ class SeriesOptions:
     """How the values are prepared."""
 
     transform: Annotated[str | None, option("Model", "sqrt, log, log1p, boxcox, or a Box-Cox lambda.")] = None
-    diff: Annotated[int, option("Model", "How often to difference.")] = 0
-    seasonal_diff: Annotated[int, option("Model", "How often to difference by season.")] = 0
+    diff: Annotated[int | None, option("Model", "How often to difference.")] = None
+    seasonal_diff: Annotated[int | None, option("Model", "How often to difference by season.")] = None
     period: Annotated[int | None, option("Model", "Periods in a season; by default from the dates.")] = None
     center: Annotated[Literal["area", "overall", "none"], option("Model", "Which mean to subtract.")] = "area"
 
     def arguments(self) -> dict[str, Any]:
-        """Give the arguments that the models take."""
-        is_lambda = self.transform is not None and self.transform[-1:].isdigit()
-        return {
-            "transform": comma_list(str(self.transform), float, "--transform", "0.5")[0]
-            if is_lambda
-            else self.transform,
-            "diff": self.diff,
-            "seasonal_diff": self.seasonal_diff,
-            "period": self.period,
-            "center": None if self.center == "none" else self.center,
-        }
+        """Give the arguments that the user set, as the models take them."""
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        if self.transform and self.transform[-1].isdigit():
+            given["transform"] = comma_list(self.transform, float, "--transform", "0.5")[0]
+        return given | {"center": None if self.center == "none" else self.center}
 
 
 @dataclass
@@ -168,17 +162,32 @@ class ModelOptions:
     seasonal_ar: Annotated[str | None, option("Model", "The same for each season back.")] = None
     seasonal_ma: Annotated[str | None, option("Model", "The same for seasonal moving-average terms.")] = None
     model: Annotated[Literal["starma", "gstarma"], option("Model", "gstarma: coefficients by area.")] = "starma"
+    method: Annotated[Literal["ls", "ml"], option("Model", "Least squares or maximum likelihood.")] = "ls"
+    covariance: Annotated[
+        Literal["diagonal", "full", "shrunk"] | None, option("Model", "The errors' covariance for ml.")
+    ] = None
+    criterion: Annotated[Literal["bic", "aic"], option("Model", "Chooses the orders when none is given.")] = "bic"
+    max_order: Annotated[int, option("Model", "The highest spatial order that this choice tries.")] = 2
 
-    def fit(self, panel: gs.Panel, weights: WeightOptions, series: SeriesOptions) -> gs.Fit:
-        """Derive the weights that the model needs, and fit it."""
+    def fit(self, panel: gs.Panel, weights: WeightOptions, series: SeriesOptions, spatial: bool = False) -> gs.Fit:
+        """Derive the weights, choose the orders if none is given (with a ``spatial`` term, if asked), and fit."""
         orders: dict[str, Any] = {
             name: comma_list(text, int, f"--{name.replace('_', '-')}", "4,0")
             for name in ("ar", "ma", "seasonal_ar", "seasonal_ma")
             if (text := getattr(self, name)) is not None
         }
-        highest = max((order for each in orders.values() for order in each), default=1)
-        kind = gs.GSTARMA if self.model == "gstarma" else gs.STARMA
-        return kind(panel, weights.build(panel.areas, highest), **orders, **series.arguments()).fit()
+        per_area, preparation = self.model == "gstarma", series.arguments()
+        if orders:
+            built = weights.build(panel.areas, max((order for each in orders.values() for order in each), default=1))
+            model = (gs.GSTARMA if per_area else gs.STARMA)(panel, built, **orders, **preparation)
+            return model.fit(self.method, covariance=self.covariance)
+        built = weights.build(panel.areas, self.max_order)
+        limits: dict[str, Any] = {"max_order": self.max_order, "spatial": spatial, "per_area": per_area}
+        best = gs.select_order(panel, built, criterion=self.criterion, **limits, **preparation)
+        if self.method == "ls" and self.covariance is None:
+            return best
+        refit = best.model.fit(self.method, covariance=self.covariance, start_params=best.params)
+        return replace(refit, candidates=best.candidates)
 
 
 @dataclass

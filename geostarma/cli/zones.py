@@ -43,7 +43,7 @@ class SearchOptions:
     balance: Annotated[str | None, option("Regions", "Even out a column, or the modelled 'workload'.")] = None
     balance_tolerance: Annotated[float, option("Regions", "The share by which a region may miss the mean.")] = 0.2
     compactness: Annotated[float, option("Regions", "The weight on compact shapes; 0 turns it off.")] = 2.0
-    method: Annotated[Literal["anneal", "descent"], option("Search", "descent is Algorithm 1.", "--search")] = "anneal"
+    search: Annotated[Literal["anneal", "descent"], option("Search", "descent is Algorithm 1.", "--search")] = "anneal"
     starts: Annotated[int | None, option("Search", "Independent random starts.")] = None
     effort: Annotated[float, option("Search", "Multiplies the length of the search.")] = 1.0
     seed: Annotated[int, option("Search", "The same seed gives the same regions.")] = 0
@@ -54,7 +54,7 @@ def zones(
     run: Run,
     polygons: AreaOptions,
     values: TableOptions,
-    search: SearchOptions,
+    goal: SearchOptions,
     weights: WeightOptions,
     series: SeriesOptions,
     orders: ModelOptions,
@@ -71,9 +71,10 @@ def zones(
     check_basemap(basemap)
     panel = values.read(polygons.read())
     labels = None if compare is None else area_column(panel.areas, compare, "--compare")
-    fit = orders.fit(panel, weights, series)
-    current = None if labels is None else gs.evaluate_zones(fit, labels, how=search.how, weight_by=search.weight_by)
-    best = gs.optimize_zones(fit, **asdict(search))
+    fit = orders.fit(panel, weights, series, spatial=True)
+    current = None if labels is None else gs.evaluate_zones(fit, labels, how=goal.how, weight_by=goal.weight_by)
+    arguments = asdict(goal)
+    best = gs.optimize_zones(fit, method=arguments.pop("search"), **arguments)
     rows = comparison_rows([zoning for zoning in (current, best) if zoning])
     _write(run, best, current, output, basemap)
 

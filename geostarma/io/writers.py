@@ -52,8 +52,8 @@ def write_json(content: Mapping[str, Any], path: Path) -> None:
     path.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="ascii")
 
 
-def write_shapefile(frame: gpd.GeoDataFrame, path: Path) -> None:
-    """Write a shapefile. If field names must change, list them in a side file."""
+def write_shapefile(frame: gpd.GeoDataFrame, path: Path, short: Mapping[str, str] | None = None) -> None:
+    """Write a shapefile, with ``short`` names for some fields. If any name changes, list them in a side file."""
     table = _attributes(frame)
     if table.shape[1] > _MOST_FIELDS:
         warn(f"{path.name} holds only the first {_MOST_FIELDS} of {table.shape[1]} fields, the most that a shapefile "
@@ -66,7 +66,9 @@ def write_shapefile(frame: gpd.GeoDataFrame, path: Path) -> None:
         warn(
             f"{path.name} cuts {listing(long)} to {_TEXT_BYTES} bytes. A GeoPackage holds the whole text.", DataWarning
         )
-    fields = distinct_names((re.sub(r"\W", "_", str(name)) or "field" for name in table.columns), _FIELD_BYTES)
+    fields = distinct_names(
+        (re.sub(r"\W", "_", (short or {}).get(name, str(name))) or "field" for name in table.columns), _FIELD_BYTES
+    )
     _write(table.set_axis(fields, axis=1), frame.geometry, path, encoding="UTF-8")
     if fields != list(table.columns):
         write_csv(pd.DataFrame({"field": fields, "full_name": table.columns}), path.with_suffix(".fields.csv"))
@@ -83,11 +85,11 @@ def write_geopackage(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> None
         _write(table.set_axis(fields, axis=1), frame.geometry, path, layer=layer, layer_options=options)
 
 
-def write_layer(frame: gpd.GeoDataFrame, path: Path) -> None:
+def write_layer(frame: gpd.GeoDataFrame, path: Path, short: Mapping[str, str] | None = None) -> None:
     """Write one layer in the format that the path's suffix names."""
     suffix = path.suffix.lower()
     if suffix == ".shp":
-        write_shapefile(frame, path)
+        write_shapefile(frame, path, short)
     elif suffix == ".gpkg":
         write_geopackage({path.stem: frame}, path)
     elif suffix == ".geojson":

@@ -1,13 +1,14 @@
-"""Conditional least squares, by damped Gauss-Newton steps."""
+"""Conditional least squares and maximum likelihood, by damped Gauss-Newton steps."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geostarma.models import stability
 from geostarma.models.linearised import linearise
+from geostarma.models.metric import PLAIN, Metric, error_metric, shrinkage_for
 from geostarma.models.order import MA, Term
 from geostarma.models.polynomial import Filtered, LagPolynomial, Space
 
@@ -17,6 +18,7 @@ _SHARED_TOLERANCE = 1e-10
 # With coefficients for each area some lie on flat ridges, so settle for about 1e-3 standard errors.
 _PER_AREA_TOLERANCE = 1e-6
 _EDGE_TOLERANCE = 1e-5
+_SETTLED = 1e-7
 _LEAST_DAMPING = 1e-4
 _MOST_DAMPING = 1e12
 _FIRST_HOLD = 0.05
@@ -29,6 +31,7 @@ class Estimate:
     filtered: Filtered
     converged: bool
     held: np.ndarray
+    metric: Metric = PLAIN
 
 
 def estimate(
@@ -40,6 +43,7 @@ def estimate(
     per_area: bool = False,
     stable: bool = True,
     max_iterations: int = MAX_ITERATIONS,
+    tolerance: float | None = None,
 ) -> Estimate:
     """Fit the terms, by way of simpler models that give good starting values."""
     polynomial = LagPolynomial(space, terms, np.zeros((len(terms), 1)))
@@ -50,17 +54,34 @@ def estimate(
         coefficients = polynomial.coefficients.copy()
         coefficients[autoregressive] = first.filtered.polynomial.coefficients
         polynomial = polynomial.with_coefficients(coefficients)
-    result = minimise(polynomial.filter(series, start), stable, max_iterations)
+    result = minimise(polynomial.filter(series, start), stable, max_iterations, PLAIN, tolerance)
     if not per_area or space.size == 1:
         return result
 
     shared = result.filtered.polynomial
     coefficients = shared.by_area * (0.9 if result.held.any() else 1.0)
     coefficients[linearise(shared.with_coefficients(coefficients).filter(series, start)).inestimable] = 0.0
-    return minimise(shared.with_coefficients(coefficients).filter(series, start), stable, max_iterations)
+    return minimise(
+        shared.with_coefficients(coefficients).filter(series, start), stable, max_iterations, PLAIN, tolerance
+    )
 
 
-def minimise(filtered: Filtered, stable: bool, max_iterations: int) -> Estimate:
+def maximise_likelihood(found: Estimate, covariance: str, stable: bool, max_iterations: int) -> Estimate:
+    """Go on from least squares, estimating the errors' covariance and the coefficients in turn."""
+    shrinkage = shrinkage_for(covariance, found.filtered)
+    metric = error_metric(found.filtered, covariance, shrinkage)
+    for _ in range(max_iterations):
+        before = found.filtered.polynomial.coefficients
+        found = minimise(found.filtered, stable, max_iterations, metric)
+        metric = error_metric(found.filtered, covariance, shrinkage)
+        if not found.converged or np.abs(found.filtered.polynomial.coefficients - before).max(initial=0) < _SETTLED:
+            return replace(found, metric=metric)
+    return replace(found, converged=False, metric=metric)
+
+
+def minimise(
+    filtered: Filtered, stable: bool, max_iterations: int, metric: Metric = PLAIN, tolerance: float | None = None
+) -> Estimate:
     """Lower the sum of squared errors from this starting point.
 
     With ``stable``, a step that leaves the stationary and invertible region is cut short and damped in the
@@ -68,29 +89,29 @@ def minimise(filtered: Filtered, stable: bool, max_iterations: int) -> Estimate:
     """
     series = np.where(filtered.unknown, np.nan, filtered.series)
     hold = np.zeros(filtered.polynomial.coefficients.shape)
-    tolerance = _PER_AREA_TOLERANCE if filtered.polynomial.per_area else _SHARED_TOLERANCE
-    damping, total = 0.0, _sum_of_squares(filtered)
+    tolerance = tolerance or (_PER_AREA_TOLERANCE if filtered.polynomial.per_area else _SHARED_TOLERANCE)
+    damping, total = 0.0, _sum_of_squares(filtered, metric)
     if not hold.size:
         return Estimate(filtered, True, hold > 0)
 
     for _ in range(max_iterations):
-        problem, current = linearise(filtered), filtered.polynomial
+        problem, current = linearise(filtered, metric), filtered.polynomial
         enough = hold.size * total / filtered.errors.size
         while True:
             step = problem.step(damping + hold)
-            if -np.vdot(problem.gradient, step) <= enough * (_EDGE_TOLERANCE if hold.any() else tolerance):
+            if -np.vdot(problem.gradient, step) <= enough * max(tolerance, _EDGE_TOLERANCE * hold.any()):
                 return Estimate(filtered, True, hold > 0)
             if stable:
                 step, cut = _kept_stable(current, step)
                 hold[cut] = np.maximum(10 * hold[cut], _FIRST_HOLD)
             trial = current.with_coefficients(current.coefficients + step).filter(series, filtered.start)
-            if (reached := _sum_of_squares(trial)) < total:
+            if (reached := _sum_of_squares(trial, metric)) < total:
                 break
             damping = max(4 * damping, _LEAST_DAMPING)
             if damping > _MOST_DAMPING:
                 return Estimate(filtered, False, hold > 0)
 
-        if trial.is_linear and not damping and not hold.any():
+        if trial.is_linear and metric.is_diagonal and not damping and not hold.any():
             return Estimate(trial, True, hold > 0)
         # A step that gains as much as the linearisation promised earns less damping, and a poor one more.
         quality = (total - reached) / abs(np.vdot(problem.gradient, step))
@@ -115,6 +136,7 @@ def _kept_stable(current: LagPolynomial, step: np.ndarray) -> tuple[np.ndarray, 
     return share * step, share < 1
 
 
-def _sum_of_squares(filtered: Filtered) -> float:
+def _sum_of_squares(filtered: Filtered, metric: Metric) -> float:
     """NaN or infinity, from a recursion that blows up, compares as no improvement."""
-    return float(np.vdot(filtered.errors, filtered.errors))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return float(np.vdot(filtered.errors, metric.weigh(filtered.errors)))

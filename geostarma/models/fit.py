@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from geostarma.models import stability
-from geostarma.models.linearised import PerArea, Shared, linearise
+from geostarma.errors import ModelError
+from geostarma.models import correlation, diagnostics, forecast, inference, process, stability
+from geostarma.models.linearised import PerArea, Shared, linearise, smaller_root
+from geostarma.models.metric import PLAIN, Metric
 from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.models.polynomial import Filtered, LagPolynomial
+from geostarma.models.process import Process
 from geostarma.models.summary import Summary, summarise
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
+    from matplotlib.axes import Axes
+
     from geostarma.models.starma import STARMA
+    from geostarma.panel.panel import Panel
 
 Coefficients: TypeAlias = pd.Series | pd.DataFrame
 
@@ -27,12 +36,22 @@ class Fit:
     """A fitted STARMA or GSTARMA model.
 
     Coefficients are a Series by term for STARMA, and a DataFrame of areas by terms for GSTARMA.
+
+    Attributes
+    ----------
+    origin : Fit or None
+        After :meth:`apply`, the fit that the coefficients, their standard errors and the errors' covariance come from.
+    candidates : DataFrame or None
+        After :func:`select_order`, every model that was tried, best first.
     """
 
     model: STARMA
     filtered: Filtered
     method: str
     converged: bool
+    metric: Metric = PLAIN
+    origin: Fit | None = None
+    candidates: pd.DataFrame | None = None
 
     @property
     def polynomial(self) -> LagPolynomial:
@@ -42,7 +61,7 @@ class Fit:
     @cached_property
     def linearised(self) -> Shared | PerArea:
         """The problem near the estimates, from which their covariance follows."""
-        return linearise(self.filtered)
+        return self.origin.linearised if self.origin else linearise(self.filtered, self.metric)
 
     def labelled(self, values: np.ndarray, index: pd.Index | None = None) -> Coefficients:
         """Label an array that is shaped like the polynomial's coefficients."""
@@ -70,17 +89,28 @@ class Fit:
     @property
     def resid(self) -> pd.DataFrame:
         """The errors on the model's scale, periods by areas. They are NaN only where the data are missing."""
-        errors = np.where(self._observed, self.filtered.errors, np.nan)
+        errors = np.where(self.filtered.observed, self.filtered.errors, np.nan)
         return pd.DataFrame(errors, index=self.model.periods, columns=self.model.panel.areas.index)
 
-    @property
-    def _observed(self) -> np.ndarray:
-        return ~self.filtered.unknown[self.filtered.start :]
+    @cached_property
+    def error_degrees(self) -> np.ndarray:
+        """Each area's number of residuals, less its share of the coefficients and means that were estimated."""
+        source = self.origin or self
+        used = (self.polynomial.coefficients.size * (self.method != "given") + self.model.n_means) / len(
+            self.model.means
+        )
+        return np.maximum(source.filtered.observed.sum(axis=0) - used, 1)
+
+    @cached_property
+    def process(self) -> Process:
+        """The fitted process on the model's scale, with the residuals' covariance: for theory and simulation."""
+        root = smaller_root((self.origin or self).filtered.errors / np.sqrt(self.error_degrees))
+        return Process.from_parts(self.model.weights, self.polynomial, root)
 
     @property
     def nobs(self) -> int:
         """The number of residuals."""
-        return int(self._observed.sum())
+        return int(self.filtered.observed.sum())
 
     @property
     def ssr(self) -> float:
@@ -94,14 +124,15 @@ class Fit:
 
     @property
     def llf(self) -> float:
-        """The conditional Gaussian log likelihood on the model's scale, with one variance for all areas."""
+        """The conditional Gaussian log likelihood on the model's scale. Least squares has one variance for all."""
+        if self.method == "ml":
+            return self.metric.log_likelihood(self.filtered)
         return float(-0.5 * self.nobs * (np.log(2 * np.pi * self.sigma2) + 1)) if self.ssr else np.inf
 
     @property
     def n_params(self) -> int:
         """The number of estimated coefficients, means and variances."""
-        means = {"area": len(self.model.means), "overall": 1, None: 0}[self.model.center]
-        return self.polynomial.coefficients.size + means + 1
+        return self.polynomial.coefficients.size + self.model.n_means + self.metric.n_params
 
     @property
     def aic(self) -> float:
@@ -123,9 +154,67 @@ class Fit:
         """The largest spectral radius of the MA factors; below 1 the model is invertible."""
         return max(stability.spectral_radius(self.polynomial, factor) for factor in (MA, SMA))
 
+    def fit_arguments(self) -> dict[str, Any]:
+        """Give the arguments of ``model.fit`` that estimate in this way."""
+        return {"method": "ml", "covariance": self.metric.kind} if self.method == "ml" else {}
+
     def summary(self) -> Summary:
         """Give the settings, the quality of the fit and the coefficients, for printing or a notebook."""
         return summarise(self)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give each coefficient's estimate, se, lower, upper and pvalue. For GSTARMA, by area and term."""
+        return inference.intervals(self, alpha)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Give the covariance of the coefficients."""
+        return inference.covariance(self)
+
+    def conf_region(
+        self, terms: Sequence[str] | None = None, alpha: float = 0.05, *, area: Any = None
+    ) -> inference.ConfidenceRegion:
+        """Give the joint confidence region of some terms, by default all. For GSTARMA, name the ``area``."""
+        return inference.region(self, terms, alpha, area)
+
+    def test_homogeneity(self) -> inference.Test:
+        """Test GSTARMA against STARMA: a small p-value says that the coefficients differ between areas."""
+        return inference.homogeneity(self)
+
+    def plot_params(self, term: str | None = None, ax: Axes | None = None) -> Any:
+        """Map a GSTARMA term and return its Axes, or map them all and return the Figure."""
+        from geostarma.viz.model_figures import plot_params
+
+        return plot_params(self, term, ax)
+
+    def resid_stacf(self, lags: int | None = None, order: int | None = None) -> correlation.Correlogram:
+        """Give the residuals' space-time autocorrelations. Its ``portmanteau()`` allows for the estimation."""
+        return correlation.of_residuals(self, lags, order)
+
+    def diagnose(self, lags: int | None = None) -> diagnostics.Diagnostics:
+        """Check the residuals. The result has a ``table`` of tests and a ``plot()``."""
+        return diagnostics.diagnose(self, lags)
+
+    def forecast(self, horizon: int = 1, alpha: float = 0.05) -> forecast.Forecast:
+        """Forecast every area, in the data's units, with intervals that miss a share ``alpha`` of outcomes."""
+        return forecast.of_areas(self, horizon, alpha)
+
+    def simulate(self, periods: int | None = None, *, covariance: Any = None, seed: int = 0) -> Panel:
+        """Draw a new panel in the data's units. ``covariance`` is as in :class:`Process`; by default the fitted one."""
+        return process.simulate_panel(self, periods, covariance, seed)
+
+    def apply(self, panel: Panel) -> Fit:
+        """Use the same coefficients, transform and means on other periods of the same areas."""
+        model = self.model.carried_to(panel)
+        filtered = self.polynomial.filter(model.series, model.start)
+        if not filtered.observed.any():
+            raise ModelError("No value is left in these periods once lags are taken. Give a panel with more data.")
+        return replace(self, model=model, filtered=filtered, origin=self.origin or self)
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Store the fit with its data, polygons and weights in one file, for :func:`load`."""
+        from geostarma.io.fits import save
+
+        save(self, path, overwrite)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model.name} to {self.model.panel.name}: AIC {self.aic:,.1f}>"

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from geostarma.models.metric import PLAIN, Metric
 from geostarma.models.polynomial import Filtered
 from geostarma.models.recursion import Forcing
 
@@ -28,15 +29,20 @@ def inestimable(gram: np.ndarray) -> np.ndarray:
     return np.einsum("...ij,...ji->...i", inverse(gram), gram) < 0.999
 
 
+def smaller_root(rows: np.ndarray) -> np.ndarray:
+    """Give a matrix with the same ``R'R`` and no more rows than columns."""
+    return rows if len(rows) <= rows.shape[1] else np.asarray(np.linalg.qr(rows, mode="r"))
+
+
 class Shared:
     """Coefficients that all areas share, so that the whole Jacobian is a few columns."""
 
-    def __init__(self, filtered: Filtered) -> None:
-        self.filtered = filtered
-        self.jacobian = filtered.jacobian()
+    def __init__(self, filtered: Filtered, metric: Metric) -> None:
+        self.filtered, self.metric = filtered, metric
+        self.jacobian, self.errors = metric.whiten(filtered.jacobian()), metric.whiten(filtered.errors)
         columns = self.jacobian.reshape(len(self.jacobian), filtered.errors.size)
         self.gram = columns @ columns.T
-        self.gradient = (columns @ filtered.errors.ravel())[:, None]
+        self.gradient = (columns @ self.errors.ravel())[:, None]
 
     def step(self, damping: np.ndarray) -> np.ndarray:
         """Give the Levenberg-Marquardt step."""
@@ -50,14 +56,25 @@ class Shared:
     @cached_property
     def covariance(self) -> np.ndarray:
         """The sandwich, which allows for errors that are correlated across areas."""
-        errors = self.filtered.errors
-        periods, areas = errors.shape
-        # The traces need the errors only through E'E, so use whichever square root of it is smaller.
-        root = errors if periods <= areas else np.asarray(np.linalg.qr(errors, mode="r"))
+        periods, areas = self.errors.shape
+        root = smaller_root(self.errors)
         products = (self.jacobian @ root.T).reshape(len(self.jacobian), periods * len(root))
-        observed = periods * (1 - self.filtered.unknown[self.filtered.start :].mean())
+        observed = periods * self.filtered.observed.mean()
         bread = inverse(self.gram)
-        return bread @ (products @ products.T / (observed - len(self.gram) / areas)) @ bread
+        meat = products @ products.T / (observed - len(self.gram) / areas)
+        return bread @ meat @ bread * self.metric.inflation
+
+    def unbiased_meat(self) -> np.ndarray:
+        """Estimate the gradient's covariance from errors that are no earlier than the derivatives they multiply.
+
+        A derivative holds earlier errors, whose product with themselves grows with the number of areas.
+        """
+        periods, areas = self.errors.shape
+        if periods > 20 * areas:  # then it hardly matters, and the pairs of periods are many
+            return self.gram @ self.covariance @ self.gram
+        earlier, later = np.triu_indices(periods)
+        products = (self.jacobian @ self.errors.T)[:, earlier, later]
+        return products @ products.T * periods / len(earlier)
 
     @property
     def variances(self) -> np.ndarray:
@@ -68,22 +85,26 @@ class Shared:
 class PerArea:
     """Coefficients for each area. The Jacobian is only ever applied, and each area's own block preconditions it."""
 
-    def __init__(self, filtered: Filtered) -> None:
-        self.filtered = filtered
+    def __init__(self, filtered: Filtered, metric: Metric) -> None:
+        self.filtered, self.metric = filtered, metric
         polynomial = filtered.polynomial
         # Leaving out what reaches an area by way of its neighbours' coefficients separates the areas.
         self.own_jacobian = filtered.jacobian(through=polynomial.only(polynomial.table[:, 2] == 0))
         self.blocks = np.einsum("ati,bti->iab", self.own_jacobian, self.own_jacobian)
-        self.separable = filtered.is_linear or not polynomial.table[:, 2].any()
+        self.separable = metric.is_diagonal and (filtered.is_linear or not polynomial.table[:, 2].any())
+        self.blocks *= np.reshape(metric.own_weights, (-1, 1, 1))
         if self.separable:
-            self.gradient = np.einsum("ati,ti->ai", self.own_jacobian, filtered.errors)
+            self.gradient = np.einsum("ati,ti->ai", self.own_jacobian, metric.weigh(filtered.errors))
         else:
             self.regressors = filtered.regressors()
-            self.gradient = filtered.pull_back(filtered.errors, self.regressors)
+            self.gradient = self._pull(filtered.errors)
 
     def _push(self, direction: np.ndarray) -> np.ndarray:
         direction = direction.reshape(self.gradient.shape)
         return self.filtered.response(Forcing(self.filtered.polynomial.factors, direction, self.regressors))
+
+    def _pull(self, errors: np.ndarray) -> np.ndarray:
+        return self.filtered.pull_back(self.metric.weigh(errors), self.regressors)
 
     def step(self, damping: np.ndarray) -> np.ndarray:
         """Give the Levenberg-Marquardt step."""
@@ -97,7 +118,7 @@ class PerArea:
         ridge = (damping * np.einsum("iaa->ai", self.blocks)).ravel()
 
         def normal(vector: np.ndarray) -> np.ndarray:
-            return self.filtered.pull_back(self._push(vector), self.regressors).ravel() + ridge * vector
+            return self._pull(self._push(vector)).ravel() + ridge * vector
 
         system, guide = (LinearOperator((ridge.size,) * 2, matvec=f, dtype=float) for f in (normal, precondition))
         return -cg(system, self.gradient.ravel(), rtol=1e-3, maxiter=50, M=guide)[0].reshape(shape)
@@ -109,7 +130,7 @@ class PerArea:
 
     @cached_property
     def _degrees(self) -> np.ndarray:
-        observed = (~self.filtered.unknown[self.filtered.start :]).sum(axis=0)
+        observed = self.filtered.observed.sum(axis=0)
         return np.maximum(observed - (~self.inestimable).sum(axis=0), 1)
 
     @cached_property
@@ -125,19 +146,20 @@ class PerArea:
             gram, meat = np.empty((2, size, size))
             for position, unit in enumerate(np.eye(size)):
                 column = self._push(unit)
-                gram[position] = self.filtered.pull_back(column, self.regressors).ravel()
-                meat[position] = self.filtered.pull_back(column @ sigma, self.regressors).ravel()
+                gram[position] = self._pull(column).ravel()
+                meat[position] = self._pull(self.metric.weigh(column) @ sigma).ravel()
         bread = inverse(gram)
-        return bread @ meat @ bread
+        return bread @ meat @ bread * self.metric.inflation
 
     @property
     def variances(self) -> np.ndarray:
         """The diagonal of the covariance, shaped like the coefficients; from each area's own block if too many."""
         if not self.separable and self.gradient.size <= MAX_JOINT_COEFFICIENTS:
             return np.diag(self.covariance).reshape(self.gradient.shape)
-        return np.einsum("iaa->ai", inverse(self.blocks)) * (self.filtered.errors**2).sum(axis=0) / self._degrees
+        spread = (self.filtered.errors**2).sum(axis=0) / self._degrees
+        return np.einsum("iaa->ai", inverse(self.blocks)) * spread * self.metric.own_weights
 
 
-def linearise(filtered: Filtered) -> Shared | PerArea:
+def linearise(filtered: Filtered, metric: Metric = PLAIN) -> Shared | PerArea:
     """Linearise the errors in the polynomial's coefficients."""
-    return PerArea(filtered) if filtered.polynomial.per_area else Shared(filtered)
+    return PerArea(filtered, metric) if filtered.polynomial.per_area else Shared(filtered, metric)

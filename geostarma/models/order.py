@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -46,9 +47,22 @@ class Order:
             for position, highest in enumerate(_spatial_orders(name, orders.get(factor, ())), 1):
                 lag = position * (require_period(period, name) if factor in (SAR, SMA) else 1)
                 terms += [Term(factor, lag, order) for order in range(highest + 1)]
-        if len(terms) > MAX_TERMS:
-            raise ModelError(f"The model has {len(terms):,} terms; the limit is {MAX_TERMS}. Use lower orders.")
         return cls(tuple(terms), period)
+
+    @classmethod
+    def from_labels(cls, labels: Iterable[Any], period: int | None = None) -> Order:
+        """Take any set of terms, named as in ``fit.params``."""
+        factors, terms = {name: factor for factor, name in FACTOR_LABELS.items()}, set()
+        for label in [labels] if isinstance(labels, str) else labels:
+            parts = re.fullmatch(r"(s?ar|s?ma)\.L([1-9]\d{0,5})\.W(\d{1,3})", str(label))
+            if not parts:
+                raise ModelError(f"{label!r} is not a term. Name them like ar.L1.W0, ma.L2.W1 or sar.L12.W0.")
+            terms.add(Term(factors[parts[1]], int(parts[2]), int(parts[3])))
+        return cls(tuple(sorted(terms, key=lambda term: (list(FACTOR_LABELS).index(term.factor), term))), period)
+
+    def __post_init__(self) -> None:
+        if len(self.terms) > MAX_TERMS:
+            raise ModelError(f"The model has {len(self.terms):,} terms; the limit is {MAX_TERMS}. Use lower orders.")
 
     @property
     def labels(self) -> list[str]:
@@ -70,6 +84,14 @@ class Order:
         return tuple(max(t.order for t in self.terms if (t.factor, t.lag) == (factor, lag)) for lag in lags)
 
     def __str__(self) -> str:
+        implied = [
+            (factor, position * (self.period or 0 if factor in (SAR, SMA) else 1), order)
+            for factor in FACTOR_LABELS
+            for position, highest in enumerate(self.orders(factor), 1)
+            for order in range(highest + 1)
+        ]
+        if implied != list(self.terms):
+            return f"terms={self.labels}"
         parts = [f"{name}={self.orders(factor)}" for factor, name in FACTOR_ARGUMENTS.items() if self.orders(factor)]
         return ", ".join(parts + [f"period={self.period}"] * bool(self.reach(SAR, SMA))) or "no terms"
 

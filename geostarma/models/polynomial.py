@@ -9,10 +9,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from geostarma.errors import ModelError
 from geostarma.models import recursion
-from geostarma.models.order import AR, MA, SAR, SMA, Term
+from geostarma.models.order import AR, MA, SAR, SMA, Order, Term
 from geostarma.models.recursion import Forcing, Operators, Stages
+from geostarma.panel.ids import id_order
 from geostarma.weights.graphs import Matrix
+from geostarma.weights.weights import Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,16 @@ class Space:
 
     matrices: Sequence[Matrix]
     ranks: np.ndarray | slice = field(default_factory=lambda: slice(None))
+
+    @classmethod
+    def of(cls, weights: Weights, order: int) -> Space:
+        """Take the areas' weights up to a spatial order."""
+        if order > weights.order:
+            raise ModelError(
+                f"Spatial order {order} is needed, but the weights stop at {weights.order}. "
+                f"Pass order={order} to spatial_weights."
+            )
+        return cls(weights.matrices[: order + 1], np.argsort(id_order(weights.ids)))
 
     @property
     def size(self) -> int:
@@ -72,6 +85,11 @@ class LagPolynomial:
         """The terms as rows of (factor, lag, order)."""
         return np.array(self.terms, dtype=np.int64).reshape(-1, 3)
 
+    @cached_property
+    def reach(self) -> int:
+        """The number of periods that the AR lags use up."""
+        return Order(self.terms).reach(AR, SAR)
+
     @property
     def per_area(self) -> bool:
         """Whether each area has its own coefficients."""
@@ -109,11 +127,15 @@ class LagPolynomial:
         recursion.advance(self.space.operators, self.table, self.by_area, stages, unknown, forcing, first, start, sums)
 
     def filter(self, series: np.ndarray, start: int) -> Filtered:
-        """Turn a series into errors, conditioning on its first ``start`` periods. NaN cells are predicted."""
+        """Turn a series into errors from period ``start`` on. NaN cells are predicted.
+
+        The recursion begins as early as the AR lags allow, with zero errors before that, so a later ``start`` gives MA
+        terms time to settle.
+        """
         unknown = np.ascontiguousarray(np.isnan(series))
         stages = self.blank_stages(len(series), self.factors)
         np.copyto(stages[0], series, where=~unknown)
-        self.advance(stages, unknown, start=start)
+        self.advance(stages, unknown, start=self.reach)
         return Filtered(self, stages, unknown, start)
 
     def generate(self, errors: np.ndarray) -> np.ndarray:
@@ -143,10 +165,15 @@ class Filtered:
         """The errors from period ``start`` on; zero at unknown cells."""
         return self.stages[3][self.start :]
 
+    @property
+    def observed(self) -> np.ndarray:
+        """Which of those errors belong to known cells."""
+        return ~self.unknown[self.start :]
+
     @cached_property
     def has_gaps(self) -> bool:
         """Whether any predicted cell feeds back into the recursion."""
-        return bool(self.unknown[self.start :].any())
+        return bool(self.unknown[self.polynomial.reach :].any())
 
     def regressors(self, chosen: slice = slice(None)) -> np.ndarray:
         """Give the lagged series that each chosen term multiplies: terms by periods by areas."""
@@ -162,7 +189,7 @@ class Filtered:
             earliest = forcing.factors.min()
             polynomial = polynomial.only(polynomial.factors >= (earliest + 1 if earliest < MA else earliest))
         stages = polynomial.blank_stages(len(self.series), self.polynomial.factors)
-        polynomial.advance(stages, self.unknown, start=self.start, forcing=forcing)
+        polynomial.advance(stages, self.unknown, start=self.polynomial.reach, forcing=forcing)
         return stages[3][self.start :]
 
     def jacobian(self, through: LagPolynomial | None = None) -> np.ndarray:
@@ -181,7 +208,13 @@ class Filtered:
         stages[3][self.start :] = gradient
         sums = np.zeros((4, *self.series.shape))
         recursion.retreat(
-            polynomial.space.operators, polynomial.table, polynomial.by_area, stages, self.unknown, self.start, sums
+            polynomial.space.operators,
+            polynomial.table,
+            polynomial.by_area,
+            stages,
+            self.unknown,
+            polynomial.reach,
+            sums,
         )
         return np.array(
             [np.einsum("ti,ti->i", sums[f], x) for f, x in zip(polynomial.factors, regressors, strict=True)]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -9,14 +11,15 @@ import pandas as pd
 
 from geostarma._display import facts_html
 from geostarma.errors import DataError, ModelError, counted, listing, require_choice, require_integer
-from geostarma.models import estimation
+from geostarma.models import estimation, stability
 from geostarma.models.fit import Fit
+from geostarma.models.metric import check_covariance
 from geostarma.models.order import AR, MA, SAR, SMA, Order, SpatialOrders, require_period
 from geostarma.models.polynomial import LagPolynomial, Space
 from geostarma.models.problems import check_fit
-from geostarma.panel.ids import id_order
+from geostarma.models.process import coefficient_table
 from geostarma.panel.panel import Panel
-from geostarma.panel.periods import season_length, span
+from geostarma.panel.periods import season_length, spacing, span
 from geostarma.panel.transforms import Transform, centre_of, difference, resolve_transform
 from geostarma.weights.build import spatial_weights
 from geostarma.weights.weights import Weights
@@ -43,6 +46,8 @@ class STARMA:
         "boxcox" estimates lambda; a number is a given lambda.
     center : {"area", "overall", None}
         The mean to subtract, after differencing.
+    terms : list of str, optional
+        In place of the four orders, any set of terms, such as ``["ar.L1.W0", "ar.L3.W1"]``.
     """
 
     per_area: ClassVar[bool] = False
@@ -60,6 +65,8 @@ class STARMA:
         seasonal_diff: int = 0,
         transform: str | float | Transform | None = None,
         center: str | None = "area",
+        *,
+        terms: Sequence[str] | None = None,
     ) -> None:
         if not isinstance(panel, Panel):
             raise DataError(f"The data must be a Panel, not {type(panel).__name__}. Use gs.Panel(frame, areas).")
@@ -67,11 +74,15 @@ class STARMA:
         period = season_length(panel.data.index) if period is None else require_integer("period", period, 2, ModelError)
         order = Order.from_orders({AR: () if ar is None else ar, MA: ma, SAR: seasonal_ar, SMA: seasonal_ma}, period)
         self.order = Order.from_orders({AR: (1,)}, period) if ar is None and not order.terms else order
-        self.panel, self.center = panel, center
-        self.weights = weights_for(panel, weights, self.order.spatial_order)
-        self.space = Space(
-            self.weights.matrices[: self.order.spatial_order + 1], np.argsort(id_order(panel.areas.index))
-        )
+        if terms is not None:
+            if order.terms:
+                raise ModelError("Give either terms or orders such as ar and ma, not both.")
+            self.order = Order.from_labels(terms, period)
+        self.panel, self.center, self.transform_asked = panel, center, transform
+        if not isinstance(weights, Weights):
+            weights = spatial_weights(panel.areas, weights, max(self.order.spatial_order, 1))
+        self.weights = weights.aligned(panel.areas.index)
+        self.space = Space.of(self.weights, self.order.spatial_order)
 
         self.diff = require_integer("diff", diff, 0, ModelError, 3)
         self.seasonal_diff = require_integer("seasonal_diff", seasonal_diff, 0, ModelError, 2)
@@ -80,7 +91,7 @@ class STARMA:
         self.start = self.order.reach(AR, SAR)
         self._check_length()
         self.transform = resolve_transform(transform, panel, self.difference_lags)
-        differenced = difference(self.transform.forward(panel.data.to_numpy()), self.difference_lags)
+        differenced = difference(self.levels, self.difference_lags)
         self._check_observed(differenced)
         self.means = centre_of(differenced, center)
         self.series = np.ascontiguousarray(differenced - self.means)
@@ -91,57 +102,106 @@ class STARMA:
         return f"{type(self).__name__}({self.order})"
 
     @property
+    def n_means(self) -> int:
+        """The number of means that centring estimates."""
+        return {"area": len(self.means), "overall": 1, None: 0}[self.center]
+
+    @property
+    def levels(self) -> np.ndarray:
+        """The transformed data, before differencing and centring."""
+        return self.transform.forward(self.panel.data.to_numpy())
+
+    @property
     def periods(self) -> pd.Index:
         """The periods that have residuals."""
         return self.panel.data.index[sum(self.difference_lags) + self.start :]
 
-    def fit(self, method: str = "ls", *, stable: bool = True, max_iterations: int = estimation.MAX_ITERATIONS) -> Fit:
+    def fit(
+        self,
+        method: str = "ls",
+        *,
+        covariance: str | None = None,
+        stable: bool = True,
+        start_params: Any = None,
+        max_iterations: int = estimation.MAX_ITERATIONS,
+    ) -> Fit:
         """Estimate the coefficients.
 
         Parameters
         ----------
-        method : {"ls"}
-            Conditional least squares.
+        method : {"ls", "ml"}
+            Conditional least squares, or conditional maximum likelihood.
+        covariance : {"diagonal", "full", "shrunk"}
+            The errors' covariance for "ml"; by default diagonal. "full" needs more periods than areas.
         stable : bool
             Keep the estimates stationary and invertible.
+        start_params : optional
+            Coefficients to start from, shaped like ``fit.params``.
         """
-        require_choice("method", method, ("ls",), ModelError)
+        require_choice("method", method, ("ls", "ml"), ModelError)
         require_integer("max_iterations", max_iterations, 1, ModelError)
-        found = estimation.estimate(
-            self.space,
-            self.order.terms,
-            self.series,
-            self.start,
-            per_area=self.per_area,
-            stable=stable,
-            max_iterations=max_iterations,
-        )
-        fit = Fit(self, found.filtered, method, found.converged)
+        if method == "ml":
+            covariance = covariance or "diagonal"
+            check_covariance(covariance, self.series[self.start :], self.panel.areas.index, len(self.order.terms))
+        elif covariance is not None:
+            raise ModelError("covariance applies to maximum likelihood. Pass method='ml' (--method ml) with it.")
+        if start_params is None:
+            options: dict[str, Any] = {"per_area": self.per_area, "stable": stable, "max_iterations": max_iterations}
+            found = estimation.estimate(self.space, self.order.terms, self.series, self.start, **options)
+        else:
+            first = self.with_params(start_params).filtered
+            if stable and stability.unstable(first.polynomial).any():
+                raise ModelError("start_params are explosive or not invertible. Use smaller ones, or stable=False.")
+            found = estimation.minimise(first, stable, max_iterations)
+        if covariance:
+            found = estimation.maximise_likelihood(found, covariance, stable, max_iterations)
+        fit = Fit(self, found.filtered, method, found.converged, found.metric)
         check_fit(fit, found.held, stable)
         return fit
 
     def with_params(self, params: Any) -> Fit:
         """Run the data through given coefficients, labelled and shaped like ``fit.params``, without estimating."""
-        labels, ids = self.order.labels, self.panel.areas.index
-        try:
-            if isinstance(params, pd.DataFrame):
-                values = params.loc[ids, labels].to_numpy(float).T
-            else:
-                shared = pd.Series(params)[labels] if isinstance(params, pd.Series | dict) else params
-                values = np.array(shared, dtype=float)[:, None]
-            values = np.array(np.broadcast_to(values, (len(labels), len(ids) if self.per_area else 1)))
-            fits = np.isfinite(values).all() and len(
-                params.columns if isinstance(params, pd.DataFrame) else params
-            ) == len(labels)
-        except (KeyError, TypeError, ValueError, IndexError):
-            fits = False
-        if not fits:
-            each = ", for every area" if self.per_area else ""
-            raise ModelError(f"params must hold one number for each of {listing(labels)}{each}, as fit.params does.")
-        filtered = LagPolynomial(self.space, self.order.terms, values).filter(self.series, self.start)
+        values = coefficient_table(params, self.order.labels, self.panel.areas.index)
+        if values.shape[1] > 1 and not self.per_area:
+            raise ModelError("These coefficients differ by area. Use GSTARMA for them.")
+        polynomial = LagPolynomial(self.space, self.order.terms, values)
+        polynomial = polynomial.with_coefficients(polynomial.by_area) if self.per_area else polynomial
+        filtered = polynomial.filter(self.series, self.start)
         if not np.isfinite(np.vdot(filtered.errors, filtered.errors)):
             raise ModelError("The residuals overflow: these MA coefficients are not invertible. Use smaller ones.")
         return Fit(self, filtered, "given", True)
+
+    def settings(self) -> dict[str, Any]:
+        """Give the keyword arguments that specify this model."""
+        return {
+            "terms": self.order.labels,
+            "period": self.order.period,
+            "diff": self.diff,
+            "seasonal_diff": self.seasonal_diff,
+            "transform": self.transform_asked,
+            "center": self.center,
+        }
+
+    def carried_to(self, panel: Panel) -> STARMA:
+        """Give this model on other periods of the same areas, with its transform and means as they are."""
+        if not isinstance(panel, Panel):
+            raise DataError(f"The data must be a Panel, not {type(panel).__name__}. Use gs.Panel(frame, areas).")
+        used = sum(self.difference_lags) + self.start
+        if len(panel.data) <= used:
+            raise ModelError(
+                f"Too few periods: lags and differences use up {used}, and the panel has {len(panel.data)}. "
+                "Include the periods before these."
+            )
+        if spacing(panel.data.index) != spacing(self.panel.data.index):
+            raise ModelError(
+                f"The periods {span(panel.data.index)} are not of the kind that the model was fitted to, "
+                f"{span(self.panel.data.index)}. Give data at the same frequency."
+            )
+        other = copy.copy(self)
+        other.panel = Panel(panel.data, self.panel.areas, panel.name)
+        self.transform.check(other.panel)
+        other.series = np.ascontiguousarray(difference(other.levels, self.difference_lags) - self.means)
+        return other
 
     def _check_length(self) -> None:
         used, have = sum(self.difference_lags) + self.start, len(self.panel.data)
@@ -188,15 +248,3 @@ class GSTARMA(STARMA):
     """A space-time ARMA model in which every area has its own coefficients. It takes :class:`STARMA`'s arguments."""
 
     per_area = True
-
-
-def weights_for(panel: Panel, weights: Weights | Graph, order: int) -> Weights:
-    """Give weights in the order of the panel's areas that reach the spatial order needed."""
-    if not isinstance(weights, Weights):
-        return spatial_weights(panel.areas, weights, max(order, 1))
-    if order > weights.order:
-        raise ModelError(
-            f"Spatial order {order} is needed, but the weights stop at {weights.order}. "
-            f"Pass order={order} to spatial_weights."
-        )
-    return weights.aligned(panel.areas.index)

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from geostarma._display import facts_html, facts_text
+from geostarma.panel.periods import span
 
 if TYPE_CHECKING:
     from geostarma.models.fit import Fit
 
-_METHODS = {"ls": "least squares", "given": "coefficients given, not estimated"}
+_METHODS = {"ls": "least squares", "ml": "maximum likelihood", "given": "coefficients given, not estimated"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,14 +34,18 @@ class Summary:
 def summarise(fit: Fit) -> Summary:
     """Summarise a fit. GSTARMA's coefficients are shown by their spread across areas."""
     facts = fit.model.describe() | {
-        "Method": _METHODS[fit.method] + ("" if fit.converged else ", NOT CONVERGED"),
+        "Method": _METHODS[fit.method] + str(fit.metric) + ("" if fit.converged else ", NOT CONVERGED"),
         "Residual variance": f"{fit.sigma2:.6g}",
         "Log likelihood": f"{fit.llf:,.2f}",
         "AIC, BIC": f"{fit.aic:,.2f}; {fit.bic:,.2f}",
         "Stationary": _verdict(fit.ar_radius),
     }
+    if fit.origin:
+        facts["Estimated on"] = span(fit.origin.model.periods)
     if fit.ma_radius:
         facts["Invertible"] = f"{_verdict(fit.ma_radius)}; MA terms carry a minus sign"
+    if fit.candidates is not None:
+        facts["Orders"] = f"the best of {len(fit.candidates)} candidates"
     params, errors = fit.params, fit.bse
     if fit.model.per_area:
         columns = {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -11,6 +11,8 @@ import pandas as pd
 
 from geostarma.errors import DataError, counted, listing, no_such_column
 from geostarma.panel.ids import locate_ids
+
+AreaValues: TypeAlias = str | pd.Series | Mapping[Any, Any]
 
 
 def area_column(areas: gpd.GeoDataFrame, source: Any, option: str) -> pd.Series:

@@ -72,6 +72,16 @@ def full_range(periods: pd.Index, where: str, allow_gaps: bool = False) -> pd.In
     return every
 
 
+def spacing(periods: pd.Index) -> tuple[str | None, int]:
+    """Give the unit of the periods, and how many units apart they are."""
+    return getattr(periods, "freqstr", None), _step(periods)
+
+
+def following(periods: pd.Index, count: int) -> pd.Index:
+    """Give the next ``count`` periods."""
+    return _from_ticks(_ticks(periods)[-1] + _step(periods) * np.arange(1, count + 1), periods)
+
+
 def season_length(periods: pd.Index) -> int | None:
     """Give the number of periods in the natural cycle, such as 12 for months, if there is one."""
     if not isinstance(periods, pd.PeriodIndex):

@@ -29,6 +29,33 @@ class Transform:
             return special.boxcox(values, self.power)
         return _FORWARD[self.name](values)
 
+    def inverse(self, values: np.ndarray) -> np.ndarray:
+        """Take values back to the data's units. Every transform is of data that are 0 or more, and so is the result."""
+        if self.name == "none":
+            return values
+        if self.name == "sqrt":
+            return np.maximum(values, 0) ** 2
+        with np.errstate(over="ignore", divide="ignore"):
+            if self.name == "boxcox" and self.power:
+                return np.maximum(self.power * values + 1, 0) ** (1 / self.power)
+            return np.maximum(np.expm1(values), 0) if self.name == "log1p" else np.exp(values)
+
+    def inverse_mean(self, centre: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """Give the mean in the data's units of a normal variable on the model's scale."""
+        if self.name == "sqrt":
+            return self.inverse(centre) + variance
+        if self.name != "boxcox" or not self.power:
+            return self.inverse(centre + variance / 2 * (self.name != "none"))
+        if self.power < 0:  # the exact mean is infinite, so take its second-order expansion
+            median = self.inverse(centre)
+            return median * (1 + variance * (1 - self.power) / 2 * median ** (-2 * self.power))
+        nodes, weights = special.roots_hermitenorm(40)
+        values = (
+            weight * self.inverse(centre + node * np.sqrt(variance))
+            for node, weight in zip(nodes, weights, strict=True)
+        )
+        return sum(values) / weights.sum()
+
     def check(self, panel: Panel) -> None:
         """Refuse values that the transform is not defined for."""
         values = panel.data.to_numpy()
@@ -80,6 +107,18 @@ def difference(values: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
     for lag in lags:
         values = values[lag:] - values[:-lag]
     return values
+
+
+def integrate(levels: np.ndarray, differences: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
+    """Fill the NaN cells of ``levels`` from their differences, which cover its last rows."""
+    polynomial = np.ones(1)
+    for lag in lags:
+        polynomial = np.convolve(polynomial, np.r_[1, np.zeros(lag - 1), -1])
+    levels, first = levels.copy(), len(levels) - len(differences)
+    for t in first + np.flatnonzero(np.isnan(levels[first:]).any(axis=1)):
+        earlier = sum(polynomial[lag] * levels[t - lag] for lag in np.flatnonzero(polynomial)[1:])
+        levels[t] = np.where(np.isnan(levels[t]), differences[t - first] - earlier, levels[t])
+    return levels
 
 
 def centre_of(values: np.ndarray, center: str | None) -> np.ndarray:

@@ -17,6 +17,7 @@ DISTINCT = ("#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#44bb99", "#
 INK = "#222222"
 VALUE_RAMP = "YlGnBu"
 LOSS_RAMP = "OrRd"
+LINES = ("#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377")  # Paul Tol's "bright" scheme
 
 
 def distinct_fills(links: Matrix) -> list[str]:

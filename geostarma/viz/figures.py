@@ -8,9 +8,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+
+from geostarma.viz.colors import Classes
 
 
 def literal(text: Any) -> str:
@@ -20,11 +24,28 @@ def literal(text: Any) -> str:
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7, 7)) -> Axes:
     """Give the user's axes, or new ones that a notebook shows."""
-    if ax is not None:
-        return ax
+    return figure_or_new(None, size).subplots() if ax is None else ax
+
+
+def figure_or_new(figure: Figure | None, size: tuple[float, float]) -> Figure:
+    """Give the user's figure, or a new one that a notebook shows."""
+    if figure is not None:
+        return figure
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def time_axis(periods: pd.Index) -> Any:
+    """Give periods as values that matplotlib can place."""
+    return periods.to_timestamp() if isinstance(periods, pd.PeriodIndex) else periods
+
+
+def draw_choropleth(ax: Axes, shapes: gpd.GeoSeries, values: np.ndarray, ramp: str, title: str) -> None:
+    """Draw polygons in quantile classes, with a legend."""
+    classes = Classes.quantiles(values, ramp)
+    draw_polygons(ax, shapes, classes.fills(values), "#777777", min(0.4, 4 / len(shapes) ** 0.5))
+    draw_legend(ax, classes.legend(), title)
 
 
 def draw_polygons(ax: Axes, shapes: gpd.GeoSeries, fills: Sequence[str] | None, edge: str, width: float) -> None:

@@ -34,6 +34,15 @@ class Shapes:
 
 
 @dataclass(frozen=True)
+class Frame:
+    """One step of a layer's time slider: each polygon's class in the legend, and one more row for its tooltip."""
+
+    label: str
+    classes: Sequence[int]
+    texts: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Layer:
     """One way to draw shapes. Those with ``fills`` are alternatives, the first shown first; the others are outlines."""
 
@@ -45,6 +54,7 @@ class Layer:
     color: str = "#777777"
     weight: float = 0.4
     dashed: bool = False
+    frames: Sequence[Frame] = ()
     outlines: Sequence[int] = ()  # the positions of the layers that come on with this one
 
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from geostarma.errors import ZoningError, counted, require_choice
 from geostarma.viz import colors
-from geostarma.viz.figures import axes_or_new, draw_legend, draw_polygons, literal
+from geostarma.viz.figures import axes_or_new, draw_choropleth, draw_polygons, literal
 
 if TYPE_CHECKING:
     from geostarma.zones.zoning import Zoning
@@ -27,14 +27,11 @@ def plot_zoning(zoning: Zoning, ax: Axes | None, column: str | None, labels: boo
     require_choice("column", column, [None, *zoning.table.columns], ZoningError)
     ax = axes_or_new(ax)
     if column is None:
-        fills = colors.distinct_fills(zoning.aggregation.shared_edges)
+        draw_polygons(ax, regions.geometry, colors.distinct_fills(zoning.aggregation.shared_edges), "none", 0)
     else:
-        values = regions[column].to_numpy(float)
-        classes = colors.Classes.quantiles(values, colors.LOSS_RAMP if "loss" in column else colors.VALUE_RAMP)
-        fills = classes.fills(values)
-        draw_legend(ax, classes.legend(), column)
+        ramp = colors.LOSS_RAMP if "loss" in column else colors.VALUE_RAMP
+        draw_choropleth(ax, regions.geometry, regions[column].to_numpy(float), ramp, column)
     areas = gpd.GeoSeries(zoning.fit.model.weights.coverage, crs=regions.crs)
-    draw_polygons(ax, regions.geometry, fills, "none", 0)
     draw_polygons(ax, areas, None, "white", min(0.6, 8 / len(areas) ** 0.5))
     draw_polygons(ax, regions.geometry, None, colors.INK, min(1.1, 7 / len(regions) ** 0.5))
     if labels or (labels is None and len(regions) <= _MOST_LABELS):

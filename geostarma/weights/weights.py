@@ -51,6 +51,11 @@ class Weights:
         """The highest spatial order."""
         return len(self.matrices) - 1
 
+    @property
+    def filled_order(self) -> int:
+        """The highest order up to which every order has some link."""
+        return next((order - 1 for order, matrix in enumerate(self.matrices) if not matrix.nnz), self.order)
+
     def __getitem__(self, order: int) -> Graph:
         if require_integer("The spatial order", order, 0, WeightsError) > self.order:
             raise WeightsError(f"These weights stop at order {self.order}. Pass order={order} to spatial_weights.")
@@ -73,6 +78,20 @@ class Weights:
     def components(self) -> list[list[Any]]:
         """The ids in each connected piece of the map, largest piece first."""
         return [self.ids[piece].tolist() for piece in graphs.components(self.adjacency)]
+
+    def neighbor_counts(self) -> pd.DataFrame:
+        """Summarise how many neighbours the areas have at each order."""
+        counts = pd.DataFrame({order: np.diff(matrix.indptr) for order, matrix in enumerate(self.matrices) if order})
+        columns = {"mean neighbours": counts.mean(), "most": counts.max(), "areas with none": (counts == 0).sum()}
+        return pd.DataFrame(columns).rename_axis("order")
+
+    def to_frame(self) -> pd.DataFrame:
+        """List every weight of order 1 and above: order, area, neighbor, weight."""
+        tables = [
+            pd.DataFrame({"order": order, "area": self.ids[m.row], "neighbor": self.ids[m.col], "weight": m.data})
+            for order, m in enumerate((matrix.tocoo() for matrix in self.matrices[1:]), 1)
+        ]
+        return pd.concat(tables, ignore_index=True)
 
     def aligned(self, ids: pd.Index) -> Weights:
         """Give the same weights with the areas in another order."""
@@ -97,10 +116,6 @@ class Weights:
         return f"<Weights: {self.scheme}, orders 0 to {self.order}, {counted(len(self.ids), 'area')}>"
 
     def _repr_html_(self) -> str:
-        counts = pd.DataFrame({order: np.diff(matrix.indptr) for order, matrix in enumerate(self.matrices) if order})
-        table = pd.DataFrame(
-            {"mean neighbours": counts.mean(), "most": counts.max(), "areas with none": (counts == 0).sum()}
-        )
         facts = {
             "Areas": len(self.ids),
             "Standardisation": self.standardize or "none",
@@ -109,4 +124,4 @@ class Weights:
             "Islands": listing(self.islands) or "none",
             "Links changed": len(self.changes),
         }
-        return facts_html(f"Spatial weights: {self.scheme}", facts, table.rename_axis("order"))
+        return facts_html(f"Spatial weights: {self.scheme}", facts, self.neighbor_counts())

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from geostarma.models.fit import Fit
 from geostarma.models.polynomial import LagPolynomial, Space
+from geostarma.panel.grouping import grouping_matrix
 from geostarma.weights import graphs
 from geostarma.weights.graphs import Matrix
 
@@ -30,15 +31,10 @@ class Aggregation:
         """The number of regions."""
         return int(self.codes.max()) + 1
 
-    def _spread(self, values: np.ndarray) -> Matrix:
-        return Matrix((values, (self.codes, np.arange(len(self.codes)))), shape=(self.size, len(self.codes)))
-
     @cached_property
     def matrix(self) -> Matrix:
         """A: regions by areas."""
-        if self.mass is None:
-            return self._spread(np.ones(len(self.codes)))
-        return self._spread(self.mass / np.bincount(self.codes, self.mass)[self.codes])
+        return grouping_matrix(self.codes, self.mass)
 
     def of(self, values: np.ndarray) -> np.ndarray:
         """Aggregate an array of periods by areas."""

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
-import numpy as np
-import pandas as pd
+import geopandas as gpd
 
-from geostarma.errors import ZoningError, ZoningWarning, listing, require_choice, warn
+from geostarma.errors import ZoningError, ZoningWarning, listing, warn
 from geostarma.models.fit import Fit
-from geostarma.panel.columns import area_amounts, area_column
+from geostarma.panel.columns import AreaValues
+from geostarma.panel.grouping import area_mass, group_codes
 from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.zoning import Zoning
-
-AreaValues: TypeAlias = str | pd.Series | Mapping[Any, Any]
 
 
 def evaluate_zones(fit: Fit, zones: AreaValues, *, how: str = "sum", weight_by: AreaValues | None = None) -> Zoning:
@@ -31,12 +28,10 @@ def evaluate_zones(fit: Fit, zones: AreaValues, *, how: str = "sum", weight_by: 
     weight_by : str or Series, optional
         Each area's weight in a mean, such as its population.
     """
-    mass = area_mass(fit, how, weight_by)
-    labels = area_column(fit.model.panel.areas, zones, "zones")
-    codes, names = pd.factorize(labels, sort=True)
-    title = zones if isinstance(zones, str) else str(labels.name or "given zoning")
-    settings = aggregation_settings(how, weight_by)
-    zoning = Zoning(Aggregation(fit, codes, mass), pd.Index(np.asarray(names), name="region"), title, settings)
+    areas = fitted_areas(fit)
+    mass, (codes, names) = area_mass(areas, how, weight_by), group_codes(areas, zones)
+    title = zones if isinstance(zones, str) else str(getattr(zones, "name", None) or "given zoning")
+    zoning = Zoning(Aggregation(fit, codes, mass), names, title, aggregation_settings(how, weight_by))
     if len(broken := zoning.disconnected):
         warn(
             f"Regions of {title} that are not contiguous: {listing(broken)}. They are evaluated anyway.", ZoningWarning
@@ -44,17 +39,11 @@ def evaluate_zones(fit: Fit, zones: AreaValues, *, how: str = "sum", weight_by: 
     return zoning
 
 
-def area_mass(fit: Fit, how: str, weight_by: AreaValues | None) -> np.ndarray | None:
-    """Give each area's weight in its region's mean, or None for sums."""
+def fitted_areas(fit: Fit) -> gpd.GeoDataFrame:
+    """Give a fit's areas, or refuse what is not a fit."""
     if not isinstance(fit, Fit):
         raise ZoningError(f"Zonings are judged by a fitted model, not by {type(fit).__name__}. Pass model.fit().")
-    require_choice("how", how, ("sum", "mean"), ZoningError)
-    areas = fit.model.panel.areas
-    if weight_by is None:
-        return None if how == "sum" else np.ones(len(areas))
-    if how == "sum":
-        raise ZoningError("weight_by applies to means, but counts are summed. Pass how='mean' (--how mean) for rates.")
-    return area_amounts(areas, weight_by, "weight_by", zero=False)
+    return fit.model.panel.areas
 
 
 def source_name(source: AreaValues | None) -> str | None:

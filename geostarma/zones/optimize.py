@@ -10,11 +10,12 @@ import pandas as pd
 from geostarma._parallel import progress_bar, run_tasks
 from geostarma.errors import ZoningError, ZoningWarning, require_choice, require_integer, require_number, warn
 from geostarma.models.fit import Fit
-from geostarma.panel.columns import area_amounts
+from geostarma.panel.columns import AreaValues, area_amounts
+from geostarma.panel.grouping import area_mass
 from geostarma.panel.ids import id_order
 from geostarma.weights import graphs
 from geostarma.zones.aggregation import Aggregation
-from geostarma.zones.evaluate import AreaValues, aggregation_settings, area_mass, source_name
+from geostarma.zones.evaluate import aggregation_settings, fitted_areas, source_name
 from geostarma.zones.limits import Limits, resolve
 from geostarma.zones.search.chains import Search
 from geostarma.zones.search.loss import area_model
@@ -73,7 +74,7 @@ def optimize_zones(
     progress : bool, optional
         Show a progress bar. By default, in a terminal or a notebook.
     """
-    mass = area_mass(fit, how, weight_by)
+    mass = area_mass(fitted_areas(fit), how, weight_by)
     require_choice("method", method, ("anneal", "descent"), ZoningError)
     compactness = require_number("compactness", compactness, ZoningError, zero=True)
     effort = require_number("effort", effort, ZoningError)

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from geostarma._display import facts_html
 from geostarma.errors import ModelWarning, ZoningError, counted, listing, warn
@@ -19,6 +18,7 @@ from geostarma.models import estimation
 from geostarma.models.fit import Coefficients, Fit
 from geostarma.models.order import MA
 from geostarma.models.polynomial import LagPolynomial
+from geostarma.panel.grouping import dissolve
 from geostarma.zones.aggregation import Aggregation
 
 if TYPE_CHECKING:
@@ -142,8 +142,7 @@ class Zoning:
     @cached_property
     def regions(self) -> gpd.GeoDataFrame:
         """That table with the dissolved polygons, in the areas' CRS. Repaired boundaries leave no slivers."""
-        coverage, codes = self.fit.model.weights.coverage, self.aggregation.codes
-        polygons = [shapely.union_all(coverage[codes == code]) for code in range(len(self.names))]
+        polygons = dissolve(self.fit.model.weights.coverage, self.aggregation.codes)
         return gpd.GeoDataFrame(self.table, geometry=polygons, crs=self.fit.model.panel.areas.crs)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:

@@ -1,4 +1,3 @@
-import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -10,7 +9,6 @@ from geostarma.viz.figures import png_bytes
 from geostarma.viz.zone_report import zoning_report
 from tests.helpers import irregular, lattice, star_fit, star_panel
 
-matplotlib.use("Agg")
 HOSTILE = ["<img src=x onerror=alert(1)>", "</script><!--", "`${alert(1)}`", "{{ 7 * 7 }} {% x %} $\\y$"]
 
 

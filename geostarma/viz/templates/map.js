@@ -19,7 +19,8 @@ var geostarma = (function () {
     return table;
   }
 
-  function build(spec, shapes, opacity, number) {
+  function build(spec, shapes, opacity, number, clock) {
+    const rows = () => shapes.tooltip.concat(spec.frames.slice(clock.step, clock.step + 1).map((f) => [f.label, f.texts]));
     const filled = spec.fills !== null;
     const features = shapes.geometries.map((geometry, id) => ({ type: "Feature", id, geometry }));
     const layer = L.geoJSON(features, {
@@ -38,7 +39,7 @@ var geostarma = (function () {
     });
     if (filled) {
       layer.eachLayer((shape) => {
-        shape.bindTooltip(() => tooltip(shapes.tooltip, shape.feature.id), { sticky: true, className: "gs-tooltip" });
+        shape.bindTooltip(() => tooltip(rows(), shape.feature.id), { sticky: true, className: "gs-tooltip" });
         shape.on("mouseover", () => shape.setStyle({ fillOpacity: 0.7 * opacity }));
         shape.on("mouseout", () => shape.setStyle({ fillOpacity: opacity }));
       });
@@ -57,17 +58,33 @@ var geostarma = (function () {
     }
   }
 
+  function addSlider(box, spec, layer, clock) {
+    const label = element("label", box);
+    const period = element("output", label);
+    const slider = Object.assign(element("input", label), { type: "range", min: 0, max: spec.frames.length - 1 });
+    slider.value = clock.step;
+    slider.oninput = () => {
+      const frame = spec.frames[(clock.step = Number(slider.value))];
+      period.textContent = frame.label;
+      layer.eachLayer((shape) => shape.setStyle({ fillColor: spec.legend[frame.classes[shape.feature.id]][0] }));
+    };
+    slider.oninput();
+  }
+
   function draw(map, content) {
     const box = L.DomUtil.create("div", "gs-legend");
     const legend = L.control({ position: "bottomright" });
+    L.DomEvent.disableClickPropagation(box);
     legend.onAdd = () => box;
     legend.addTo(map);
     const choices = L.control.layers({}, {}, { collapsed: map.getSize().x < 600 });
-    const layers = content.layers.map((spec, number) => build(spec, content.shapes[spec.shapes], content.opacity, number));
+    const clock = { step: 0 };
+    const layers = content.layers.map((spec, n) => build(spec, content.shapes[spec.shapes], content.opacity, n, clock));
     map.fitBounds(layers[0].getBounds(), { padding: [20, 20] });
 
     function accompany(chosen) {
       showLegend(box, chosen);
+      if (chosen.frames.length) addSlider(box, chosen, layers[content.layers.indexOf(chosen)], clock);
       content.layers.forEach((spec, number) => {
         if (chosen.outlines.includes(number)) layers[number].addTo(map);
         else if (spec.fills === null) layers[number].remove();

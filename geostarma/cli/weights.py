@@ -1,0 +1,41 @@
+"""geostarma weights"""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from geostarma.cli.options import AreaOptions, OutputOptions, WeightOptions, option
+from geostarma.cli.runner import Run, echo_table
+
+FILES = ("weights.csv", "changed_links.csv", "links.png")
+
+
+def weights(
+    run: Run,
+    polygons: AreaOptions,
+    links: WeightOptions,
+    output: OutputOptions,
+    order: Annotated[int, option("Weights", "The highest spatial order.", "--order")] = 1,
+) -> None:
+    """Derive spatial weights, and show the links that repair changed."""
+    from matplotlib.figure import Figure
+
+    from geostarma.io.writers import write_csv
+    from geostarma.viz.figures import png_bytes
+    from geostarma.viz.weights_figure import plot_links
+
+    output.check(FILES, polygons.areas)
+    areas = polygons.read()
+    built, figure = links.build(areas, order), Figure(figsize=(8, 8))
+    plot_links(built, areas.crs, figure.subplots())
+    with output.staged(FILES) as folder:
+        write_csv(built.to_frame(), folder / "weights.csv")
+        write_csv(built.changes, folder / "changed_links.csv")
+        (folder / "links.png").write_bytes(png_bytes(figure))
+
+    counts = built.neighbor_counts().reset_index()
+    typer.echo(f"{built.scheme} weights of {len(areas):,} areas\n")
+    echo_table([list(counts.columns), *([f"{round(cell, 1):g}" for cell in row] for row in counts.to_numpy())])
+    output.announce(FILES)

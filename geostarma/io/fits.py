@@ -1,0 +1,164 @@
+"""Store and load a fit: a zip of JSON, NumPy arrays and a GeoPackage. Nothing is pickled. See docs/formats.md."""
+
+from __future__ import annotations
+
+import io
+import json
+import tempfile
+import zipfile
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from geostarma import __version__
+from geostarma.errors import DataError, GeostarmaError
+from geostarma.io.layers import check_unpacked_size, existing
+from geostarma.io.output import staged
+from geostarma.io.writers import write_geopackage
+from geostarma.models.fit import Fit
+from geostarma.models.metric import PLAIN, error_metric
+from geostarma.models.order import FACTOR_ARGUMENTS
+from geostarma.models.starma import GSTARMA, STARMA
+from geostarma.panel.panel import Panel
+from geostarma.panel.transforms import Transform
+from geostarma.weights.graphs import Matrix
+from geostarma.weights.weights import Weights
+
+FORMAT = "geostarma fit"
+FORMAT_VERSION = 1
+_CSR_PARTS = ("data", "indices", "indptr")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, DataSourceError, DataLayerError, OSError, EOFError)
+_WRONG_CONTENT = (KeyError, IndexError, TypeError, ValueError, AttributeError)
+
+
+def save(fit: Fit, path: str | Path, overwrite: bool) -> None:
+    """Write a fit and everything that it needs."""
+    path, source = Path(path).expanduser(), fit.origin or fit
+    model, weights, areas = source.model, source.model.weights, source.model.panel.areas
+    arrays = {"coefficients": fit.polynomial.coefficients, "values": model.panel.data.to_numpy()}
+    if fit.origin:
+        arrays["applied_values"] = fit.model.panel.data.to_numpy()
+    for name, matrix in [("adjacency", weights.adjacency), *((f"w{n}", m) for n, m in enumerate(weights.matrices))]:
+        arrays |= {f"{name}_{part}": getattr(matrix, part) for part in _CSR_PARTS}
+    header = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "geostarma_version": __version__,
+        "type": type(model).__name__,
+        "settings": model.settings() | {"transform": [model.transform.name, model.transform.power]},
+        "transform_estimated": model.transform_asked == "boxcox",
+        "method": source.method,
+        "covariance": source.metric.kind,
+        "shrinkage": source.metric.shrinkage,
+        "converged": source.converged,
+        "candidates": None if fit.candidates is None else fit.candidates.to_dict("list"),
+        "id_name": areas.index.name,
+        "ids": areas.index.tolist(),
+        "panel": _panel_header(model.panel),
+        "applied": _panel_header(fit.model.panel) if fit.origin else None,
+        "weights": {
+            "scheme": weights.scheme,
+            "standardize": weights.standardize,
+            "order": weights.order,
+            "settings": dict(weights.settings),
+            "changes": weights.changes.to_dict("list"),
+        },
+    }
+    with staged(path.parent, [path.name], overwrite) as scratch, tempfile.TemporaryDirectory() as folder:
+        package = Path(folder, "areas.gpkg")
+        write_geopackage(
+            {"areas": areas, "coverage": gpd.GeoDataFrame(geometry=weights.coverage, crs=areas.crs)}, package
+        )
+        with zipfile.ZipFile(scratch / path.name, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("fit.json", json.dumps(header, indent=1, default=_plain))
+            archive.write(package, package.name)
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array, allow_pickle=False)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else str(value)
+
+
+def _panel_header(panel: Panel) -> dict[str, Any]:
+    index = panel.data.index
+    freq = index.freqstr if isinstance(index, pd.PeriodIndex) else None
+    return {
+        "name": panel.name,
+        "time_name": index.name,
+        "freq": freq,
+        "periods": (index.asi8 if freq else index).tolist(),
+    }
+
+
+def load(path: str | Path) -> Fit:
+    """Read a fit that ``fit.save`` wrote, with its data, polygons and weights."""
+    path = existing(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_unpacked_size(archive, path.name)
+            header = json.loads(archive.read("fit.json"))
+            if header["format"] != FORMAT:
+                raise ValueError("it has another format")
+            if header["format_version"] > FORMAT_VERSION:
+                raise DataError(
+                    f"{path.name} has format version {header['format_version']}, and this geostarma reads up to "
+                    f"{FORMAT_VERSION}. Upgrade geostarma."
+                )
+            return _read_fit(archive, header)
+    except GeostarmaError:
+        raise
+    except (*_DAMAGE, *_WRONG_CONTENT) as error:
+        raise DataError(f"{path.name} is not a saved fit, or is damaged ({error}). Make one with fit.save.") from None
+
+
+def _read_fit(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fit:
+    ids = pd.Index(header["ids"], name=header["id_name"])
+    with tempfile.TemporaryDirectory() as folder:
+        package = Path(folder, "areas.gpkg")
+        package.write_bytes(archive.read("areas.gpkg"))
+        # Naming the driver keeps GDAL from taking the file for a kind that points to other files.
+        areas, coverage = (gpd.read_file(f"GPKG:{package}", layer=name).set_axis(ids) for name in ("areas", "coverage"))
+
+    def array(name: str) -> np.ndarray:
+        return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+
+    def matrix(name: str) -> Matrix:
+        found = Matrix(tuple(array(f"{name}_{part}") for part in _CSR_PARTS), shape=(len(ids),) * 2)
+        found.check_format()  # the kernels trust the indices
+        return found
+
+    def panel(about: dict[str, Any], name: str) -> Panel:
+        index = (
+            pd.PeriodIndex.from_ordinals(about["periods"], freq=about["freq"]) if about["freq"] else about["periods"]
+        )
+        return Panel(pd.DataFrame(array(name), pd.Index(index, name=about["time_name"]), ids), areas, about["name"])
+
+    about = header["weights"]
+    matrices = tuple(matrix(f"w{order}") for order in range(about["order"] + 1))
+    rest = matrix("adjacency"), pd.DataFrame(about["changes"]), coverage.geometry.to_numpy(), about["settings"]
+    weights = Weights(ids, about["scheme"], about["standardize"], matrices, *rest)
+    settings = header["settings"] | {"transform": Transform(*header["settings"]["transform"])}
+    model = {"STARMA": STARMA, "GSTARMA": GSTARMA}[header["type"]](
+        panel(header["panel"], "values"), weights, **settings
+    )
+    if header["transform_estimated"]:
+        model.transform_asked = "boxcox"
+
+    coefficients = array("coefficients")
+    fit = model.with_params(
+        pd.DataFrame(coefficients.T, ids, model.order.labels) if model.per_area else coefficients[:, 0]
+    )
+    metric = error_metric(fit.filtered, header["covariance"], header["shrinkage"]) if header["covariance"] else PLAIN
+    candidates = header["candidates"] and pd.DataFrame(header["candidates"])
+    if candidates is not None:
+        candidates = candidates.assign(**{name: candidates[name].map(tuple) for name in FACTOR_ARGUMENTS.values()})
+    fit = replace(fit, method=header["method"], converged=header["converged"], metric=metric, candidates=candidates)
+    return fit.apply(panel(header["applied"], "applied_values")) if header["applied"] else fit

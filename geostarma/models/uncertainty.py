@@ -1,0 +1,89 @@
+"""How errors that are not yet known carry into forecasts, on the model's scale."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geostarma.errors import ModelError, listing
+from geostarma.models.order import AR, MA, SAR, SMA
+from geostarma.panel.transforms import integrate
+
+if TYPE_CHECKING:
+    from geostarma.models.fit import Fit
+
+_FADING = 10  # periods after which a gap in the data no longer widens an interval
+
+
+class Outlook:
+    """A fit's next ``horizon`` periods."""
+
+    def __init__(self, fit: Fit, horizon: int) -> None:
+        self.fit, self.horizon, model = fit, horizon, fit.model
+        self._levels, self._lags = model.levels, model.difference_lags
+        # Recent missing cells are as unknown as the future, so the window starts at the first that still matters.
+        gaps = ~fit.filtered.observed
+        trailing = int(np.cumprod(gaps[::-1], axis=0).sum(axis=0).max())
+        recent = gaps[-(trailing + sum(self._lags) + model.order.reach(AR, SAR, MA, SMA) + _FADING) :]
+        recent = recent[np.argmax(np.r_[recent.any(axis=1), True]) :]
+        self.past = len(recent)
+        self.unknown = np.vstack([recent, np.ones((horizon, gaps.shape[1]), dtype=bool)])
+        before = np.where(np.isnan(self._levels[len(self._levels) - self.past :]), np.nan, 0)
+        self._blank = np.vstack([np.zeros((sum(self._lags), gaps.shape[1])), before, self._future])
+
+    @property
+    def _future(self) -> np.ndarray:
+        return np.full((self.horizon, self._levels.shape[1]), np.nan)
+
+    @cached_property
+    def centre(self) -> np.ndarray:
+        """The forecast when every unknown error is zero."""
+        model = self.fit.model
+        series = self.fit.polynomial.filter(np.vstack([model.series, self._future]), model.start).series
+        centre = integrate(np.vstack([self._levels, self._future]), series + model.means, self._lags)[-self.horizon :]
+        if (lost := np.isnan(self._levels).any(axis=0) & np.isnan(centre).any(axis=0)).any():
+            raise ModelError(
+                f"Differences cannot be undone in {listing(model.weights.ids[lost])}: some season is never observed "
+                "there. Fill in a value for it, or use fewer differences."
+            )
+        return centre
+
+    def deviation(self, errors: np.ndarray) -> np.ndarray:
+        """Give the change in the forecast that these errors cause, where they fall on the window's unknown cells."""
+        polynomial = self.fit.polynomial
+        stages = polynomial.blank_stages(len(errors))
+        np.copyto(stages[3], errors, where=self.unknown)
+        polynomial.advance(stages, self.unknown)
+        change = integrate(self._blank, stages[0], self._lags) if self._lags else stages[0]
+        return change[-self.horizon :]
+
+    @property
+    def _mean_share(self) -> float:
+        """An estimated mean is off by about the mean of the errors, which then acts in every period."""
+        source = self.fit.origin or self.fit
+        return 1 / len(source.filtered.errors) if self.fit.model.center == "area" else 0.0
+
+    def variance(self, combine: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
+        """Give the variance of the forecast's error, or of a linear combination of the areas' errors."""
+        total = np.zeros(combine(self.centre).shape)
+        errors = np.zeros(self.unknown.shape)
+        for period in np.flatnonzero(self.unknown[: self.past + 1].any(axis=1)):
+            for shock in self.fit.process.root:
+                errors[period] = shock
+                response = combine(self.deviation(errors))
+                if period < self.past:
+                    total += response**2
+                else:  # later shocks have the same response, delayed
+                    total += np.cumsum(response**2, axis=0) + self._mean_share * np.cumsum(response, axis=0) ** 2
+            errors[period] = 0
+        return total
+
+    def draws(self, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Draw deviations from the forecast."""
+        for _ in range(count):
+            errors = self.fit.process.draw_errors(len(self.unknown) + 1, rng)
+            errors[self.past : -1] += np.sqrt(self._mean_share) * errors[-1]
+            yield self.deviation(errors[:-1])

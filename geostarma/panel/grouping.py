@@ -1,0 +1,39 @@
+"""Combine areas into regions: their values and their polygons."""
+
+from __future__ import annotations
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from geostarma.errors import ZoningError, require_choice
+from geostarma.panel.columns import AreaValues, area_amounts, area_column
+
+
+def group_codes(areas: gpd.GeoDataFrame, zones: AreaValues) -> tuple[np.ndarray, pd.Index]:
+    """Give each area's region as a number from 0, and the regions' labels."""
+    codes, names = pd.factorize(area_column(areas, zones, "zones"), sort=True)
+    return codes, pd.Index(np.asarray(names), name="region")
+
+
+def area_mass(areas: gpd.GeoDataFrame, how: str, weight_by: AreaValues | None) -> np.ndarray | None:
+    """Give each area's weight in its region's mean, or None for sums."""
+    require_choice("how", how, ("sum", "mean"), ZoningError)
+    if weight_by is None:
+        return None if how == "sum" else np.ones(len(areas))
+    if how == "sum":
+        raise ZoningError("weight_by applies to means, but counts are summed. Pass how='mean' (--how mean) for rates.")
+    return area_amounts(areas, weight_by, "weight_by", zero=False)
+
+
+def grouping_matrix(codes: np.ndarray, mass: np.ndarray | None) -> sparse.csr_array:
+    """Give the matrix, regions by areas, that sums areas or takes their weighted mean."""
+    shares = np.ones(len(codes)) if mass is None else mass / np.bincount(codes, mass)[codes]
+    return sparse.csr_array((shares, (codes, np.arange(len(codes)))))
+
+
+def dissolve(coverage: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Union the polygons of each region."""
+    return np.array([shapely.union_all(coverage[codes == code]) for code in range(codes.max() + 1)], dtype=object)

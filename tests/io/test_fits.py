@@ -1,0 +1,63 @@
+import json
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from geopandas.testing import assert_geodataframe_equal
+
+import geostarma as gs
+from tests.helpers import ROOT, lattice, star_panel
+
+AREAS = lattice(2, 3, half=list("aabaab"), people=range(1, 7))
+WEIGHTS = gs.spatial_weights(AREAS, order=2, add_links=[("001", "006")])
+PANEL = gs.Panel(star_panel(AREAS).data.mask(np.eye(80, 6, k=-40) > 0), AREAS, "simulated")
+NUMBERED = AREAS.reset_index(drop=True).set_crs(None, allow_override=True)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gs.STARMA(PANEL, WEIGHTS, ar=(2,), seasonal_ma=(0,), transform="boxcox").fit("ml", covariance="full"),
+        lambda: gs.GSTARMA(PANEL, WEIGHTS, terms=["ar.L2.W1"], diff=1).fit(),
+        lambda: gs.select_order(gs.Panel(PANEL.data[:60], AREAS), WEIGHTS, transform="log").apply(PANEL),
+        lambda: gs.STARMA(gs.Panel(pd.DataFrame(PANEL.data.to_numpy()), NUMBERED), gs.spatial_weights(NUMBERED)).fit(),
+    ],
+)
+def test_a_fit_comes_back_whole(tmp_path, make):
+    fit = make()
+    fit.save(tmp_path / "a.gsfit")
+    back = gs.load(tmp_path / "a.gsfit")
+    assert str(back.summary()) == str(fit.summary()) and back.params.equals(fit.params)
+    pd.testing.assert_frame_equal(back.resid, fit.resid)
+    pd.testing.assert_frame_equal(back.forecast(3).upper, fit.forecast(3).upper)
+    assert_geodataframe_equal(back.model.panel.areas, fit.model.panel.areas)
+    assert back.model.weights.changes.to_numpy().tolist() == fit.model.weights.changes.to_numpy().tolist()
+    assert gs.evaluate_zones(back, "half").risev == gs.evaluate_zones(fit, "half").risev
+    assert fit.candidates is None or back.candidates.equals(fit.candidates)
+
+
+def test_the_sample_of_format_1_opens():
+    fit = gs.load(ROOT / "tests/samples/fit_v1.gsfit")
+    expected = gs.STARMA(PANEL, WEIGHTS, ar=(1,), ma=(0,), transform="sqrt").fit("ml")
+    pd.testing.assert_series_equal(fit.params, expected.params, atol=1e-4)
+    pd.testing.assert_frame_equal(fit.forecast(2).lower, expected.forecast(2).lower, atol=1e-3)
+
+
+def test_newer_damaged_and_pickled_files_are_refused(tmp_path):
+    def changed(name, content):
+        with zipfile.ZipFile(ROOT / "tests/samples/fit_v1.gsfit") as old, zipfile.ZipFile(tmp_path / "b", "w") as new:
+            for member in old.namelist():
+                new.writestr(member, content if member == name else old.read(member))
+        return tmp_path / "b"
+
+    with pytest.raises(gs.DataError, match=r"version 99.*Upgrade"):
+        gs.load(changed("fit.json", json.dumps({"format": "geostarma fit", "format_version": 99})))
+    np.save(tmp_path / "objects.npy", np.array([{}]))
+    for name, content in [
+        ("values.npy", (tmp_path / "objects.npy").read_bytes()),
+        ("areas.gpkg", "x"),
+        ("fit.json", ""),
+    ]:
+        with pytest.raises(gs.DataError, match="not a saved fit, or is damaged"):
+            gs.load(changed(name, content))
