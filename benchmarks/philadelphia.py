@@ -1,4 +1,4 @@
-"""Loss and time of the zone search on Philadelphia's burglaries, once compiled.
+"""Quality and time of the zone search and of order selection on Philadelphia's burglaries, once compiled.
 
 Usage: python benchmarks/philadelphia.py [folder with psa.shp and burglary.csv]
 """
@@ -44,6 +44,14 @@ def main() -> None:
             cuts.append(zoning.cut_edges)
         figures = f"{min(losses):.6f} to {max(losses):.6f} | {min(cuts)} to {max(cuts)} | {max(times):.1f} s"
         print(f"| {fit.model.order} | {regions} | {options or 'defaults'} | {figures} |", flush=True)
+
+    earlier = gs.Panel(panel.data[:100], areas)
+    print("\n| highest spatial order | model chosen on 100 months | one-step RMSE, last 24 | time |")
+    for order in (1, 2, 4):
+        start = time.perf_counter()
+        best = gs.select_order(earlier, weights, transform="sqrt", max_order=order, progress=False)
+        seconds, errors = time.perf_counter() - start, best.apply(panel).resid[-24:].to_numpy()
+        print(f"| {order} | {best.model.order} | {(errors**2).mean() ** 0.5:.4f} | {seconds:.1f} s |")
 
 
 if __name__ == "__main__":

@@ -66,7 +66,7 @@ class Forecast:
         return self.quantile(1 - self.alpha / 2)
 
     def aggregate(
-        self, zones: Any = None, *, how: str | None = None, weight_by: Any = None, draws: int = 4000, seed: int = 0
+        self, zones: Any = None, *, how: str | None = None, weight_by: Any = None, draws: int = 2000, seed: int = 0
     ) -> Forecast:
         """Forecast the regions of a zoning, allowing for the covariance between their areas.
 

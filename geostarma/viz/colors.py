@@ -66,5 +66,6 @@ class Classes:
 
     def legend(self, unit: str = "") -> list[tuple[str, str]]:
         """Give each class's colour and range."""
-        ranges = [f"{number(low)}{unit} to {number(high)}{unit}" for low, high in pairwise(self.edges)]
+        edges = np.where(np.abs(self.edges) < 1e-12 * np.abs(self.edges).max(), 0, self.edges)  # rounding error
+        ranges = [f"{number(low)}{unit} to {number(high)}{unit}" for low, high in pairwise(edges)]
         return list(zip(self.colors, ranges, strict=True))
