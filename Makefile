@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/geostarma demo --out demo --overwrite
 
 test: install
-	$(BIN)/pytest -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: install
 	$(BIN)/ruff check .
