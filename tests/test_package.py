@@ -5,7 +5,7 @@ import sys
 import geostarma as gs
 from tests.helpers import ROOT
 
-LAYERS = ["panel", "weights", "models", "zones", "io", "viz", "cli"]
+LAYERS = ["panel", "weights", "models", "zones", "geostat", "io", "viz", "cli"]
 
 
 def test_imports_follow_the_flow_of_data():

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from geostarma import __version__
-from geostarma.cli.demo import demo
-from geostarma.cli.fit import fit
-from geostarma.cli.forecast import forecast
-from geostarma.cli.identify import identify
 from geostarma.cli.runner import as_command
-from geostarma.cli.weights import weights
-from geostarma.cli.zones import zones
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, zones, weights, identify, fit, forecast):
-    app.command(no_args_is_help=command is not demo)(as_command(command))
+_COMMANDS = "demo zones evaluate weights identify fit forecast intervene monitor smr krige"
+for name in _COMMANDS.split():
+    if find_spec(module := f"geostarma.cli.{name}"):
+        app.command(no_args_is_help=name != "demo")(as_command(getattr(import_module(module), name)))
 
 
 def _show_version(wanted: bool) -> None:
