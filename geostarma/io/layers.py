@@ -43,19 +43,21 @@ def check_unpacked_size(archive: zipfile.ZipFile, name: str) -> None:
         raise DataError(f"{name} unpacks to {size / 2**30:.1f} GB, and the limit is {limit:g}. Unpack what you need.")
 
 
-def read_layer(path: Path, layer: str | None = None, encoding: str | None = None, kind: str = "Polygon") -> Any:
+def read_layer(
+    path: Path, layer: str | None = None, encoding: str | None = None, kind: str = "Polygon", option: str = "--layer"
+) -> Any:
     """Read a layer. Of several, take the one named, or the only one with this ``kind`` of geometry."""
     try:
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Measured .* not supported|.*winding order")
             source = path
             if path.suffix.lower() == ".zip":
-                source, layer = _unpack(path, layer, Path(scratch))
+                source, layer = _unpack(path, layer, Path(scratch), option)
             if source.suffix.lower() in (".shp", ".dbf"):
                 return _read_shapefile(source, encoding, Path(scratch))
             layers = pyogrio.list_layers(source)
             likely = [name for name, geometry in layers if geometry and (kind in geometry or geometry == "Unknown")]
-            return gpd.read_file(source, layer=_choose([name for name, _ in layers], likely, layer, path.name))
+            return gpd.read_file(source, layer=_choose([name for name, _ in layers], likely, layer, path.name, option))
     except (DataSourceError, DataLayerError, zipfile.BadZipFile, zlib.error, OSError, RuntimeError) as error:
         cause = str(error).partition("; It might help")[0].rstrip(".")
         raise DataError(
@@ -63,17 +65,17 @@ def read_layer(path: Path, layer: str | None = None, encoding: str | None = None
         ) from None
 
 
-def _choose(names: Sequence[str], likely: Sequence[str], wanted: str | None, where: str) -> str:
+def _choose(names: Sequence[str], likely: Sequence[str], wanted: str | None, where: str, option: str) -> str:
     choices = [name for name in names if name == wanted] if wanted else likely if len(names) > 1 else names
     if len(choices) == 1:
         return choices[0]
     if not names:
         raise DataError(f"{where} holds no shapefile or other layer. Check the file.")
     fault = f"has no layer {wanted!r}. It has" if wanted else "has several layers"
-    raise DataError(f"{where} {fault}: {listing(names)}. Choose one with --layer.")
+    raise DataError(f"{where} {fault}: {listing(names)}. Choose one with {option}.")
 
 
-def _unpack(path: Path, layer: str | None, folder: Path) -> tuple[Path, str | None]:
+def _unpack(path: Path, layer: str | None, folder: Path, option: str) -> tuple[Path, str | None]:
     """Unpack one data set from a zip, under a name of ours. Give its path and any layer still to choose."""
     with zipfile.ZipFile(path) as archive:
         check_unpacked_size(archive, path.name)
@@ -81,7 +83,7 @@ def _unpack(path: Path, layer: str | None, folder: Path) -> tuple[Path, str | No
         found = [m for m in members if m.suffix.lower() in (".shp", ".gpkg", ".geojson") and m.name[:2] != "._"]
         stems = [member.stem for member in found]
         names = stems if len(set(stems)) == len(stems) else [str(member) for member in found]
-        chosen = found[0] if len(found) == 1 else found[names.index(_choose(names, names, layer, path.name))]
+        chosen = found[0] if len(found) == 1 else found[names.index(_choose(names, names, layer, path.name, option))]
         for member, name in members.items():
             if member.parent == chosen.parent and member.stem == chosen.stem:
                 with archive.open(name) as packed, (folder / f"{path.stem}{member.suffix.lower()}").open("wb") as out:

@@ -33,20 +33,19 @@ class Records:
 
 def long_records(table: Table, id: str, time: Sequence[str], value: str | None) -> Records:
     """Read a table with a row for each area and period."""
-    ids, times = _complete(table, id, "--id or --table-id"), period_labels(table, time)
+    ids, times = complete_column(table, id, "--id or --table-id"), period_labels(table, time)
     if value is None:
         keys = {plain_name(name) for name in (id, *time)}
         others = [name for name in table.cells.columns if plain_name(name) not in keys and name != ""]
         if len(others) != 1:
             raise DataError(f"Say which column of {table.name} to model with --value: {listing(others, 15)}.")
         value = others[0]
-    cells, rows = table.column(value, "--value"), table.cells.index
-    return Records(ids, times, cells.to_numpy(), lambda entry: f"row {rows[entry]} of {table.name}", str(value))
+    return Records(ids, times, table.column(value, "--value").to_numpy(), table.place, str(value))
 
 
 def period_column_records(table: Table, id: str, value: str | None) -> Records:
     """Read a table with a row for each area and a column for each period, such as 2015 or pop_2015."""
-    ids = _complete(table, id, "--id or --table-id")
+    ids = complete_column(table, id, "--id or --table-id")
     groups: dict[str, dict[int, str]] = defaultdict(dict)
     for position, header in enumerate(table.cells.columns):
         text = str(header).strip()
@@ -80,7 +79,7 @@ def area_column_records(table: Table, time: Sequence[str], value: str | None) ->
 
 def period_labels(table: Table, time: Sequence[str]) -> np.ndarray:
     """Give each row's period, from one column or from a year with a month, quarter or week, and perhaps a day."""
-    parts = [_complete(table, name, "--time") for name in time]
+    parts = [complete_column(table, name, "--time") for name in time]
     if len(parts) == 1:
         return parts[0]
     unit = plain_name(time[1])[:1]
@@ -117,7 +116,7 @@ def _block(table: Table, positions: list[int]) -> tuple[np.ndarray, Callable[[in
     return block.to_numpy().ravel(), locate
 
 
-def _complete(table: Table, name: str, option: str) -> np.ndarray:
+def complete_column(table: Table, name: str, option: str) -> np.ndarray:
     cells = table.column(name, option)
     if (blank := is_blank(cells)).any():
         raise DataError(

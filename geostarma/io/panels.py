@@ -14,10 +14,10 @@ from geostarma.errors import DataError, DataWarning, counted, require_choice, wa
 from geostarma.io import layouts
 from geostarma.io.layouts import Records
 from geostarma.io.numbers import parse_numbers
+from geostarma.io.rows import column_names, period_rows
 from geostarma.io.tables import Table, read_table
 from geostarma.panel.ids import check_areas, locate_ids, match_ids
 from geostarma.panel.panel import Panel
-from geostarma.panel.periods import as_periods, full_range
 
 MAX_CELLS = 200_000_000
 
@@ -71,7 +71,7 @@ def read_panel(
     require_choice("duplicates", duplicates, ("error", "sum"), DataError)
     require_choice("decimal", decimal, (None, ".", ","), DataError)
     id = id or areas.index.name or "id"
-    times = [time] if isinstance(time, str) else list(time or [])
+    times = column_names(time)
     if source is None:
         source = areas.drop(columns=id, errors="ignore").rename_axis(id)
     table = read_table(source, [id, *times, *([value] if value else [])], encoding, sheet)
@@ -83,7 +83,7 @@ def read_panel(
     positions = match_ids(pd.Index(labels), areas.index, table.name, drop_unmatched, absent != "zero")[codes]
     entries = np.flatnonzero(positions >= 0)
     values = parse_numbers(records.cells[entries], lambda n: records.locate(entries[n]), decimal, table.delimiter)
-    rows, periods = _period_rows(records.times[entries], dayfirst, table.name, absent is not None)
+    rows, periods = period_rows(records.times[entries], dayfirst, table.name, absent is not None)
     if len(periods) * len(areas) > MAX_CELLS:
         raise DataError(f"{len(periods):,} periods by {len(areas):,} areas is over {MAX_CELLS:,} cells. Use fewer.")
 
@@ -114,14 +114,6 @@ def _records(table: Table, areas: gpd.GeoDataFrame, id: str, times: list[str], v
 
 def _headers_are_areas(table: Table, areas: gpd.GeoDataFrame) -> bool:
     return bool((locate_ids(table.cells.columns, areas.index, table.name, announce=False) >= 0).any())
-
-
-def _period_rows(labels: np.ndarray, dayfirst: bool | None, where: str, gaps: bool) -> tuple[np.ndarray, pd.Index]:
-    """Give each label's position on the full time axis, and that axis."""
-    codes, distinct = pd.factorize(labels)
-    periods = as_periods(pd.Index(list(distinct)), dayfirst)
-    every = full_range(periods.unique().sort_values(), where, gaps)
-    return every.get_indexer(periods)[codes], every
 
 
 def _report_missing(panel: Panel, where: str, rows_absent: bool) -> None:

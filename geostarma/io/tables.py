@@ -13,11 +13,13 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geostarma.errors import DataError, DataWarning, counted, listing, warn
 from geostarma.io.headers import find_column, matching_columns
 from geostarma.io.layers import GIS_SUFFIXES, check_unpacked_size, existing, read_layer
+from geostarma.io.numbers import parse_numbers
 from geostarma.io.text import decode
 
 _DELIMITERS = ",;\t|"
@@ -35,6 +37,7 @@ class Table:
     cells: pd.DataFrame
     name: str
     delimiter: str | None = None
+    geometry: gpd.GeoSeries | None = None
 
     def has(self, name: Any) -> bool:
         """Tell whether there is such a column."""
@@ -48,16 +51,26 @@ class Table:
         """Give the table with only these rows."""
         return replace(self, cells=self.cells[keep])
 
+    def place(self, position: int) -> str:
+        """Name a row for a message."""
+        return f"row {self.cells.index[position]} of {self.name}"
 
-def read_table(source: Any, wanted: Sequence[str], encoding: str | None = None, sheet: str | None = None) -> Table:
-    """Read a table whose header has the ``wanted`` names."""
+    def numbers(self, name: Any, option: str, decimal: str | None = None) -> np.ndarray:
+        """Give a column as floats, with NaN for empty and suppressed cells."""
+        return parse_numbers(self.column(name, option).to_numpy(), self.place, decimal, self.delimiter)
+
+
+def read_table(
+    source: Any, wanted: Sequence[str], encoding: str | None = None, sheet: str | None = None, kind: str = "Polygon"
+) -> Table:
+    """Read a table whose header has the ``wanted`` names. Of several GIS layers, prefer that ``kind`` of geometry."""
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, "the table")
     path = existing(source)
     suffix = path.suffix.lower()
     try:
         if suffix in (*GIS_SUFFIXES, ".dbf"):
-            return _from_frame(read_layer(path, sheet, encoding), path.name)
+            return _from_frame(read_layer(path, sheet, encoding, kind, "--sheet"), path.name)
         if suffix in (".parquet", ".pq"):
             return _from_frame(_read_parquet(path), path.name)
         with path.open("rb") as file:
@@ -76,16 +89,21 @@ def is_blank(cells: pd.Series) -> pd.Series:
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Table:
-    if isinstance(frame, gpd.GeoDataFrame):
+    rows, geometry = pd.RangeIndex(1, len(frame) + 1), None
+    if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name in frame.columns:
+        geometry = gpd.GeoSeries(frame.geometry.array, index=rows)
         frame = pd.DataFrame(frame.drop(columns=frame.geometry.name))
     named = [level for level in frame.index.names if level is not None and level not in frame.columns]
     frame = frame.reset_index(level=named) if named else frame
-    return Table(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), name)
+    return Table(frame.set_axis(rows), name, geometry=geometry)
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:
     try:
-        return pd.read_parquet(path)
+        from pyarrow import parquet
+
+        is_layer = b"geo" in (parquet.read_schema(path).metadata or {})
+        return gpd.read_parquet(path) if is_layer else pd.read_parquet(path)
     except ImportError:
         raise DataError("Reading Parquet needs pyarrow. Install it with: pip install pyarrow") from None
     except ValueError as error:
