@@ -34,6 +34,15 @@ def _pair(text: str, separator: str, flag: str, example: str) -> tuple[str, str]
     return first.strip(), second.strip()
 
 
+def conditions(texts: Sequence[str] | None) -> dict[str, list[str]]:
+    """Read the values of --where."""
+    where: dict[str, list[str]] = {}
+    for text in texts or []:
+        column, wanted = _pair(text, "=", "--where", "offence=burglary")
+        where.setdefault(column, []).append(wanted)
+    return where
+
+
 @dataclass
 class AreaOptions:
     """Where the polygons are."""
@@ -71,27 +80,19 @@ class TableOptions:
     encoding: Annotated[str | None, option("Table", "The table's encoding, such as cp1250.")] = None
     sheet: Annotated[str | None, option("Table", "The sheet of a workbook.")] = None
 
+    def times(self) -> list[str]:
+        """Give the period columns."""
+        return self.time.split(",") if self.time else []
+
+    def reading(self) -> dict[str, Any]:
+        """Give the arguments that every reader of tables by area takes."""
+        names = ("drop_unmatched", "dayfirst", "decimal", "encoding", "sheet")
+        return {"where": conditions(self.where)} | {name: getattr(self, name) for name in names}
+
     def read(self, areas: Any) -> gs.Panel:
         """Read the panel."""
-        where: dict[str, list[str]] = {}
-        for condition in self.where or []:
-            column, wanted = _pair(condition, "=", "--where", "offence=burglary")
-            where.setdefault(column, []).append(wanted)
-        return gs.read_panel(
-            self.table,
-            areas,
-            self.table_id,
-            self.time.split(",") if self.time else None,
-            self.value,
-            where=where,
-            absent=self.absent,
-            duplicates=self.duplicates,
-            drop_unmatched=self.drop_unmatched,
-            dayfirst=self.dayfirst,
-            decimal=self.decimal,
-            encoding=self.encoding,
-            sheet=self.sheet,
-        )
+        rows: dict[str, Any] = {"absent": self.absent, "duplicates": self.duplicates}
+        return gs.read_panel(self.table, areas, self.table_id, self.times(), self.value, **rows, **self.reading())
 
 
 @dataclass
