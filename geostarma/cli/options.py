@@ -13,6 +13,9 @@ import typer
 import geostarma as gs
 from geostarma.errors import GeostarmaError
 
+_FOR_EVENTS = ("x", "y", "events_crs", "start_date", "end_date", "drop_partial")
+_FOR_IDS = ("table_id", "absent", "duplicates", "missing")
+
 
 def option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
     """Declare an option under a heading of the help."""
@@ -66,7 +69,8 @@ class TableOptions:
     """Where the values are."""
 
     table: Annotated[
-        Path | None, typer.Argument(help="Values over time. Leave it out if they are columns of the polygons.")
+        Path | None,
+        typer.Argument(help="Values over time, or incident points. Omit it if the polygons hold the values."),
     ] = None
     time: Annotated[str | None, option("Table", "The period column, or year,month. Omit for period columns.")] = None
     value: Annotated[str | None, option("Table", "The value column, or the start of the period columns.")] = None
@@ -78,7 +82,16 @@ class TableOptions:
     dayfirst: Annotated[bool | None, option("Table", "How to read 01/02/2015.", "--day-first/--month-first")] = None
     decimal: Annotated[Literal[".", ","] | None, option("Table", "The decimal mark.")] = None
     encoding: Annotated[str | None, option("Table", "The table's encoding, such as cp1250.")] = None
-    sheet: Annotated[str | None, option("Table", "The sheet of a workbook.")] = None
+    sheet: Annotated[str | None, option("Table", "The sheet of a workbook, or the layer of a GIS file.")] = None
+    missing: Annotated[list[str] | None, option("Table", "A code for unknown, such as -999; repeatable.")] = None
+    timezone: Annotated[str | None, option("Table", "Convert timestamps to this zone, such as Europe/Berlin.")] = None
+    freq: Annotated[str | None, option("Incidents", "Count points by Y, Q, M, W, D or h.")] = None
+    x: Annotated[str | None, option("Incidents", "The column of longitudes or eastings.", "--x")] = None
+    y: Annotated[str | None, option("Incidents", "The column of latitudes or northings.", "--y")] = None
+    events_crs: Annotated[str | None, option("Incidents", "The points' CRS, such as EPSG:4326.")] = None
+    start_date: Annotated[str | None, option("Incidents", "When the records start, such as 2019-01.")] = None
+    end_date: Annotated[str | None, option("Incidents", "When the records end.")] = None
+    drop_partial: Annotated[bool, option("Incidents", "Leave out part-covered end periods.", "--drop-partial")] = False
 
     def times(self) -> list[str]:
         """Give the period columns."""
@@ -90,9 +103,23 @@ class TableOptions:
         return {"where": conditions(self.where)} | {name: getattr(self, name) for name in names}
 
     def read(self, areas: Any) -> gs.Panel:
-        """Read the panel."""
-        rows: dict[str, Any] = {"absent": self.absent, "duplicates": self.duplicates}
-        return gs.read_panel(self.table, areas, self.table_id, self.times(), self.value, **rows, **self.reading())
+        """Read the panel, or count it from incident points if ``freq`` is set."""
+        reading = self.reading() | {"timezone": self.timezone}
+        if self.freq is None:
+            self._refuse(_FOR_EVENTS, "is for incident points. Add --freq, such as --freq M, to count them by month")
+            reading |= {"absent": self.absent, "duplicates": self.duplicates, "missing": self.missing}
+            return gs.read_panel(self.table, areas, self.table_id, self.times(), self.value, **reading)
+        self._refuse(_FOR_IDS, "is for tables by area id, but --freq counts incident points. Leave one of them out")
+        if self.table is None:
+            raise GeostarmaError("--freq counts incident points. Give their file after the polygons.")
+        del reading["drop_unmatched"]
+        reading |= {name.removeprefix("events_"): getattr(self, name) for name in _FOR_EVENTS}
+        return gs.read_events(self.table, areas, self.times(), self.freq, value=self.value, **reading)
+
+    def _refuse(self, names: Sequence[str], reason: str) -> None:
+        for name in names:
+            if getattr(self, name) != getattr(TableOptions, name):
+                raise GeostarmaError(f"--{name.replace('_', '-')} {reason}.")
 
 
 @dataclass
@@ -163,7 +190,9 @@ class ModelOptions:
     seasonal_ar: Annotated[str | None, option("Model", "The same for each season back.")] = None
     seasonal_ma: Annotated[str | None, option("Model", "The same for seasonal moving-average terms.")] = None
     model: Annotated[Literal["starma", "gstarma"], option("Model", "gstarma: coefficients by area.")] = "starma"
-    method: Annotated[Literal["ls", "ml"], option("Model", "Least squares or maximum likelihood.")] = "ls"
+    method: Annotated[
+        Literal["ls", "ml", "exact"], option("Model", "Least squares, or conditional or exact likelihood.")
+    ] = "ls"
     covariance: Annotated[
         Literal["diagonal", "full", "shrunk"] | None, option("Model", "The errors' covariance for ml.")
     ] = None

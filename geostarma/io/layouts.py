@@ -14,7 +14,7 @@ import pandas as pd
 from geostarma.errors import DataError, counted, listing
 from geostarma.io.headers import plain_name
 from geostarma.io.tables import Table, is_blank
-from geostarma.panel.dates import read_date
+from geostarma.panel.dates import is_period
 from geostarma.panel.ids import loose_id
 
 _PREFIXED = re.compile(r"(\D*?)[ _.-]*(\d.*)", re.DOTALL)
@@ -98,10 +98,10 @@ def period_labels(table: Table, time: Sequence[str]) -> np.ndarray:
 
 def _split_header(text: str) -> tuple[str, str] | None:
     """Split a header into the name of a series and a period."""
-    if read_date(text.lower()):
+    if is_period(text):
         return "", text
     parts = _PREFIXED.fullmatch(text)
-    if parts and (parts[2].isdigit() or read_date(parts[2].lower())):
+    if parts and (parts[2].isdigit() or is_period(parts[2])):
         return plain_name(parts[1]), parts[2]
     return None
 

@@ -6,6 +6,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,11 @@ import pandas as pd
 from geostarma.errors import DataError, DataWarning, listing, warn
 
 _MISSING = re.compile(
-    r"|\(?(?:#?n\.?/?a\.?|n\.?/?d\.?|nan|null|none|missing|suppressed|withheld|not available|[dsxcn])\)?"
-    r"|[-\u2013\u2014.*?:]+|\\n|<na>|[<\u2264]=? ?\d+"
+    r"|[(\[]?(?:#?n\.?/?a\.?|n\.?/?d\.?|k\.? ?a\.?|nan|null|none|missing|unknown|suppressed|withheld"
+    r"|confidential|not available|not applicable|no data|[dsxcn])[)\]]?"
+    r"|[-\u2013\u2014.*?:]+|\\n|<na>|[<\u2264]=? ?\d+(?:[.,]\d+)?|#(?:div/0|value|num|ref|null)!"
 )
+_SHAPE = str.maketrans("23456789", "1" * 8)
 _UNITS = re.compile(r"^(-?)[$\u20ac\u00a3\u00a5] ?| ?[%$\u20ac\u00a3\u00a5]$")
 
 
@@ -37,26 +40,52 @@ def parse_numbers(
     """
     if cells.dtype.kind in "fiub":
         return cells.astype(float)
-    codes, distinct = pd.factorize(cells)
-    values = np.full(len(distinct) + 1, np.nan)  # the last is for code -1, which marks None and NaN
-    texts, markers = {}, []
-    for code, cell in enumerate(distinct):
-        if isinstance(cell, numbers.Real):
-            values[code] = float(cell)
-        elif _MISSING.fullmatch(text := _tidy(cell)):
-            markers += [repr(cell)] * bool(text)
-        else:
-            texts[code] = text
+    values = np.full(len(cells), np.nan)
+    is_text = np.array([isinstance(cell, str) for cell in cells], dtype=bool)
+    others = np.flatnonzero(~is_text & ~pd.isna(cells))
+    is_number = np.array([isinstance(cell, float | int | Decimal | numbers.Real) for cell in cells[others]], dtype=bool)
+    values[others[is_number]] = cells[others[is_number]].astype(float)
+    entries = np.sort(np.r_[np.flatnonzero(is_text), others[~is_number]])
+    if not len(entries):
+        return values
+
+    # Cells that differ only in their digits are read alike, so each such shape is examined once.
+    texts = cells[entries] if is_number.all() else np.array([str(cell) for cell in cells[entries]], dtype=object)
+    codes, shapes = pd.factorize(np.array(_translated(texts, _SHAPE), dtype=object))
+    tidied = [_tidy(shape) for shape in shapes]
+    unknown = np.array([bool(_MISSING.fullmatch(shape)) for shape in tidied])
 
     def show(code: int) -> str:
-        return f"{str(distinct[code])!r} in {locate(int(np.argmax(codes == code)))}"
+        first = int(np.argmax(codes == code))
+        return f"{texts[first]!r} in {locate(int(entries[first]))}"
 
-    mark = _decimal_mark(texts, decimal, delimiter, show)
+    mark = _decimal_mark({code: tidied[code] for code in np.flatnonzero(~unknown).tolist()}, decimal, delimiter, show)
+    if markers := list(dict.fromkeys(texts[(unknown & np.array([bool(shape) for shape in tidied]))[codes]])):
+        warn(f"Cells holding {listing(map(repr, markers), 5)} were read as missing, not as zero.", DataWarning)
+    untidy = (np.array(tidied, dtype=object) != shapes)[codes]
+    texts[untidy] = [_tidy(text) for text in texts[untidy]]
     cleaning = str.maketrans(mark, ".", " '\u2019" + ("," if mark == "." else "."))
-    values[list(texts)] = [float(text.translate(cleaning)) for text in texts.values()]
-    if markers:
-        warn(f"Cells holding {listing(markers, 5)} were read as missing, not as zero.", DataWarning)
-    return values[codes]
+    values[entries[~unknown[codes]]] = list(map(float, _translated(texts[~unknown[codes]], cleaning)))
+    return values
+
+
+def without_codes(cells: np.ndarray, missing: Any) -> np.ndarray:
+    """Empty the cells that hold one of the user's codes for an unknown value."""
+    if missing is None:
+        return cells
+
+    def key(cell: Any) -> str:
+        return re.sub(r"(?<=\d)[.,]00?$", "", _tidy(cell))
+
+    wanted = {key(code) for code in (missing if isinstance(missing, list | tuple | set) else [missing])}
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return np.where(np.array([key(cell) in wanted for cell in distinct])[codes], None, cells)
+
+
+def _translated(texts: np.ndarray, table: dict[int, Any]) -> list[str]:
+    """Translate all the texts in one call, which is many times faster than a call for each."""
+    parts = "\0".join(texts).translate(table).split("\0")
+    return parts if len(parts) == len(texts) else [text.translate(table) for text in texts]
 
 
 def _tidy(cell: Any) -> str:
@@ -75,7 +104,7 @@ def _decimal_mark(texts: dict[int, str], decimal: str | None, delimiter: str | N
     if not possible:
         raise DataError(
             f"Cannot read {show(min(misfits.values(), key=len)[0])} as a number like the others. "
-            "Correct it, empty it if it is unknown, or check --value and --decimal."
+            "Correct it, name it with --missing if it marks an unknown value, or check --value and --decimal."
         )
     doubtful = [code for code, text in marked.items() if "." in text or "," in text]
     if len(possible) == 1 or not doubtful:

@@ -13,13 +13,11 @@ import pandas as pd
 from geostarma.errors import DataError, DataWarning, counted, require_choice, warn
 from geostarma.io import layouts
 from geostarma.io.layouts import Records
-from geostarma.io.numbers import parse_numbers
+from geostarma.io.numbers import parse_numbers, without_codes
 from geostarma.io.rows import column_names, period_rows
 from geostarma.io.tables import Table, read_table
 from geostarma.panel.ids import check_areas, locate_ids, match_ids
-from geostarma.panel.panel import Panel
-
-MAX_CELLS = 200_000_000
+from geostarma.panel.panel import Panel, check_size
 
 
 def read_panel(
@@ -33,7 +31,9 @@ def read_panel(
     absent: str | None = None,
     duplicates: str = "error",
     drop_unmatched: bool = False,
+    missing: Any = None,
     dayfirst: bool | None = None,
+    timezone: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -63,6 +63,10 @@ def read_panel(
         What to do with several rows for one area and period.
     drop_unmatched : bool
         Leave out ids without a polygon, and areas without data.
+    missing : value or list, optional
+        Further codes for an unknown value, such as -999.
+    timezone : str, optional
+        The zone, such as "Europe/Berlin", to convert timestamps to if they state their own.
     dayfirst, decimal, encoding, sheet : optional
         Settle what the file leaves open: 01/02/2015, 1.234, a code page, or which sheet.
     """
@@ -82,17 +86,18 @@ def read_panel(
     codes, labels = pd.factorize(records.ids)
     positions = match_ids(pd.Index(labels), areas.index, table.name, drop_unmatched, absent != "zero")[codes]
     entries = np.flatnonzero(positions >= 0)
-    values = parse_numbers(records.cells[entries], lambda n: records.locate(entries[n]), decimal, table.delimiter)
-    rows, periods = period_rows(records.times[entries], dayfirst, table.name, absent is not None)
-    if len(periods) * len(areas) > MAX_CELLS:
-        raise DataError(f"{len(periods):,} periods by {len(areas):,} areas is over {MAX_CELLS:,} cells. Use fewer.")
+    known = without_codes(records.cells[entries], missing)
+    values = parse_numbers(known, lambda n: records.locate(entries[n]), decimal, table.delimiter)
+    rows, periods = period_rows(records.times[entries], dayfirst, table.name, absent is not None, timezone)
+    check_size(len(periods), len(areas))
 
     cells, shape = rows * len(areas) + positions[entries], (len(periods), len(areas))
     counts = np.bincount(cells, minlength=shape[0] * shape[1])
     if duplicates == "error" and counts.max() > 1:
         first, second = entries[np.flatnonzero(cells == counts.argmax())[:2]]
+        spellings = " and ".join(dict.fromkeys(str(records.ids[entry]) for entry in (first, second)))
         raise DataError(
-            f"Duplicate rows for {counted((counts > 1).sum(), 'cell')}, such as {records.ids[first]} in "
+            f"Duplicate rows for {counted((counts > 1).sum(), 'cell')}, such as {spellings} in "
             f"{records.times[first]}: {records.locate(first)} and {records.locate(second)}. Pass --duplicates sum to "
             "add them up, or choose rows with --where."
         )

@@ -65,6 +65,8 @@ def read_points(
     wanted = [*column_names(x), *column_names(y), *names]
     table = filtered(read_table(source, wanted, encoding, sheet, "Point"), where or {})
     coordinates, crs = point_coordinates(table, x, y, crs, decimal)
+    if crs is not None and crs.is_geographic:
+        _check_degrees(coordinates, table.name)
     placed = np.isfinite(coordinates).all(axis=1)
     if not placed.all():
         rows = listing(table.cells.index[~placed])
@@ -88,9 +90,9 @@ def read_points(
 
 
 def point_coordinates(
-    table: Table, x: str | None, y: str | None, crs: Any, decimal: str | None, option: str = "--crs"
+    table: Table, x: str | None, y: str | None, crs: Any, decimal: str | None
 ) -> tuple[np.ndarray, Any]:
-    """Give each row's x and y, NaN where it has none, and their CRS if it is known. ``option`` sets that CRS."""
+    """Give each row's x and y, NaN where it has none, and their CRS if it is known."""
     crs = None if crs is None else parse_crs(crs)
     if (x is None) != (y is None):
         raise DataError("Name both coordinate columns, with --x and --y.")
@@ -107,11 +109,14 @@ def point_coordinates(
             crs = parse_crs("EPSG:4326")
     if not np.isfinite(coordinates).all(axis=1).any():
         raise DataError(f"No row of {table.name} has coordinates. Check the file, and --x and --y.")
-    if crs is not None and crs.is_geographic and not _mostly_within(coordinates, (360, 90)):
-        swapped = _mostly_within(coordinates, (90, 360))
-        remedy = "They look swapped: --x is the longitude and --y the latitude." if swapped else f"Check {option}."
-        raise DataError(f"The coordinates in {table.name} cannot be degrees of longitude and latitude. {remedy}")
     return coordinates, crs
+
+
+def _check_degrees(coordinates: np.ndarray, where: str) -> None:
+    if not _mostly_within(coordinates, (360, 90)):
+        swapped = _mostly_within(coordinates, (90, 360))
+        remedy = "They look swapped: --x is the longitude and --y the latitude." if swapped else "Check --crs."
+        raise DataError(f"The coordinates in {where} cannot be degrees of longitude and latitude. {remedy}")
 
 
 def coordinate_pairs(columns: Sequence[Any]) -> list[tuple[str, str]]:

@@ -49,6 +49,7 @@ def read_rows(
     gaps: bool = False,
     drop_unmatched: bool = False,
     dayfirst: bool | None = None,
+    timezone: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -71,7 +72,7 @@ def read_rows(
         kept, area = np.unique(positions[positions >= 0], return_inverse=True)
         table, areas = table.rows(positions >= 0), areas if len(kept) == len(areas) else areas.iloc[kept]
     if times:
-        period, periods = period_rows(layouts.period_labels(table, times), dayfirst, table.name, gaps)
+        period, periods = period_rows(layouts.period_labels(table, times), dayfirst, table.name, gaps, timezone)
         periods = periods.rename("_".join(times))
     return Rows(table, areas, area, periods, period, decimal)
 
@@ -81,9 +82,11 @@ def column_names(given: str | Sequence[str] | None) -> list[str]:
     return [given] if isinstance(given, str) else list(given or [])
 
 
-def period_rows(labels: np.ndarray, dayfirst: bool | None, where: str, gaps: bool) -> tuple[np.ndarray, pd.Index]:
+def period_rows(
+    labels: np.ndarray, dayfirst: bool | None, where: str, gaps: bool, timezone: str | None = None
+) -> tuple[np.ndarray, pd.Index]:
     """Give each label's position on the full time axis, and that axis."""
     codes, distinct = pd.factorize(labels)
-    periods = as_periods(pd.Index(list(distinct)), dayfirst)
+    periods = as_periods(pd.Index(list(distinct)), dayfirst, timezone)
     every = full_range(periods.unique().sort_values(), where, gaps)
     return every.get_indexer(periods)[codes], every

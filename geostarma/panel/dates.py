@@ -10,12 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geostarma.errors import DataError
+from geostarma.errors import DataError, listing
+from geostarma.panel.clock import clocks_of, split_clocks
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: month for month, name in enumerate(_NAMES.split(), 1) for size in range(3, 10)}
-_CLOCK = re.compile(r"(?<=\d)[t ]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?\d*)?$")
-_TOKEN = re.compile(r"\d+|[a-z]+")
+_DAYS = "monday tuesday wednesday thursday friday saturday sunday"
+_FILLERS = {"st", "nd", "rd", "th", "of", *(name[:size] for name in _DAYS.split() for size in range(3, 10))}
+_UNITS = {"": "month", "m": "month", "q": "quarter", "qtr": "quarter", "quarter": "quarter"}
+_UNITS |= {"w": "week", "wk": "week", "week": "week"}
+_SERIAL_WITH_TIME = re.compile(r"(\d{5})[.,](\d+)")
+_TOKEN = re.compile(r"[0-9]+|[^\W0-9_]+")
 _YEARS = range(1000, 2501)
 _EXCEL_SERIALS = range(15_000, 80_000)  # 1941 to 2119
 _EXCEL_EPOCH = dt.datetime(1899, 12, 30)
@@ -24,13 +29,22 @@ _EXCEL_EPOCH = dt.datetime(1899, 12, 30)
 Readings = dict[str, dt.datetime]
 
 
-def parse_dates(labels: Sequence[Any], dayfirst: bool | None = None) -> pd.Index:
+def parse_dates(labels: Any, dayfirst: bool | None = None, timezone: str | None = None) -> pd.Index:
     """Turn distinct labels into integers (years, or numbered steps) or into timestamps, in the same order."""
-    texts = [_as_text(label) for label in labels]
-    if all(re.fullmatch(r"-?\d{1,15}", text) for text in texts) and not _are_packed_dates(texts):
+    if isinstance(labels, pd.DatetimeIndex):
+        dates, clocks = clocks_of(labels)
+        return clocks.on(dates, timezone)
+    labels = np.asarray(labels, dtype=object)
+    texts, clocks = split_clocks([_as_text(label) for label in labels])
+    codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    if all(re.fullmatch(r"-?\d{1,15}", text) for text in distinct) and not _are_packed_dates(distinct):
         return pd.Index([int(text) for text in texts])
+    examples = labels[np.unique(codes, return_index=True)[1]]
+    return clocks.on(_read_column(distinct, examples, dayfirst)[codes], timezone)
 
-    readings = [read_date(text) for text in texts]
+
+def _read_column(texts: Sequence[str], labels: Any, dayfirst: bool | None) -> pd.DatetimeIndex:
+    readings = [_read_day(text) for text in texts]
     for label, found in zip(labels, readings, strict=True):
         if not found:
             raise DataError(
@@ -46,46 +60,47 @@ def parse_dates(labels: Sequence[Any], dayfirst: bool | None = None) -> pd.Index
         if all(layout in found or "plain" in found for found in readings)
     ]
     if not columns:
+        one_way = {next(iter(found)): label for label, found in zip(labels, readings, strict=True) if len(found) == 1}
+        one_way.pop("plain", None)
         raise DataError(
-            f"The periods ({labels[0]} to {labels[-1]}) do not all fit one order of day and month. "
+            f"The periods, such as {listing(one_way.values())}, do not all fit one order of day and month. "
             "Check --day-first or --month-first, or write them as 2015-09-01."
         )
     return _most_regular(columns, labels)
 
 
-def read_date(text: str) -> Readings:
-    """Give every valid reading of one lower-case label."""
-    clock = _CLOCK.search(text)
-    offset = dt.timedelta()
-    if clock:
-        hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
-        text, offset = (
-            text[: clock.start()],
-            dt.timedelta(hours=hour, minutes=int(clock[2]), seconds=int(clock[3] or 0)),
-        )
+def is_period(label: Any) -> bool:
+    """Tell whether one label can be read as a date."""
+    return bool(_read_day(split_clocks([_as_text(label)])[0][0]))
+
+
+def _read_day(text: str) -> Readings:
+    """Give every valid reading of one lower-case label without a time of day."""
     readings = {}
-    for layout, (year, month, day) in _candidates(_TOKEN.findall(text)).items():
+    tokens = [token for token in _TOKEN.findall(text) if token not in _FILLERS] if len(text) < 50 else []
+    for layout, (year, month, day) in _candidates(tokens).items():
         try:
             date = dt.datetime.fromisocalendar(year, month, day) if layout == "week" else dt.datetime(year, month, day)
         except (ValueError, OverflowError):
             continue
         if year in _YEARS:
-            readings[layout] = date + offset
+            readings[layout] = date
     return readings
 
 
 def _candidates(tokens: list[str]) -> dict[str, tuple[int, int, int]]:
-    digits = [token for token in tokens if token.isdigit()]
-    words = [token for token in tokens if not token.isdigit()]
+    digits = [token for token in tokens if token.isascii() and token.isdigit()]
+    words = [token for token in tokens if token not in digits]
     if len(words) > 1:
         return {}
     if words and words[0] in _MONTHS:
         return _with_month_name(_MONTHS[words[0]], digits)
     if len(digits) == 2 and [len(digit) for digit in digits].count(4) == 1:
         year, part = map(int, sorted(digits, key=len, reverse=True))
-        units = {"": ("plain", part), "m": ("plain", part), "q": ("plain", 3 * part - 2), "w": ("week", part)}
-        layout, part = units.get("".join(words), ("", 0))
-        return {layout: (year, part, 1)} if layout else {}
+        unit = _UNITS.get("".join(words))
+        if unit == "week":
+            return {"week": (year, part, 1)}
+        return {"plain": (year, 3 * part - 2 if unit == "quarter" else part, 1)} if unit else {}
     if words:
         return {}
     if len(digits) == 1:
@@ -122,31 +137,38 @@ def _year(digits: str) -> int:
 
 
 def _as_text(label: Any) -> str:
-    if isinstance(label, dt.datetime):
-        return label.replace(tzinfo=None, microsecond=0).isoformat().lower()
-    return re.sub(r"^(-?\d+)\.0$", r"\1", " ".join(str(label).lower().split()).lstrip("'"))
+    if isinstance(label, pd.Period):
+        label = label.start_time
+    text = str(label).strip().lstrip("'").lower()
+    if ":" not in text and (serial := _SERIAL_WITH_TIME.fullmatch(text)) and int(serial[2]):
+        hours, minutes = divmod(min(round(86_400 * float(f"0.{serial[2]}")) // 60, 1439), 60)
+        return f"{serial[1]} {hours}:{minutes:02}"
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text) if text.endswith("0") and ":" not in text else text
 
 
-def _are_packed_dates(texts: list[str]) -> bool:
+def _are_packed_dates(texts: Sequence[str]) -> bool:
     """Tell 201509, 20150901 and Excel's 42248 from steps that are merely numbered."""
-    return 2 * sum(not text.startswith("-") and bool(read_date(text)) for text in texts) > len(texts)
+    return 2 * sum(not text.startswith("-") and bool(_read_day(text)) for text in texts) > len(texts)
 
 
-def _most_regular(columns: list[pd.DatetimeIndex], labels: Sequence[Any]) -> pd.DatetimeIndex:
-    """Choose between day-first and month-first by which leaves fewer gaps."""
+def _most_regular(columns: list[pd.DatetimeIndex], labels: Any) -> pd.DatetimeIndex:
+    """Choose between day-first and month-first if one is regular, or nearly, and the other is clearly not."""
     if len(columns) == 1 or columns[0].equals(columns[1]):
         return columns[0]
-    lengths = [_steps_spanned(column) for column in columns]
-    if lengths[0] == lengths[1]:
-        row = int(np.flatnonzero(columns[0] != columns[1])[0])
-        raise DataError(
-            f"The period {labels[row]} could be {columns[0][row]:%d %B %Y} or {columns[1][row]:%d %B %Y}. "
-            "Pass --day-first or --month-first (dayfirst=True or False)."
-        )
-    return columns[int(np.argmin(lengths))]
+    if len(labels) > 2 and columns[0].year.is_unique and len(set(columns[0].strftime("%m%d"))) == 1:
+        return columns[0]  # the same day of every year: years either way
+    lengths, count = [_periods_spanned(column) for column in columns], columns[0].nunique()
+    short, long = sorted(lengths)
+    if short == count < long or (short <= 2 * count and long >= 3 * short):
+        return columns[lengths.index(short)]
+    row = int(np.flatnonzero(columns[0] != columns[1])[0])
+    raise DataError(
+        f"The period {labels[row]} could be {columns[0][row]:%d %B %Y} or {columns[1][row]:%d %B %Y}. "
+        "Pass --day-first or --month-first (dayfirst=True or False)."
+    )
 
 
-def _steps_spanned(dates: pd.DatetimeIndex) -> int:
+def _periods_spanned(dates: pd.DatetimeIndex) -> int:
     months = dates.to_period("M").asi8
     ticks = np.unique(months if len(set(months)) == dates.nunique() else dates.to_period("D").asi8)
-    return int((ticks[-1] - ticks[0]) // max(np.gcd.reduce(np.diff(ticks)), 1))
+    return int((ticks[-1] - ticks[0]) // max(np.gcd.reduce(np.diff(ticks)), 1)) + 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -12,6 +13,8 @@ from geostarma._display import facts_html
 from geostarma.errors import DataError, counted, listing
 from geostarma.panel.ids import check_areas, match_ids
 from geostarma.panel.periods import as_periods, full_range, span
+
+MAX_CELLS = 200_000_000
 
 
 class Panel:
@@ -45,6 +48,7 @@ class Panel:
                     f"Duplicate {what} in the table: {listing(labels[labels.duplicated()].unique())}. "
                     "Keep one of each, or sum them."
                 )
+        check_size(len(periods), len(areas))
         rows = periods.argsort()
         values = _as_floats(frame)[np.ix_(rows, np.argsort(positions))]
         self.data = pd.DataFrame(values, index=full_range(periods[rows], "the table"), columns=areas.index)
@@ -52,6 +56,15 @@ class Panel:
         self.name = str(name)
         if np.isinf(values).any():
             raise DataError(f"Infinite values at {self.describe_cells(np.isinf(values))}. Correct or empty them.")
+
+    @staticmethod
+    def from_events(
+        points: Any, areas: gpd.GeoDataFrame, time: str | Sequence[str] = "date", freq: str = "M", **options: Any
+    ) -> Panel:
+        """Count incident points by area and period. The arguments are those of :func:`read_events`."""
+        from geostarma.io.events import read_events
+
+        return read_events(points, areas, time, freq, **options)
 
     @property
     def n_missing(self) -> int:
@@ -72,6 +85,12 @@ class Panel:
 
     def _repr_html_(self) -> str:
         return facts_html(f"Panel of {self.name}", self._facts(), self.data.iloc[:5, :10])
+
+
+def check_size(periods: int, areas: int) -> None:
+    """Refuse a panel that would fill the memory."""
+    if periods * areas > MAX_CELLS:
+        raise DataError(f"{periods:,} periods by {areas:,} areas is over {MAX_CELLS:,} cells. Use fewer.")
 
 
 def _as_floats(frame: pd.DataFrame) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geostarma.errors import DataError, counted, listing
+from geostarma.errors import DataError, DataWarning, counted, listing, warn
 from geostarma.panel.dates import parse_dates
 
 MAX_PERIODS = 200_000
@@ -15,15 +15,14 @@ _WEEK_ENDS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")  # by the weekday
 _SEASONS = {"M": 12, "Q": 4, "W": 52, "D": 7, "h": 24}
 
 
-def as_periods(labels: pd.Index, dayfirst: bool | None = None) -> pd.Index:
+def as_periods(labels: pd.Index, dayfirst: bool | None = None, timezone: str | None = None) -> pd.Index:
     """Turn distinct labels into integers or periods, in the same order."""
     if labels.hasnans:
         raise DataError("Some rows have no period. Fill in their period or remove them.")
     if isinstance(labels, pd.PeriodIndex):
         return labels
-    parsed = labels if isinstance(labels, pd.DatetimeIndex) else parse_dates(list(labels), dayfirst)
+    parsed = parse_dates(labels, dayfirst, timezone)
     if isinstance(parsed, pd.DatetimeIndex):
-        parsed = parsed.tz_localize(None)
         parsed = parsed.to_period(_frequency(parsed.unique().sort_values()))
     return parsed.rename(labels.name)
 
@@ -62,6 +61,8 @@ def full_range(periods: pd.Index, where: str, allow_gaps: bool = False) -> pd.In
             f"The {counted(len(periods), 'period')} in {where} run from {periods[0]} to {periods[-1]}, which is "
             f"{length:,} steps: most periods are missing, or there are over {MAX_PERIODS:,}. Look for a mistyped date."
         )
+    if length > len(periods):
+        _question_longest_gap(periods, np.diff(ticks) // step - 1, where, allow_gaps)
     every = _from_ticks(ticks[0] + step * np.arange(length), periods)
     if length > len(periods) and not allow_gaps:
         gaps = every.difference(periods)
@@ -70,6 +71,18 @@ def full_range(periods: pd.Index, where: str, allow_gaps: bool = False) -> pd.In
             "--absent zero if nothing happened then, or --absent missing if it is unknown (absent= in read_panel)."
         )
     return every
+
+
+def _question_longest_gap(periods: pd.Index, gaps: np.ndarray, where: str, allow_gaps: bool) -> None:
+    """A long gap before the last period or two, or after the first, is the mark of a mistyped year."""
+    at = int(np.argmax(gaps))
+    if gaps[at] < 12 or min(at + 1, len(gaps) - at) > 2:
+        return
+    fact = f"{where} has no period between {periods[at]} and {periods[at + 1]}, a gap of {gaps[at]:,}."
+    if gaps[at] > len(periods):
+        raise DataError(f"{fact} Look for a mistyped date, and correct or remove its rows.")
+    if allow_gaps:
+        warn(f"{fact} Look for a mistyped date.", DataWarning)
 
 
 def spacing(periods: pd.Index) -> tuple[str | None, int]:

@@ -1,0 +1,85 @@
+"""Part timestamps into dates and times of day. A million timestamps have few dates, so only those need care."""
+
+from __future__ import annotations
+
+import re
+import zoneinfo
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geostarma.errors import DataError, DataWarning, warn
+
+_TIME = re.compile(r"[t ](\d\d?:\d\d)(?::\d\d(?:[.,]\d+)?)?(.*)")
+_CLOCK = re.compile(r"(\d+):([0-5]\d) ?([ap]m)? ?(z|utc|gmt|[a-z]{1,3}[sde]?t)? ?(?:([+-])(\d\d?):?(\d\d)?)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Clocks:
+    """Each label's minutes since midnight, and its zone's minutes ahead of UTC: NaN if the label does not say."""
+
+    minutes: np.ndarray
+    offsets: np.ndarray
+
+    def on(self, dates: pd.DatetimeIndex, timezone: str | None) -> pd.DatetimeIndex:
+        """Give the moments by their own clocks or, if they state a zone, by the clock of ``timezone``."""
+        moments = dates + pd.to_timedelta(self.minutes, unit="min")
+        if timezone is None:
+            if (self.offsets == 0).all() and self.minutes.any():
+                _question_utc(moments)
+            return moments
+        universal = moments - pd.to_timedelta(np.nan_to_num(self.offsets), unit="min")
+        local = universal.tz_localize("UTC").tz_convert(_zone(timezone)).tz_localize(None)
+        return moments.where(np.isnan(self.offsets), local)
+
+
+def split_clocks(texts: Sequence[str]) -> tuple[list[str], Clocks]:
+    """Take the time of day off lower-case labels. One that makes no sense stays on its label."""
+    dates, times = list(texts), [""] * len(texts)
+    for row, text in enumerate(texts):
+        if ":" in text and (found := _TIME.search(text)):
+            dates[row], times[row] = text[: found.start()], found[1] + found[2]
+    codes, distinct = pd.factorize(np.array(times, dtype=object))
+    minutes, offsets = np.array([_read_clock(time) for time in distinct]).reshape(-1, 2)[codes].T
+    for row in np.flatnonzero(np.isnan(minutes)):
+        dates[row] = texts[row]
+    return dates, Clocks(np.nan_to_num(minutes), offsets)
+
+
+def clocks_of(moments: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, Clocks]:
+    """Do the same for timestamps that are not text."""
+    local, minute = moments.tz_localize(None), np.timedelta64(1, "m")
+    offsets = np.full(len(local), np.nan) if moments.tz is None else (local - moments.tz_convert(None)) / minute
+    return local.normalize(), Clocks(np.asarray(60 * local.hour + local.minute), np.asarray(offsets))
+
+
+def _read_clock(text: str) -> tuple[float, float]:
+    if not text:
+        return 0, np.nan
+    clock = _CLOCK.fullmatch(text)
+    if not clock or int(clock[1]) > 24:
+        return np.nan, np.nan
+    hour, minute, half, zone, sign, zone_hours, zone_minutes = clock.groups()
+    minutes = 60 * (int(hour) % 12 + 12 * (half == "pm") if half else int(hour)) + int(minute)
+    if sign:
+        return minutes, int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))
+    return minutes, 0 if zone in ("z", "utc", "gmt") else np.nan
+
+
+def _zone(name: str) -> zoneinfo.ZoneInfo:
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError, TypeError):
+        raise DataError(f"{name!r} is not a known time zone. Give --timezone a name like America/New_York.") from None
+
+
+def _question_utc(moments: pd.DatetimeIndex) -> None:
+    """Databases export local midnight as UTC, which east of Greenwich falls on the day before."""
+    if (moments.is_month_end & (moments.hour >= 10) & (moments.minute % 15 == 0)).all():
+        raise DataError(
+            f"{moments[0]:%Y-%m-%d %H:%M} UTC could end one month or, in local time, start the next. "
+            "Pass --timezone with the place's zone, such as Europe/Berlin, or with UTC."
+        )
+    warn("The times are in UTC, and so are their periods. For local time, pass --timezone.", DataWarning)
