@@ -55,12 +55,19 @@ class AreaOptions:
     layer: Annotated[str | None, option("Polygons", "The layer to read, where there are several.")] = None
     crs: Annotated[str | None, option("Polygons", "The CRS, such as EPSG:2272, if the file lacks it.")] = None
     dissolve: Annotated[bool, option("Polygons", "Join rows that share an id.", "--dissolve")] = False
+    drop_empty: Annotated[bool, option("Polygons", "Leave out rows without a polygon.", "--drop-empty")] = False
     areas_encoding: Annotated[str | None, option("Polygons", "The encoding of a shapefile's text.")] = None
 
     def read(self) -> Any:
         """Read the areas."""
         return gs.read_areas(
-            self.areas, self.id, layer=self.layer, crs=self.crs, encoding=self.areas_encoding, dissolve=self.dissolve
+            self.areas,
+            self.id,
+            layer=self.layer,
+            crs=self.crs,
+            encoding=self.areas_encoding,
+            dissolve=self.dissolve,
+            drop_empty=self.drop_empty,
         )
 
 

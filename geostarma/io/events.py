@@ -12,9 +12,10 @@ import pandas as pd
 
 from geostarma.errors import DataError, DataWarning, listing, require_choice, warn
 from geostarma.io import layouts
+from geostarma.io.grids import is_blank
 from geostarma.io.points import point_coordinates
 from geostarma.io.rows import column_names
-from geostarma.io.tables import Table, is_blank, read_table
+from geostarma.io.tables import Table, read_table
 from geostarma.panel import events
 from geostarma.panel.ids import check_areas
 from geostarma.panel.panel import Panel, check_size

@@ -20,11 +20,12 @@ def matching_columns(columns: Sequence[Any], name: Any) -> list[int]:
     return exact or [position for position, column in enumerate(columns) if plain_name(column) == plain_name(name)]
 
 
-def find_column(columns: Sequence[Any], name: Any, where: str, option: str) -> int:
+def find_column(columns: Sequence[Any], name: Any, where: str, option: str, hint: str = "") -> int:
     """Give the position of the one column with this name."""
-    found = matching_columns(columns, name)
+    # A name that spans several columns of a tiered header stands for its total.
+    found = matching_columns(columns, name) or matching_columns(columns, f"{name} total")
     if len(found) > 1:
         raise DataError(f"{where} has {len(found)} columns called {name!r}. Rename all but one.")
     if not found:
-        raise DataError(no_such_column(name, [column for column in columns if column != ""], where, option))
+        raise DataError(no_such_column(name, [column for column in columns if column != ""], where, option) + hint)
     return found[0]

@@ -12,12 +12,12 @@ from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import geopandas as gpd
 import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geostarma.errors import DataError, DataWarning, listing, warn
+from geostarma.io.output import protect
 from geostarma.io.text import decode, guess_code_page, is_utf8
 
 GIS_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".zip", ".fgb", ".gdb")
@@ -35,6 +35,13 @@ def existing(source: Any) -> Path:
     return path
 
 
+def as_input(source: Any) -> Path:
+    """Give the path of a file to read, which results may then not replace."""
+    path = existing(source)
+    protect(path)
+    return path
+
+
 def check_unpacked_size(archive: zipfile.ZipFile, name: str) -> None:
     """Refuse an archive that would fill the disk or the memory."""
     size = sum(member.file_size for member in archive.infolist())
@@ -49,7 +56,7 @@ def read_layer(
     """Read a layer. Of several, take the one named, or the only one with this ``kind`` of geometry."""
     try:
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Measured .* not supported|.*winding order")
+            warnings.filterwarnings("ignore", "Measured .* not supported|.*winding order|Non closed ring")
             source = path
             if path.suffix.lower() == ".zip":
                 source, layer = _unpack(path, layer, Path(scratch), option)
@@ -57,7 +64,8 @@ def read_layer(
                 return _read_shapefile(source, encoding, Path(scratch))
             layers = pyogrio.list_layers(source)
             likely = [name for name, geometry in layers if geometry and (kind in geometry or geometry == "Unknown")]
-            return gpd.read_file(source, layer=_choose([name for name, _ in layers], likely, layer, path.name, option))
+            chosen = _choose([name for name, _ in layers], likely, layer, path.name, option)
+            return pyogrio.read_dataframe(source, layer=chosen, on_invalid="fix")
     except (DataSourceError, DataLayerError, zipfile.BadZipFile, zlib.error, OSError, RuntimeError) as error:
         cause = str(error).partition("; It might help")[0].rstrip(".")
         raise DataError(
@@ -108,7 +116,7 @@ def _read_shapefile(path: Path, encoding: str | None, scratch: Path) -> Any:
     pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": restore})
     try:
         # Latin-1 keeps every byte, so that the text itself can overrule a wrong .cpg.
-        frame = pyogrio.read_dataframe(path, encoding="ISO-8859-1", read_geometry=not is_table)
+        frame = pyogrio.read_dataframe(path, encoding="ISO-8859-1", read_geometry=not is_table, on_invalid="fix")
     finally:
         pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": before})
     return _recoded(frame, encoding, _declared_encoding(parts), path.name)

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from geostarma.errors import DataError, counted, listing
+from geostarma.io.grids import is_blank
 from geostarma.io.headers import plain_name
-from geostarma.io.tables import Table, is_blank
+from geostarma.io.tables import Table
 from geostarma.panel.dates import is_period
 from geostarma.panel.ids import loose_id
 

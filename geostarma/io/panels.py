@@ -12,11 +12,13 @@ import pandas as pd
 
 from geostarma.errors import DataError, DataWarning, counted, require_choice, warn
 from geostarma.io import layouts
+from geostarma.io.headers import find_column
 from geostarma.io.layouts import Records
 from geostarma.io.numbers import parse_numbers, without_codes
+from geostarma.io.points import coordinate_pairs
 from geostarma.io.rows import column_names, period_rows
 from geostarma.io.tables import Table, read_table
-from geostarma.panel.ids import check_areas, locate_ids, match_ids
+from geostarma.panel.ids import check_areas, locate_ids, loose_id, match_ids
 from geostarma.panel.panel import Panel, check_size
 
 
@@ -110,11 +112,25 @@ def read_panel(
 
 
 def _records(table: Table, areas: gpd.GeoDataFrame, id: str, times: list[str], value: str | None) -> Records:
-    if not times:
-        return layouts.period_column_records(table, id, value)
-    if not table.has(id) and not (value and table.has(value)) and _headers_are_areas(table, areas):
-        return layouts.area_column_records(table, times, value)
-    return layouts.long_records(table, id, times, value)
+    if not table.has(id):
+        if times and not (value and table.has(value)) and _headers_are_areas(table, areas):
+            return layouts.area_column_records(table, times, value)
+        find_column(list(table.cells.columns), id, table.name, "--table-id", _id_hint(table, areas))
+    return layouts.long_records(table, id, times, value) if times else layouts.period_column_records(table, id, value)
+
+
+def _id_hint(table: Table, areas: gpd.GeoDataFrame) -> str:
+    """Say what a table without the id column seems to hold."""
+    ids = {loose_id(area) for area in areas.index}
+    for name, cells in table.cells.iloc[:: len(table.cells) // 5000 + 1, :30].items():
+        found = {loose_id(cell) for cell in cells}
+        if len(found & ids) > 0.8 * len(found):
+            return f" The column {name!r} holds the areas' ids."
+    if coordinate_pairs(list(table.cells.columns)) or (
+        table.geometry is not None and table.geometry.geom_type.eq("Point").any()
+    ):
+        return " If its rows are incident points, count them with --freq, such as --freq M (gs.read_events)."
+    return ""
 
 
 def _headers_are_areas(table: Table, areas: gpd.GeoDataFrame) -> bool:

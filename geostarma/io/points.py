@@ -14,11 +14,12 @@ import shapely
 
 from geostarma.errors import DataError, DataWarning, counted, listing, require_choice, warn
 from geostarma.io.areas import parse_crs
+from geostarma.io.grids import is_blank
 from geostarma.io.headers import find_column, plain_name
 from geostarma.io.layouts import filtered
 from geostarma.io.numbers import parse_numbers
 from geostarma.io.rows import column_names
-from geostarma.io.tables import Table, is_blank, read_table
+from geostarma.io.tables import Table, read_table
 
 _DEGREES = {"longitude": "latitude", "long": "lat", "lon": "lat", "lng": "lat"}
 _PARTNERS = _DEGREES | {"x": "y", "easting": "northing", "east": "north"}

@@ -14,6 +14,7 @@ import pandas as pd
 
 from geostarma.errors import DataError, DataWarning, counted, listing, warn
 
+MAX_AREAS = 500_000
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(?:[.,]0+)?")
 
 
@@ -23,6 +24,10 @@ def check_areas(areas: Any) -> None:
         raise DataError(f"The areas must be a GeoDataFrame, not {type(areas).__name__}. Use gs.read_areas(path, id).")
     if areas.empty:
         raise DataError("The areas hold no polygon. Check the file and its layer.")
+    if len(areas) > MAX_AREAS:
+        raise DataError(
+            f"There are over {MAX_AREAS:,} areas, which is the limit. Use larger areas or a part of the map."
+        )
     if areas.index.nlevels > 1 or areas.index.hasnans:
         raise DataError("Every area needs one id as its index. Use gs.read_areas(areas, id=...) to set it.")
     if areas.index.has_duplicates:
@@ -47,6 +52,8 @@ def id_order(ids: pd.Index) -> np.ndarray:
 def loose_id(label: Any) -> str:
     """Reduce an id to what survives a spreadsheet: no case, outer spaces, leading zeros or ``.0``."""
     text = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split()).lstrip("'")
+    if text.startswith('="') and text.endswith('"'):  # how some exports keep Excel from dropping zeros
+        text = text[2:-1]
     number = _WHOLE_NUMBER.fullmatch(text)
     return number[1] if number else text
 
@@ -62,7 +69,6 @@ def locate_ids(labels: Iterable[Any], ids: pd.Index, where: str, announce: bool 
     similar = defaultdict(list)
     for position, area in enumerate(ids):
         similar[loose_id(area)].append(position)
-    changed = []
     for row in np.flatnonzero(positions < 0):
         candidates = similar.get(loose_id(labels[row]), [])
         if len(candidates) > 1:
@@ -72,7 +78,12 @@ def locate_ids(labels: Iterable[Any], ids: pd.Index, where: str, announce: bool 
             )
         if candidates:
             positions[row] = candidates[0]
-            changed.append(f"{labels[row]!r} as {ids[candidates[0]]}")
+    positions[_longer_codes(labels, positions, ids)] = -1
+    changed = [
+        f"{label!r} as {ids[at]}"
+        for label, at in zip(labels, positions, strict=True)
+        if at >= 0 and str(label) not in exact
+    ]
     if changed and announce:
         warn(
             f"Matched {counted(len(changed), 'id')} in {where} by ignoring leading zeros, spaces and case: "
@@ -80,6 +91,20 @@ def locate_ids(labels: Iterable[Any], ids: pd.Index, where: str, announce: bool 
             DataWarning,
         )
     return positions
+
+
+def _longer_codes(labels: list[Any], positions: np.ndarray, ids: pd.Index) -> list[int]:
+    """Find codes such as county 037 beside state 37. A spreadsheet drops zeros, and never adds them."""
+    widths: dict[int, dict[int, int]] = defaultdict(dict)
+    for row, (label, position) in enumerate(zip(labels, positions.tolist(), strict=True)):
+        if position >= 0 and _WHOLE_NUMBER.fullmatch(text := str(label).strip()):
+            widths[position][row] = len(re.split("[.,]", text)[0])
+    return [
+        row
+        for position, rows in widths.items()
+        for row, width in rows.items()
+        if width > min(rows.values()) and width > len(str(ids[position]))
+    ]
 
 
 def match_ids(
