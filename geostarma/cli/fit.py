@@ -52,7 +52,7 @@ def fit(
         "backtest.csv": tested and tested.score("step").reset_index(),
     }
     figures = {"diagnostics.png": checks.plot(Figure((12, 8), layout="constrained"))}
-    if found.model.per_area and found.model.order.terms:
+    if found.model.per_area and found.params.size:
         figures["params.png"] = params_figure(found, Figure(layout="constrained"))
     with output.staged(ALWAYS + SOMETIMES) as folder:
         found.save(folder / "model.gsfit")

@@ -22,9 +22,13 @@ from geostarma.io.layers import check_unpacked_size, existing
 from geostarma.io.output import staged
 from geostarma.io.writers import write_geopackage
 from geostarma.models.fit import Fit
+from geostarma.models.inputs import Input
 from geostarma.models.metric import PLAIN, error_metric
 from geostarma.models.order import FACTOR_ARGUMENTS
+from geostarma.models.parameters import with_inputs
+from geostarma.models.sources import Source
 from geostarma.models.starma import GSTARMA, STARMA
+from geostarma.models.timing import ticks
 from geostarma.panel.panel import Panel
 from geostarma.panel.transforms import Transform
 from geostarma.weights.graphs import Matrix
@@ -33,6 +37,7 @@ from geostarma.weights.weights import Weights
 FORMAT = "geostarma fit"
 FORMAT_VERSION = 1
 _CSR_PARTS = ("data", "indices", "indptr")
+_INPUT_FIELDS = ("lags", "delay", "denominator", "per_area")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, DataSourceError, DataLayerError, OSError, EOFError)
 _WRONG_CONTENT = (KeyError, IndexError, TypeError, ValueError, AttributeError)
 
@@ -42,16 +47,21 @@ def save(fit: Fit, path: str | Path, overwrite: bool) -> None:
     path, source = Path(path).expanduser(), fit.origin or fit
     model, weights, areas = source.model, source.model.weights, source.model.panel.areas
     arrays = {"coefficients": fit.polynomial.coefficients, "values": model.panel.data.to_numpy()}
+    settings = {name: value for name, value in model.settings().items() if name != "exog"}
     if fit.origin:
         arrays["applied_values"] = fit.model.panel.data.to_numpy()
     for name, matrix in [("adjacency", weights.adjacency), *((f"w{n}", m) for n, m in enumerate(weights.matrices))]:
         arrays |= {f"{name}_{part}": getattr(matrix, part) for part in _CSR_PARTS}
+    if model.design.terms:
+        arrays |= {"input_coefficients": model.design.coefficients, "means": model.means}
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "geostarma_version": __version__,
         "type": type(model).__name__,
-        "settings": model.settings() | {"transform": [model.transform.name, model.transform.power]},
+        "settings": settings | {"transform": [model.transform.name, model.transform.power]},
+        "inputs": _describe_inputs(model, "input", arrays),
+        "applied_inputs": _describe_inputs(fit.model, "applied_input", arrays) if fit.origin else [],
         "transform_estimated": model.transform_asked == "boxcox",
         "method": source.method,
         "covariance": source.metric.kind,
@@ -90,12 +100,25 @@ def _plain(value: Any) -> Any:
 def _panel_header(panel: Panel) -> dict[str, Any]:
     index = panel.data.index
     freq = index.freqstr if isinstance(index, pd.PeriodIndex) else None
-    return {
-        "name": panel.name,
-        "time_name": index.name,
-        "freq": freq,
-        "periods": (index.asi8 if freq else index).tolist(),
-    }
+    return {"name": panel.name, "time_name": index.name, "freq": freq, "periods": ticks(index).tolist()}
+
+
+def _periods(numbers: list[int], freq: str | None) -> pd.Index:
+    return pd.PeriodIndex.from_ordinals(numbers, freq=freq) if freq else pd.Index(numbers)
+
+
+def _describe_inputs(model: STARMA, prefix: str, arrays: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    """Describe each input, and add its arrays."""
+    described = []
+    for number, (name, given) in enumerate(model.design.inputs.items()):
+        source = given.values
+        arrays[f"{prefix}{number}_numbers"] = source.numbers
+        if source.table is not None:
+            arrays[f"{prefix}{number}_values"] = source.table.to_numpy()
+        periods = None if source.table is None else ticks(source.table.index).tolist()
+        about = {"name": name, "kind": source.kind, "origin": ticks(source.origin)[0], "periods": periods}
+        described.append(about | {field: getattr(given, field) for field in _INPUT_FIELDS})
+    return described
 
 
 def load(path: str | Path) -> Fit:
@@ -136,16 +159,24 @@ def _read_fit(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fit:
         return found
 
     def panel(about: dict[str, Any], name: str) -> Panel:
-        index = (
-            pd.PeriodIndex.from_ordinals(about["periods"], freq=about["freq"]) if about["freq"] else about["periods"]
-        )
-        return Panel(pd.DataFrame(array(name), pd.Index(index, name=about["time_name"]), ids), areas, about["name"])
+        index = _periods(about["periods"], about["freq"]).rename(about["time_name"])
+        return Panel(pd.DataFrame(array(name), index, ids), areas, about["name"])
+
+    def inputs(prefix: str) -> dict[str, Input]:
+        found, freq = {}, header["panel"]["freq"]
+        for number, about in enumerate(header.get(f"{prefix}s", [])):
+            stem, periods = f"{prefix}{number}", about["periods"]
+            table = pd.DataFrame(array(f"{stem}_values"), _periods(periods, freq)) if periods else None
+            source = Source(about["kind"], array(f"{stem}_numbers"), ids, _periods([about["origin"]], freq), table)
+            found[about["name"]] = Input(source, **{field: about[field] for field in _INPUT_FIELDS})
+        return found
 
     about = header["weights"]
     matrices = tuple(matrix(f"w{order}") for order in range(about["order"] + 1))
     rest = matrix("adjacency"), pd.DataFrame(about["changes"]), coverage.geometry.to_numpy(), about["settings"]
     weights = Weights(ids, about["scheme"], about["standardize"], matrices, *rest)
     settings = header["settings"] | {"transform": Transform(*header["settings"]["transform"])}
+    settings |= {"exog": exog} if (exog := inputs("input")) else {}
     model = {"STARMA": STARMA, "GSTARMA": GSTARMA}[header["type"]](
         panel(header["panel"], "values"), weights, **settings
     )
@@ -153,12 +184,17 @@ def _read_fit(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fit:
         model.transform_asked = "boxcox"
 
     coefficients = array("coefficients")
-    fit = model.with_params(
-        pd.DataFrame(coefficients.T, ids, model.order.labels) if model.per_area else coefficients[:, 0]
-    )
+    params = pd.DataFrame(coefficients.T, ids, model.order.labels) if model.per_area else coefficients[:, 0]
+    fit = model.with_params(with_inputs(params, model) if exog else params)
+    if exog:
+        model = model.with_effects(array("input_coefficients"), array("means"))
+        fit = replace(fit, model=model, filtered=fit.polynomial.filter(model.series, model.start))
     metric = error_metric(fit.filtered, header["covariance"], header["shrinkage"]) if header["covariance"] else PLAIN
     candidates = header["candidates"] and pd.DataFrame(header["candidates"])
     if candidates is not None:
         candidates = candidates.assign(**{name: candidates[name].map(tuple) for name in FACTOR_ARGUMENTS.values()})
     fit = replace(fit, method=header["method"], converged=header["converged"], metric=metric, candidates=candidates)
-    return fit.apply(panel(header["applied"], "applied_values")) if header["applied"] else fit
+    if not header["applied"]:
+        return fit
+    newer = {name: given.values for name, given in inputs("applied_input").items()}
+    return fit.apply(panel(header["applied"], "applied_values"), *([newer] if newer else []))

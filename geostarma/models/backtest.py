@@ -84,6 +84,7 @@ def backtest(
 
     The baselines are the last value, the value a season earlier, and an AR model for each area with the model's
     transform and differences. The orders stay as given: choose them on periods before the first origin.
+    The model, but no baseline, is given its inputs' true values over the horizon.
 
     Parameters
     ----------
@@ -107,6 +108,8 @@ def backtest(
 
     def fold(item: tuple[str, int], tick: Tick) -> tuple[pd.DataFrame, bool]:
         (kind, settings, arguments), end = recipes[item[0]], item[1]
+        if settings.get("exog"):
+            settings = settings | {"exog": model.design.begun(end)}
         try:
             fit = kind(Panel(data.iloc[:end], model.panel.areas), model.weights, **settings).fit(**arguments)
             forecast = fit.forecast(horizon, alpha)
@@ -139,5 +142,9 @@ def _baselines(model: STARMA, periods: int) -> dict[str, _Recipe]:
     if season and periods >= season + 3:
         recipes["seasonal naive"] = (STARMA, {"ar": (), "seasonal_diff": 1, "period": season, "center": None}, {})
     lags = [*range(1, min(max(left // 15, 1), 3) + 1), *([season] if season and left >= 4 * season else [])]
-    recipes["per-area AR"] = (GSTARMA, model.settings() | {"terms": [f"ar.L{lag}.W0" for lag in lags]}, {})
+    recipes["per-area AR"] = (
+        GSTARMA,
+        STARMA.settings(model) | {"terms": [f"ar.L{lag}.W0" for lag in lags], "exog": None},
+        {},
+    )
     return recipes

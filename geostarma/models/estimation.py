@@ -90,7 +90,7 @@ def minimise(
     series = np.where(filtered.unknown, np.nan, filtered.series)
     hold = np.zeros(filtered.polynomial.coefficients.shape)
     tolerance = tolerance or (_PER_AREA_TOLERANCE if filtered.polynomial.per_area else _SHARED_TOLERANCE)
-    damping, total = 0.0, _sum_of_squares(filtered, metric)
+    damping, total = 0.0, sum_of_squares(filtered, metric)
     if not hold.size:
         return Estimate(filtered, True, hold > 0)
 
@@ -105,7 +105,7 @@ def minimise(
                 step, cut = _kept_stable(current, step)
                 hold[cut] = np.maximum(10 * hold[cut], _FIRST_HOLD)
             trial = current.with_coefficients(current.coefficients + step).filter(series, filtered.start)
-            if (reached := _sum_of_squares(trial, metric)) < total:
+            if (reached := sum_of_squares(trial, metric)) < total:
                 break
             damping = max(4 * damping, _LEAST_DAMPING)
             if damping > _MOST_DAMPING:
@@ -136,7 +136,7 @@ def _kept_stable(current: LagPolynomial, step: np.ndarray) -> tuple[np.ndarray, 
     return share * step, share < 1
 
 
-def _sum_of_squares(filtered: Filtered, metric: Metric) -> float:
+def sum_of_squares(filtered: Filtered, metric: Metric) -> float:
     """NaN or infinity, from a recursion that blows up, compares as no improvement."""
     with np.errstate(over="ignore", invalid="ignore"):
         return float(np.vdot(filtered.errors, metric.weigh(filtered.errors)))

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from geostarma.errors import ModelError
-from geostarma.models import correlation, diagnostics, forecast, inference, process, stability
+from geostarma.models import correlation, diagnostics, forecast, inference, parameters, process, stability
+from geostarma.models.input_covariance import covariance_root
 from geostarma.models.linearised import PerArea, Shared, linearise, smaller_root
 from geostarma.models.metric import PLAIN, Metric
 from geostarma.models.order import AR, MA, SAR, SMA
@@ -35,7 +36,8 @@ Coefficients: TypeAlias = pd.Series | pd.DataFrame
 class Fit:
     """A fitted STARMA or GSTARMA model.
 
-    Coefficients are a Series by term for STARMA, and a DataFrame of areas by terms for GSTARMA.
+    Coefficients are a Series by term for STARMA, and a DataFrame of areas by terms for GSTARMA. Those of the
+    inputs follow those of the noise.
 
     Attributes
     ----------
@@ -44,6 +46,8 @@ class Fit:
     candidates : DataFrame or None
         After :func:`select_order`, every model that was tried, best first.
     """
+
+    linear: ClassVar[bool] = True
 
     model: STARMA
     filtered: Filtered
@@ -73,13 +77,22 @@ class Fit:
     @property
     def params(self) -> Coefficients:
         """The coefficients."""
-        return self.labelled(self.polynomial.coefficients)
+        return parameters.joined(self, self.polynomial.coefficients, self.model.design.coefficients)
+
+    @cached_property
+    def input_root(self) -> np.ndarray:
+        """A root ``R`` of the covariance ``R R'`` of the inputs' distinct coefficients."""
+        if self.origin:
+            return self.origin.input_root
+        return covariance_root(self) if self.model.design.terms else np.zeros((0, 0))
 
     @property
     def bse(self) -> Coefficients:
         """Their standard errors, which allow for errors that are correlated across areas."""
         variances = np.maximum(self.linearised.variances, 0)
-        return self.labelled(np.where(self.linearised.inestimable, np.nan, np.sqrt(variances)))
+        noise = np.where(self.linearised.inestimable, np.nan, np.sqrt(variances))
+        inputs = np.append(np.linalg.norm(self.input_root, axis=1), np.nan)[self.model.design.slots]
+        return parameters.joined(self, noise, inputs)
 
     @property
     def pvalues(self) -> Coefficients:
@@ -95,10 +108,10 @@ class Fit:
     @cached_property
     def error_degrees(self) -> np.ndarray:
         """Each area's number of residuals, less its share of the coefficients and means that were estimated."""
-        source = self.origin or self
-        used = (self.polynomial.coefficients.size * (self.method != "given") + self.model.n_means) / len(
-            self.model.means
-        )
+        source, design, areas = self.origin or self, self.model.design, len(self.model.means)
+        shared = self.polynomial.coefficients.size + (~design.per_area).sum()
+        estimated = shared / areas + design.free[design.per_area].sum(axis=0)
+        used = estimated * (self.method != "given") + self.model.n_means / areas
         return np.maximum(source.filtered.observed.sum(axis=0) - used, 1)
 
     @cached_property
@@ -132,7 +145,7 @@ class Fit:
     @property
     def n_params(self) -> int:
         """The number of estimated coefficients, means and variances."""
-        return self.polynomial.coefficients.size + self.model.n_means + self.metric.n_params
+        return self.polynomial.coefficients.size + self.model.design.size + self.model.n_means + self.metric.n_params
 
     @property
     def aic(self) -> float:
@@ -157,6 +170,10 @@ class Fit:
     def fit_arguments(self) -> dict[str, Any]:
         """Give the arguments of ``model.fit`` that estimate in this way."""
         return {"method": "ml", "covariance": self.metric.kind} if self.method == "ml" else {}
+
+    def refit(self, periods: int) -> Fit:
+        """Estimate the same model in the same way on the first ``periods`` periods of its data only."""
+        return self.model.until(periods).fit(**(self.origin or self).fit_arguments())
 
     def summary(self) -> Summary:
         """Give the settings, the quality of the fit and the coefficients, for printing or a notebook."""
@@ -194,17 +211,37 @@ class Fit:
         """Check the residuals. The result has a ``table`` of tests and a ``plot()``."""
         return diagnostics.diagnose(self, lags)
 
-    def forecast(self, horizon: int = 1, alpha: float = 0.05) -> forecast.Forecast:
-        """Forecast every area, in the data's units, with intervals that miss a share ``alpha`` of outcomes."""
-        return forecast.of_areas(self, horizon, alpha)
+    def forecast(
+        self, horizon: int = 1, alpha: float = 0.05, *, exog: Mapping[str, Any] | None = None
+    ) -> forecast.Forecast:
+        """Forecast every area, in the data's units, with intervals that miss a share ``alpha`` of outcomes.
 
-    def simulate(self, periods: int | None = None, *, covariance: Any = None, seed: int = 0) -> Panel:
-        """Draw a new panel in the data's units. ``covariance`` is as in :class:`Process`; by default the fitted one."""
-        return process.simulate_panel(self, periods, covariance, seed)
+        ``exog`` gives inputs' future values or a scenario, by name: a table, a Series by period or by area, or a
+        number. What it leaves out comes from the model's own inputs, if they reach that far.
+        """
+        return forecast.of_areas(self, horizon, alpha, exog)
 
-    def apply(self, panel: Panel) -> Fit:
-        """Use the same coefficients, transform and means on other periods of the same areas."""
-        model = self.model.carried_to(panel)
+    def one_step(self) -> pd.DataFrame:
+        """Give each period's expected values from the periods before it, in the data's units, shaped like ``resid``."""
+        return forecast.one_step(self)
+
+    def simulate(
+        self,
+        periods: int | None = None,
+        *,
+        covariance: Any = None,
+        seed: int = 0,
+        exog: Mapping[str, Any] | None = None,
+    ) -> Panel:
+        """Draw a new panel in the data's units. ``covariance`` is as in :class:`Process`; by default the fitted one.
+
+        The inputs keep their values, except where ``exog`` gives others.
+        """
+        return process.simulate_panel(self, periods, covariance, seed, exog)
+
+    def apply(self, panel: Panel, exog: Mapping[str, Any] | None = None) -> Fit:
+        """Use the same coefficients, transform and means on other periods, with newer inputs' values in ``exog``."""
+        model = self.model.carried_to(panel, exog)
         filtered = self.polynomial.filter(model.series, model.start)
         if not filtered.observed.any():
             raise ModelError("No value is left in these periods once lags are taken. Give a panel with more data.")

@@ -14,7 +14,7 @@ from scipy import stats
 
 from geostarma._display import facts_html
 from geostarma.errors import ModelError, ZoningError, counted, require_alpha, require_integer
-from geostarma.models.uncertainty import Outlook
+from geostarma.models.uncertainty import Outlook, mean_share, one_step_centre
 from geostarma.panel.grouping import area_mass, dissolve, group_codes, grouping_matrix
 from geostarma.panel.periods import following, span
 
@@ -136,10 +136,10 @@ def _finite(values: np.ndarray, fit: Fit) -> np.ndarray:
     return values
 
 
-def of_areas(fit: Fit, horizon: int, alpha: float) -> Forecast:
+def of_areas(fit: Fit, horizon: int, alpha: float, exog: Any = None) -> Forecast:
     """Forecast every area."""
     model, alpha, floor = fit.model, require_alpha(alpha), _floor(fit)
-    outlook = Outlook(fit, require_integer("horizon", horizon, 1, ModelError, MAX_HORIZON))
+    outlook = Outlook(fit, require_integer("horizon", horizon, 1, ModelError, MAX_HORIZON), exog)
     with np.errstate(over="ignore", invalid="ignore"):
         variance = _finite(outlook.variance(), fit)
         mean = _finite(np.maximum(model.transform.inverse_mean(outlook.centre, variance), floor), fit)
@@ -151,6 +151,13 @@ def of_areas(fit: Fit, horizon: int, alpha: float) -> Forecast:
     data = model.panel.data
     frame = pd.DataFrame(mean, index=following(data.index, horizon), columns=data.columns)
     return Forecast(fit, alpha, frame, data, model.panel.areas.geometry, quantiles, outlook)
+
+
+def one_step(fit: Fit) -> pd.DataFrame:
+    """Forecast each period that has residuals from those before it."""
+    variance = (fit.process.root**2).sum(axis=0) * (1 + mean_share(fit))
+    mean = np.maximum(fit.model.transform.inverse_mean(one_step_centre(fit), variance), _floor(fit))
+    return pd.DataFrame(mean, index=fit.model.periods, columns=fit.model.panel.areas.index)
 
 
 def _of_regions(forecast: Forecast, zones: Any, how: str | None, weight_by: Any, draws: int, seed: int) -> Forecast:
@@ -171,7 +178,7 @@ def _of_regions(forecast: Forecast, zones: Any, how: str | None, weight_by: Any,
         return pd.DataFrame(combine(values.to_numpy()), index=values.index, columns=names)
 
     degrees, floor, transform = np.median(fit.error_degrees), _floor(fit), fit.model.transform
-    if transform.name == "none":
+    if transform.name == "none" and fit.linear:
         centre, spread = combine(np.maximum(outlook.centre, floor)), np.sqrt(outlook.variance(combine))
 
         def quantiles(probability: float) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import linalg, stats
 
 from geostarma._display import facts_html
 from geostarma.errors import ModelError, listing, require_alpha
@@ -89,7 +89,7 @@ class ConfidenceRegion:
 
 def _labels(fit: Fit) -> pd.Index:
     """Label the flattened coefficients: term by term, and within each term area by area."""
-    terms = pd.Index(fit.model.order.labels, name="term")
+    terms = pd.Index(fit.params.keys(), name="term")
     return pd.MultiIndex.from_product([terms, fit.model.weights.ids]).swaplevel() if fit.model.per_area else terms
 
 
@@ -102,18 +102,26 @@ def intervals(fit: Fit, alpha: float) -> pd.DataFrame:
 
 
 def covariance(fit: Fit) -> pd.DataFrame:
-    """Label the coefficients' covariance."""
-    if (count := fit.polynomial.coefficients.size) > MAX_JOINT_COEFFICIENTS:
+    """Label the coefficients' covariance. Those of the noise are uncorrelated with the inputs' in large samples."""
+    _check_size(fit.params.size)
+    design, root = fit.model.design, fit.input_root
+    if fit.model.per_area:
+        root = np.vstack([root, np.zeros(root.shape[1])])[design.slots.ravel()]
+    matrix = linalg.block_diag(fit.linearised.covariance, root @ root.T)
+    return pd.DataFrame(matrix, index=_labels(fit), columns=_labels(fit))
+
+
+def _check_size(count: int) -> None:
+    if count > MAX_JOINT_COEFFICIENTS:
         raise ModelError(
             f"A joint covariance is limited to {MAX_JOINT_COEFFICIENTS:,} coefficients, and this fit has {count:,}. "
             "Use conf_int, or fit part of the map."
         )
-    return pd.DataFrame(fit.linearised.covariance, index=_labels(fit), columns=_labels(fit), copy=True)
 
 
 def region(fit: Fit, terms: Sequence[str] | None, alpha: float, area: Any) -> ConfidenceRegion:
     """Give the joint region of some terms."""
-    labels = fit.model.order.labels
+    labels = list(fit.params.keys())
     terms = labels if terms is None else [terms] if isinstance(terms, str) else list(terms)
     if not terms or not set(terms) <= set(labels):
         raise ModelError(f"Choose terms from {listing(labels)}, not {listing(terms) or 'none'}.")
@@ -132,7 +140,8 @@ def homogeneity(fit: Fit) -> Test:
     if not fit.polynomial.per_area or not fit.polynomial.terms:
         raise ModelError("This test compares coefficients between areas. Call it on a GSTARMA fit of several areas.")
     (terms, areas), estimates = fit.polynomial.coefficients.shape, fit.polynomial.coefficients.ravel()
-    usable = ~fit.linearised.inestimable.ravel() & (np.diag(covariance(fit)) > 0)
+    _check_size(estimates.size)
+    usable = ~fit.linearised.inestimable.ravel() & (np.diag(fit.linearised.covariance) > 0)
     # The covariance is taken where the null holds: residuals of the larger model make the test reject too often.
     model = fit.model
     pooled = estimate(model.space, model.order.terms, (fit.origin or fit).model.series, model.start).filtered

@@ -44,7 +44,7 @@ class Order:
         """Expand each factor's highest spatial order at each lag into terms."""
         terms = []
         for factor, name in FACTOR_ARGUMENTS.items():
-            for position, highest in enumerate(_spatial_orders(name, orders.get(factor, ())), 1):
+            for position, highest in enumerate(spatial_orders(name, orders.get(factor, ())), 1):
                 lag = position * (require_period(period, name) if factor in (SAR, SMA) else 1)
                 terms += [Term(factor, lag, order) for order in range(highest + 1)]
         return cls(tuple(terms), period)
@@ -103,7 +103,8 @@ def require_period(period: int | None, needed_by: str) -> int:
     return period
 
 
-def _spatial_orders(name: str, orders: Any) -> list[int]:
+def spatial_orders(name: str, orders: Any) -> list[int]:
+    """Read the highest spatial order at each time lag."""
     if isinstance(orders, numbers.Integral):
         orders = [orders]
     if isinstance(orders, str) or not isinstance(orders, Iterable):

@@ -201,8 +201,25 @@ class Filtered:
             out[j] = self.response(Forcing(factors[term], ones, self.regressors(term)), through)
         return out
 
+    def errors_of(self, series: np.ndarray, through: LagPolynomial | None = None) -> np.ndarray:
+        """Give the errors of another series that has the same gaps. They are linear in it."""
+        polynomial = through or self.polynomial
+        stages = polynomial.blank_stages(len(series), polynomial.factors)
+        np.copyto(stages[0], series, where=~self.unknown)
+        polynomial.advance(stages, self.unknown, start=self.polynomial.reach)
+        return stages[3][self.start :]
+
+    def pull_to_series(self, gradient: np.ndarray) -> np.ndarray:
+        """Turn a gradient in the errors into one in the series: the transpose of ``errors_of``."""
+        stages, sums = self._retreat(gradient)
+        return np.where(self.unknown, 0.0, stages[0] - sums[SAR])
+
     def pull_back(self, gradient: np.ndarray, regressors: np.ndarray) -> np.ndarray:
         """Turn a gradient in the errors into one in each area's coefficients: terms by areas."""
+        sums, factors = self._retreat(gradient)[1], self.polynomial.factors
+        return np.array([np.einsum("ti,ti->i", sums[f], x) for f, x in zip(factors, regressors, strict=True)])
+
+    def _retreat(self, gradient: np.ndarray) -> tuple[Stages, np.ndarray]:
         polynomial = self.polynomial
         stages = polynomial.blank_stages(len(self.series))
         stages[3][self.start :] = gradient
@@ -216,9 +233,7 @@ class Filtered:
             polynomial.reach,
             sums,
         )
-        return np.array(
-            [np.einsum("ti,ti->i", sums[f], x) for f, x in zip(polynomial.factors, regressors, strict=True)]
-        )
+        return stages, sums
 
     @property
     def is_linear(self) -> bool:

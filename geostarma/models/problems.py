@@ -8,6 +8,7 @@ import numpy as np
 
 from geostarma.errors import ModelError, ModelWarning, counted, listing, warn
 from geostarma.models import stability
+from geostarma.models.design import radius
 from geostarma.models.order import MA
 
 if TYPE_CHECKING:
@@ -23,6 +24,13 @@ def check_fit(fit: Fit, held: np.ndarray, stable: bool) -> None:
             "or a larger max_iterations.",
             ModelWarning,
         )
+    for name in fit.model.design.inputs:
+        if radius(fit.model.design.denominator(name)) > 0.99:
+            warn(
+                f"The effect of {name} does not settle within these periods, so its denominator was held at the edge. "
+                "Its long-run effect and standard errors are unreliable. Try it without a denominator.",
+                ModelWarning,
+            )
     faults = held if stable else stability.unstable(fit.polynomial)
     for moving_average in (False, True):
         part = faults[(fit.polynomial.factors >= MA) == moving_average]

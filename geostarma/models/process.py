@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -137,19 +138,20 @@ def _root(covariance: Any, ids: pd.Index) -> np.ndarray:
     )
 
 
-def simulate_panel(fit: Fit, periods: int | None, covariance: Any, seed: int) -> Panel:
+def simulate_panel(fit: Fit, periods: int | None, covariance: Any, seed: int, exog: Any = None) -> Panel:
     """Simulate a fit and undo its preparation. Differenced models start from the data's first periods."""
     model, process = fit.model, fit.process
     if covariance is not None:
         process = Process.from_parts(model.weights, fit.polynomial, _root(covariance, model.weights.ids))
-    index, used = model.panel.data.index, sum(model.difference_lags)
+    index, used = model.panel.data.index, sum(model.difference_lags) + model.design.skipped
     periods = len(index) if periods is None else require_integer("periods", periods, used + 1, ModelError, MAX_PERIODS)
+    index = index.append(following(index, max(periods - len(index), 0)))[:periods]
+    effect = replace(model.design, periods=index).updated(exog).differenced_effect()[used - periods :]
     levels = np.full((periods, len(model.means)), np.nan)
     levels[:used] = pd.DataFrame(model.levels).bfill().ffill().to_numpy()[:used]
-    differences = process.simulate(periods - used, seed=seed).to_numpy() + model.means
+    differences = process.simulate(periods - used, seed=seed).to_numpy() + model.means + effect
     values = model.transform.inverse(integrate(levels, differences, model.difference_lags))
     if not np.isfinite(values).all():
         raise ModelError("The simulated values overflow when the transform is undone. Simulate fewer periods.")
-    index = index.append(following(index, max(periods - len(index), 0)))[:periods]
     frame = pd.DataFrame(values, index=index, columns=model.weights.ids)
     return Panel(frame, model.panel.areas, f"simulated {model.panel.name}")

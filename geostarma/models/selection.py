@@ -11,7 +11,7 @@ import pandas as pd
 
 from geostarma._parallel import Tick, progress_bar, run_tasks
 from geostarma.errors import ModelError, require_choice, require_integer
-from geostarma.models import estimation, stability
+from geostarma.models import estimation, parameters, stability
 from geostarma.models.fit import Fit
 from geostarma.models.linearised import Shared, inverse, linearise
 from geostarma.models.order import AR, FACTOR_ARGUMENTS, MA, SAR, SMA, Order
@@ -67,7 +67,8 @@ def select_order(
     per_area : bool
         Choose among GSTARMA models, by default without MA terms.
     **preparation
-        ``period``, ``transform``, ``diff``, ``seasonal_diff`` and ``center``, as in :class:`STARMA`.
+        ``period``, ``transform``, ``diff``, ``seasonal_diff``, ``center`` and ``exog``, as in :class:`STARMA`. The
+        orders are chosen for what ordinary least squares on the inputs leaves; the best is then fitted jointly.
     """
     require_choice("criterion", criterion, ("bic", "aic"), ModelError)
     base = (GSTARMA if per_area else STARMA)(panel, weights, ar=(), **preparation)
@@ -103,6 +104,7 @@ def select_order(
     winner = min(search.tried, key=search.rank)
     model, estimates = _model(base, winner), search.tried[winner].polynomial.coefficients
     start = pd.DataFrame(estimates.T, base.weights.ids, model.order.labels) if per_area else estimates[:, 0]
+    start = parameters.with_inputs(start, model) if model.design.terms else start
     fit = model.fit(start_params=start)
     return replace(fit, candidates=search.table())
 
@@ -194,7 +196,7 @@ class _Search:
     def score(self, shape: Shape, criterion: str) -> float:
         """Give a candidate's AIC or BIC. The sample size is the number of periods, as only they are independent."""
         candidate, periods = self.tried[shape], len(self.base.series) - self.start
-        size = candidate.penalty + self.base.n_means + 1
+        size = candidate.penalty + self.base.n_means + self.base.design.size + 1
         return float(-2 * candidate.llf + size * (2 if criterion == "aic" else np.log(periods)))
 
     def rank(self, shape: Shape) -> tuple[bool, float]:

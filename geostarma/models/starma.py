@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -11,13 +12,14 @@ import pandas as pd
 
 from geostarma._display import facts_html
 from geostarma.errors import DataError, ModelError, counted, listing, require_choice, require_integer
-from geostarma.models import estimation, stability
+from geostarma.models import estimation, joint, parameters, sources, stability
+from geostarma.models.design import Design
+from geostarma.models.estimability import with_estimable
 from geostarma.models.fit import Fit
 from geostarma.models.metric import check_covariance
 from geostarma.models.order import AR, MA, SAR, SMA, Order, SpatialOrders, require_period
 from geostarma.models.polynomial import LagPolynomial, Space
 from geostarma.models.problems import check_fit
-from geostarma.models.process import coefficient_table
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import season_length, spacing, span
 from geostarma.panel.transforms import Transform, centre_of, difference, resolve_transform
@@ -45,7 +47,9 @@ class STARMA:
     transform : {None, "sqrt", "log", "log1p", "boxcox"} or float
         "boxcox" estimates lambda; a number is a given lambda.
     center : {"area", "overall", None}
-        The mean to subtract, after differencing.
+        The mean to subtract, after differencing. With inputs it is estimated together with their effects.
+    exog : dict, optional
+        Inputs by name: each an :class:`Input`, or just its values. The model is then of the noise that they leave.
     terms : list of str, optional
         In place of the four orders, any set of terms, such as ``["ar.L1.W0", "ar.L3.W1"]``.
     """
@@ -65,6 +69,7 @@ class STARMA:
         seasonal_diff: int = 0,
         transform: str | float | Transform | None = None,
         center: str | None = "area",
+        exog: Mapping[str, Any] | None = None,
         *,
         terms: Sequence[str] | None = None,
     ) -> None:
@@ -79,8 +84,10 @@ class STARMA:
                 raise ModelError("Give either terms or orders such as ar and ma, not both.")
             self.order = Order.from_labels(terms, period)
         self.panel, self.center, self.transform_asked = panel, center, transform
+        inputs = {} if exog is None else sources.bind(exog, panel, period, self.per_area)
         if not isinstance(weights, Weights):
-            weights = spatial_weights(panel.areas, weights, max(self.order.spatial_order, 1))
+            reached = [order for each in inputs.values() for _, order in each.terms]
+            weights = spatial_weights(panel.areas, weights, max(self.order.spatial_order, 1, *reached))
         self.weights = weights.aligned(panel.areas.index)
         self.space = Space.of(self.weights, self.order.spatial_order)
 
@@ -89,17 +96,23 @@ class STARMA:
         seasons = (require_period(period, "seasonal_diff"),) * seasonal_diff if seasonal_diff else ()
         self.difference_lags = (1,) * diff + seasons
         self.start = self.order.reach(AR, SAR)
+        self.design = Design.of(inputs, self.weights, panel.data.index, self.difference_lags)
         self._check_length()
         self.transform = resolve_transform(transform, panel, self.difference_lags)
-        differenced = difference(self.levels, self.difference_lags)
+        differenced = self.differenced
         self._check_observed(differenced)
         self.means = centre_of(differenced, center)
         self.series = np.ascontiguousarray(differenced - self.means)
+        if inputs:  # until it is fitted, the model stands at ordinary least squares
+            self.design = with_estimable(self.design, ~np.isnan(differenced[self.start :]), center)
+            first = joint.regress(self, LagPolynomial(self.space, (), np.zeros((0, 1))))
+            self.design, self.means, self.series = first.design, first.means, first.series
 
     @property
     def name(self) -> str:
         """The model as it would be typed."""
-        return f"{type(self).__name__}({self.order})"
+        inputs = f" on {listing(self.design.inputs, 3)}" if self.design.terms else ""
+        return f"{type(self).__name__}({self.order}){inputs}"
 
     @property
     def n_means(self) -> int:
@@ -112,15 +125,41 @@ class STARMA:
         return self.transform.forward(self.panel.data.to_numpy())
 
     @property
+    def differenced(self) -> np.ndarray:
+        """The transformed and differenced data: ``series`` before the means and the inputs' effects are taken away."""
+        return difference(self.levels[self.design.skipped :], self.difference_lags)
+
+    @property
+    def used_up(self) -> int:
+        """The number of first periods that have no residuals."""
+        return self.design.skipped + sum(self.difference_lags) + self.start
+
+    @property
     def periods(self) -> pd.Index:
         """The periods that have residuals."""
-        return self.panel.data.index[sum(self.difference_lags) + self.start :]
+        return self.panel.data.index[self.used_up :]
+
+    def with_effects(self, coefficients: np.ndarray, means: np.ndarray) -> STARMA:
+        """Give this model with other means and inputs' coefficients (terms by areas), and the noise that they leave."""
+        other = copy.copy(self)
+        other.design, other.means = self.design.with_coefficients(coefficients), means
+        other.series = np.ascontiguousarray(other.differenced - means - other.design.differenced_effect())
+        return other
+
+    def until(self, periods: int) -> STARMA:
+        """Specify this model anew on its first periods. An intervention that has not begun by then is left out."""
+        periods = require_integer("periods", periods, 1, ModelError, len(self.panel.data))
+        panel, settings = Panel(self.panel.data.iloc[:periods], self.panel.areas, self.panel.name), self.settings()
+        if self.design.terms:
+            settings["exog"] = self.design.begun(periods)
+        return type(self)(panel, self.weights, **settings)
 
     def fit(
         self,
         method: str = "ls",
         *,
         covariance: str | None = None,
+        form: str = "mean",
         stable: bool = True,
         start_params: Any = None,
         max_iterations: int = estimation.MAX_ITERATIONS,
@@ -129,39 +168,54 @@ class STARMA:
 
         Parameters
         ----------
-        method : {"ls", "ml"}
-            Conditional least squares, or conditional maximum likelihood.
+        method : {"ls", "ml", "exact"}
+            Conditional least squares, conditional maximum likelihood, or exact maximum likelihood.
         covariance : {"diagonal", "full", "shrunk"}
             The errors' covariance for "ml"; by default diagonal. "full" needs more periods than areas.
+        form : {"mean", "recursion"}
+            Where the inputs enter, for "exact".
         stable : bool
             Keep the estimates stationary and invertible.
         start_params : optional
             Coefficients to start from, shaped like ``fit.params``.
         """
-        require_choice("method", method, ("ls", "ml"), ModelError)
+        require_choice("method", method, ("ls", "ml", "exact"), ModelError)
         require_integer("max_iterations", max_iterations, 1, ModelError)
+        if method == "exact" and covariance is None:
+            from geostarma.models.exact.estimation import fit_exactly
+
+            return fit_exactly(self, form, start_params, max_iterations)
+        if form != "mean":
+            raise ModelError("form applies to the exact likelihood. Pass method='exact' with it.")
         if method == "ml":
             covariance = covariance or "diagonal"
             check_covariance(covariance, self.series[self.start :], self.panel.areas.index, len(self.order.terms))
         elif covariance is not None:
             raise ModelError("covariance applies to maximum likelihood. Pass method='ml' (--method ml) with it.")
+        model = self
         if start_params is None:
             options: dict[str, Any] = {"per_area": self.per_area, "stable": stable, "max_iterations": max_iterations}
             found = estimation.estimate(self.space, self.order.terms, self.series, self.start, **options)
         else:
-            first = self.with_params(start_params).filtered
+            given = self.with_params(start_params)
+            model, first = given.model, given.filtered
             if stable and stability.unstable(first.polynomial).any():
                 raise ModelError("start_params are explosive or not invertible. Use smaller ones, or stable=False.")
             found = estimation.minimise(first, stable, max_iterations)
-        if covariance:
+        if self.design.terms:
+            model, found = joint.estimate_jointly(model, found, covariance, stable, max_iterations)
+        elif covariance:
             found = estimation.maximise_likelihood(found, covariance, stable, max_iterations)
-        fit = Fit(self, found.filtered, method, found.converged, found.metric)
+        fit = Fit(model, found.filtered, method, found.converged, found.metric)
         check_fit(fit, found.held, stable)
         return fit
 
     def with_params(self, params: Any) -> Fit:
-        """Run the data through given coefficients, labelled and shaped like ``fit.params``, without estimating."""
-        values = coefficient_table(params, self.order.labels, self.panel.areas.index)
+        """Run the data through given coefficients, labelled and shaped like ``fit.params``, without estimating.
+
+        With inputs, the means are those that suit the coefficients best.
+        """
+        values, effects = parameters.split(params, self)
         if values.shape[1] > 1 and not self.per_area:
             raise ModelError("These coefficients differ by area. Use GSTARMA for them.")
         polynomial = LagPolynomial(self.space, self.order.terms, values)
@@ -169,7 +223,11 @@ class STARMA:
         filtered = polynomial.filter(self.series, self.start)
         if not np.isfinite(np.vdot(filtered.errors, filtered.errors)):
             raise ModelError("The residuals overflow: these MA coefficients are not invertible. Use smaller ones.")
-        return Fit(self, filtered, "given", True)
+        if not self.design.terms:
+            return Fit(self, filtered, "given", True)
+        none = np.zeros(len(effects), dtype=bool)
+        model = joint.regress(self.with_effects(effects, self.means), polynomial, chosen=none)
+        return Fit(model, polynomial.filter(model.series, self.start), "given", True)
 
     def settings(self) -> dict[str, Any]:
         """Give the keyword arguments that specify this model."""
@@ -180,18 +238,13 @@ class STARMA:
             "seasonal_diff": self.seasonal_diff,
             "transform": self.transform_asked,
             "center": self.center,
-        }
+        } | ({"exog": self.design.inputs} if self.design.terms else {})
 
-    def carried_to(self, panel: Panel) -> STARMA:
-        """Give this model on other periods of the same areas, with its transform and means as they are."""
+    def carried_to(self, panel: Panel, exog: Mapping[str, Any] | None = None) -> STARMA:
+        """Give this model on other periods of the same areas, with its transform, means and effects as they are."""
         if not isinstance(panel, Panel):
             raise DataError(f"The data must be a Panel, not {type(panel).__name__}. Use gs.Panel(frame, areas).")
-        used = sum(self.difference_lags) + self.start
-        if len(panel.data) <= used:
-            raise ModelError(
-                f"Too few periods: lags and differences use up {used}, and the panel has {len(panel.data)}. "
-                "Include the periods before these."
-            )
+        _check_enough(panel, sum(self.difference_lags) + self.start)
         if spacing(panel.data.index) != spacing(self.panel.data.index):
             raise ModelError(
                 f"The periods {span(panel.data.index)} are not of the kind that the model was fitted to, "
@@ -200,13 +253,15 @@ class STARMA:
         other = copy.copy(self)
         other.panel = Panel(panel.data, self.panel.areas, panel.name)
         self.transform.check(other.panel)
-        other.series = np.ascontiguousarray(difference(other.levels, self.difference_lags) - self.means)
-        return other
+        other.design = replace(self.design, periods=panel.data.index).updated(exog)
+        _check_enough(panel, other.used_up)
+        return other.with_effects(self.design.coefficients, self.means)
 
     def _check_length(self) -> None:
-        used, have = sum(self.difference_lags) + self.start, len(self.panel.data)
+        used, have = self.used_up, len(self.panel.data)
         sharing = 1 if self.per_area else len(self.panel.areas)
-        needed = used + max(len(self.order.terms) // sharing + 2, self.order.reach(MA, SMA) + 2, 3)
+        own, shared = self.design.per_area.sum(), (~self.design.per_area).sum() // len(self.panel.areas)
+        needed = used + max(len(self.order.terms) // sharing + own + shared + 2, self.order.reach(MA, SMA) + 2, 3)
         if have < needed:
             raise ModelError(
                 f"Too few periods for {self.name}: it needs at least {needed}, of which lags and differences use up "
@@ -235,6 +290,7 @@ class STARMA:
             "Differences": f"at lags {listing(self.difference_lags)}" if self.difference_lags else "none",
             "Centring": self.center or "none",
         }
+        facts |= {"Inputs": listing(self.design.inputs)} if self.design.terms else {}
         return facts | ({"Missing cells": f"{self.panel.n_missing:,}"} if self.panel.n_missing else {})
 
     def __repr__(self) -> str:
@@ -242,6 +298,14 @@ class STARMA:
 
     def _repr_html_(self) -> str:
         return facts_html(f"{self.name}, not fitted", self.describe())
+
+
+def _check_enough(panel: Panel, used: int) -> None:
+    if len(panel.data) <= used:
+        raise ModelError(
+            f"Too few periods: lags and differences use up {used}, and the panel has {len(panel.data)}. "
+            "Include the periods before these."
+        )
 
 
 class GSTARMA(STARMA):

@@ -13,7 +13,12 @@ from geostarma.panel.periods import span
 if TYPE_CHECKING:
     from geostarma.models.fit import Fit
 
-_METHODS = {"ls": "least squares", "ml": "maximum likelihood", "given": "coefficients given, not estimated"}
+_METHODS = {
+    "ls": "least squares",
+    "ml": "maximum likelihood",
+    "exact": "exact maximum likelihood",
+    "given": "coefficients given, not estimated",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geostarma.errors import ModelError, listing
 from geostarma.models.order import AR, MA, SAR, SMA
-from geostarma.panel.transforms import integrate
+from geostarma.panel.transforms import difference, integrate
 
 if TYPE_CHECKING:
     from geostarma.models.fit import Fit
@@ -18,11 +18,27 @@ if TYPE_CHECKING:
 _FADING = 10  # periods after which a gap in the data no longer widens an interval
 
 
+def mean_share(fit: Fit) -> float:
+    """An estimated mean is off by about the mean of the errors, which then acts in every period."""
+    return 1 / len((fit.origin or fit).filtered.errors) if fit.model.center == "area" else 0.0
+
+
+def one_step_centre(fit: Fit) -> np.ndarray:
+    """Give the forecast of each period that has residuals from those before it, on the model's scale."""
+    model, errors = fit.model, fit.filtered.errors
+    differences = fit.filtered.series + model.means + model.design.differenced_effect()
+    levels = integrate(model.levels, differences, model.difference_lags)
+    # A level that follows a gap has no error of its own, but differs from its forecast all the same.
+    surprise = difference(levels, model.difference_lags)[-len(errors) :] - differences[-len(errors) :] + errors
+    return levels[-len(errors) :] - surprise
+
+
 class Outlook:
     """A fit's next ``horizon`` periods."""
 
-    def __init__(self, fit: Fit, horizon: int) -> None:
+    def __init__(self, fit: Fit, horizon: int, exog: Any = None) -> None:
         self.fit, self.horizon, model = fit, horizon, fit.model
+        self.effect = model.design.updated(exog, horizon).differenced_effect(horizon)
         self._levels, self._lags = model.levels, model.difference_lags
         # Recent missing cells are as unknown as the future, so the window starts at the first that still matters.
         gaps = ~fit.filtered.observed
@@ -43,7 +59,8 @@ class Outlook:
         """The forecast when every unknown error is zero."""
         model = self.fit.model
         series = self.fit.polynomial.filter(np.vstack([model.series, self._future]), model.start).series
-        centre = integrate(np.vstack([self._levels, self._future]), series + model.means, self._lags)[-self.horizon :]
+        differences = series + model.means + self.effect
+        centre = integrate(np.vstack([self._levels, self._future]), differences, self._lags)[-self.horizon :]
         if (lost := np.isnan(self._levels).any(axis=0) & np.isnan(centre).any(axis=0)).any():
             raise ModelError(
                 f"Differences cannot be undone in {listing(model.weights.ids[lost])}: some season is never observed "
@@ -60,12 +77,6 @@ class Outlook:
         change = integrate(self._blank, stages[0], self._lags) if self._lags else stages[0]
         return change[-self.horizon :]
 
-    @property
-    def _mean_share(self) -> float:
-        """An estimated mean is off by about the mean of the errors, which then acts in every period."""
-        source = self.fit.origin or self.fit
-        return 1 / len(source.filtered.errors) if self.fit.model.center == "area" else 0.0
-
     def variance(self, combine: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
         """Give the variance of the forecast's error, or of a linear combination of the areas' errors."""
         total = np.zeros(combine(self.centre).shape)
@@ -77,7 +88,7 @@ class Outlook:
                 if period < self.past:
                     total += response**2
                 else:  # later shocks have the same response, delayed
-                    total += np.cumsum(response**2, axis=0) + self._mean_share * np.cumsum(response, axis=0) ** 2
+                    total += np.cumsum(response**2, axis=0) + mean_share(self.fit) * np.cumsum(response, axis=0) ** 2
             errors[period] = 0
         return total
 
@@ -85,5 +96,5 @@ class Outlook:
         """Draw deviations from the forecast."""
         for _ in range(count):
             errors = self.fit.process.draw_errors(len(self.unknown) + 1, rng)
-            errors[self.past : -1] += np.sqrt(self._mean_share) * errors[-1]
+            errors[self.past : -1] += np.sqrt(mean_share(self.fit)) * errors[-1]
             yield self.deviation(errors[:-1])

@@ -66,7 +66,7 @@ def plot_region(region: ConfidenceRegion, ax: Axes | None) -> Axes:
 
 def plot_params(fit: Fit, term: str | None, ax: Axes | None) -> Axes | Figure:
     """Map one term, or all."""
-    labels = fit.model.order.labels
+    labels = list(fit.params.keys())
     if not fit.model.per_area or not labels:
         raise ModelError("Only GSTARMA has coefficients by area to map. See fit.summary() or fit.conf_region().")
     if term is None and ax is None:
@@ -74,13 +74,13 @@ def plot_params(fit: Fit, term: str | None, ax: Axes | None) -> Axes | Figure:
     require_choice("term", term, labels, ModelError)
     ax = axes_or_new(ax)
     draw_choropleth(ax, fit.model.panel.areas.geometry, fit.params[term].to_numpy(), colors.VALUE_RAMP, "coefficient")
-    ax.set_title(str(term))
+    ax.set_title(literal(term))
     return ax
 
 
 def params_figure(fit: Fit, figure: Figure) -> Figure:
     """Fill a figure with a map of every term."""
-    labels = fit.model.order.labels
+    labels = list(fit.params.keys())
     columns = min(len(labels), 2)
     rows = -(-len(labels) // columns)
     figure.set_size_inches(6 * columns, 4.5 * rows)

@@ -37,9 +37,14 @@ def test_a_fit_comes_back_whole(tmp_path, make):
     assert fit.candidates is None or back.candidates.equals(fit.candidates)
 
 
+def sample_fit():
+    exog = {"x": gs.Input(star_panel(AREAS, 82, seed=1), lags=(1, 0)), "law": gs.Input.step("2014-01", "002")}
+    return gs.STARMA(PANEL, WEIGHTS, ar=(1,), ma=(0,), transform="sqrt", exog=exog).fit("ml")
+
+
 def test_the_sample_of_format_1_opens():
     fit = gs.load(ROOT / "tests/samples/fit_v1.gsfit")
-    expected = gs.STARMA(PANEL, WEIGHTS, ar=(1,), ma=(0,), transform="sqrt").fit("ml")
+    expected = sample_fit()
     pd.testing.assert_series_equal(fit.params, expected.params, atol=1e-4)
     pd.testing.assert_frame_equal(fit.forecast(2).lower, expected.forecast(2).lower, atol=1e-3)
 

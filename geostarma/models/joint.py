@@ -1,0 +1,122 @@
+"""Estimate the means, the inputs' coefficients and the noise model together.
+
+The noise's coefficients are nearly uncorrelated with the others, so improving the two sets in turn converges fast.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geostarma.models import estimation, stability
+from geostarma.models.design import Design, radius
+from geostarma.models.estimation import Estimate, sum_of_squares
+from geostarma.models.metric import PLAIN, Metric, error_metric, shrinkage_for
+from geostarma.models.polynomial import LagPolynomial
+from geostarma.models.regression import Regression
+
+if TYPE_CHECKING:
+    from geostarma.models.starma import STARMA
+
+EDGE = 0.995  # a denominator's radius is kept at or below this
+_SETTLED = 1e-9  # stop when a round gains less than this many error variances for each coefficient
+_PER_AREA_SETTLED = 1e-5
+
+
+def regress(
+    model: STARMA, polynomial: LagPolynomial, metric: Metric = PLAIN, chosen: np.ndarray | None = None
+) -> STARMA:
+    """Give the model with the best means and numerators, or ``chosen`` terms, for this noise."""
+    filtered = polynomial.filter(model.series, model.start)
+    chosen = model.design.linear if chosen is None else chosen
+    coefficients, means = Regression(model.design, model.center, filtered, metric, chosen).step(1e-6)
+    return model.with_effects(model.design.coefficients + coefficients, model.means + means)
+
+
+def estimate_jointly(
+    model: STARMA, found: Estimate, covariance: str | None, stable: bool, max_iterations: int
+) -> tuple[STARMA, Estimate]:
+    """Go on from a fit of the noise alone: to least squares, and then with a ``covariance`` to maximum likelihood."""
+    model, found = _alternate(model, found, None, stable, max_iterations)
+    return _alternate(model, found, covariance, stable, max_iterations) if covariance else (model, found)
+
+
+def _alternate(
+    model: STARMA, found: Estimate, covariance: str | None, stable: bool, max_iterations: int
+) -> tuple[STARMA, Estimate]:
+    shrinkage = shrinkage_for(covariance, found.filtered) if covariance else 1.0
+    polynomial = found.filtered.polynomial
+    settled = (_PER_AREA_SETTLED if polynomial.per_area else _SETTLED) * max(polynomial.coefficients.size, 1)
+    moves: list[np.ndarray] = []
+    for _ in range(max_iterations):
+        metric = error_metric(found.filtered, covariance, shrinkage) if covariance else PLAIN
+        before, polynomial = sum_of_squares(found.filtered, metric), found.filtered.polynomial
+        model = regress(model, polynomial, metric)
+        if len(moves) == 2:
+            model, polynomial = _leap(model, polynomial, metric, moves, stable)
+            moves = []
+        if not model.design.linear.all():
+            model = _move_denominators(model, polynomial, metric)
+        found = estimation.minimise(polynomial.filter(model.series, model.start), stable, max_iterations, metric)
+        moves.append(found.filtered.polynomial.coefficients - polynomial.coefficients)
+        after = sum_of_squares(found.filtered, metric)
+        if not found.converged or before - after <= max(settled / found.filtered.errors.size, 1e-15) * before:
+            break
+    else:
+        found = replace(found, converged=False)
+    return model, replace(found, metric=error_metric(found.filtered, covariance, shrinkage) if covariance else PLAIN)
+
+
+def _total(model: STARMA, polynomial: LagPolynomial, metric: Metric) -> float:
+    return sum_of_squares(polynomial.filter(model.series, model.start), metric)
+
+
+def _leap(
+    model: STARMA, polynomial: LagPolynomial, metric: Metric, moves: list[np.ndarray], stable: bool
+) -> tuple[STARMA, LagPolynomial]:
+    """Near a unit root the rounds creep, each a fixed share of the last. Try the point where they would end."""
+    share = min(np.vdot(*moves) / max(np.vdot(moves[0], moves[0]), 1e-300), 0.99)
+    for length in share / (1 - share) * np.array([1, 0.25]) if share > 0.3 else ():
+        ahead = polynomial.with_coefficients(polynomial.coefficients + length * moves[1])
+        if not (stable and stability.unstable(ahead).any()):
+            trial = regress(model, ahead, metric)
+            if _total(trial, ahead, metric) < _total(model, polynomial, metric):
+                return trial, ahead
+    return model, polynomial
+
+
+def _move_denominators(model: STARMA, polynomial: LagPolynomial, metric: Metric) -> STARMA:
+    """Take a Gauss-Newton step in the denominators, and fit the numerators to it. Shorten it until it helps."""
+    design, filtered = model.design, polynomial.filter(model.series, model.start)
+    chosen, total = np.ones(len(design.terms), dtype=bool), sum_of_squares(filtered, metric)
+    for _ in design.inputs:
+        step = Regression(design, model.center, filtered, metric, chosen).step(1e-6)[0] * ~design.linear[:, None]
+        # One that stands at the edge and pushes outward is left there, so that the others can find their best.
+        stuck = chosen & _outside(design.with_coefficients(design.coefficients + 1e-6 * step), EDGE)
+        if not stuck.any():
+            break
+        chosen &= ~stuck
+    step *= chosen[:, None]
+    for share in 0.5 ** np.arange(8) if np.abs(step).max() > 1e-9 else ():
+        moved = _within_edge(design, share * step)
+        trial = regress(model.with_effects(moved.coefficients, model.means), polynomial, metric)
+        if _total(trial, polynomial, metric) < total:
+            return trial
+    return model
+
+
+def _outside(design: Design, edge: float) -> np.ndarray:
+    """Mark the terms of the denominators whose radius is past an edge."""
+    return np.array([t.order is None and radius(design.denominator(t.name)) > edge for t in design.terms])
+
+
+def _within_edge(design: Design, step: np.ndarray) -> Design:
+    """Take a step of at most a half, and draw the roots that pass the edge back onto it."""
+    moved = design.with_coefficients(design.coefficients + step / max(2 * np.abs(step).max(), 1))
+    coefficients = moved.coefficients.copy()
+    for row in np.flatnonzero(_outside(moved, EDGE)):
+        term = design.terms[row]
+        coefficients[row] *= (EDGE / radius(moved.denominator(term.name))) ** term.lag
+    return design.with_coefficients(coefficients)
