@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import pickle
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from contextvars import ContextVar
 from html import escape
 from typing import Any, TypeVar
 
@@ -22,6 +24,7 @@ Tick = Callable[[float], None]
 Show = Callable[[str, float], None]
 
 _COMPILING = "Compiling (first run only, about 30 s)"
+_CLIENT: ContextVar[Any] = ContextVar("client", default=None)
 
 
 class Progress(event.Listener):
@@ -90,13 +93,45 @@ def _notebook_bar() -> Iterator[Show]:
             handle.update(HTML(""))
 
 
+@contextmanager
+def cluster(scheduler: str | None) -> Iterator[None]:
+    """Within the block, send tasks to the Dask scheduler at this address, if one is given."""
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise GeostarmaError("A scheduler needs Dask. Install geostarma with its 'dask' extra.") from None
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise GeostarmaError(
+            f"No Dask scheduler answers at {scheduler!r} ({error}). Check the address, or leave it out."
+        ) from None
+    token = _CLIENT.set(client)
+    try:
+        with client:
+            yield
+    finally:
+        _CLIENT.reset(token)
+
+
+def workers(n_jobs: int) -> int:
+    """Count the tasks that run at once."""
+    if require_integer("n_jobs", n_jobs, -1, GeostarmaError) == 0:
+        raise GeostarmaError("n_jobs must be a number of cores, or -1 for all of them, not 0.")
+    client = _CLIENT.get()
+    return max(sum(client.nthreads().values()), 1) if client else joblib.effective_n_jobs(n_jobs)
+
+
 def run_tasks(
     task: Callable[[Item, Tick], Result], items: Sequence[Item], n_jobs: int, progress: Progress, share: float = 1.0
 ) -> list[Result]:
-    """Map a task over items in threads, keeping their order. Each task ticks off shares of its own work."""
-    if require_integer("n_jobs", n_jobs, -1, GeostarmaError) == 0:
-        raise GeostarmaError("n_jobs must be a number of cores, or -1 for all of them, not 0.")
-    stopped = threading.Event()
+    """Map a task over items in threads or on the cluster, keeping their order. Tasks tick off shares of their work."""
+    count, stopped = workers(n_jobs), threading.Event()
+    if client := _CLIENT.get():
+        return _run_remotely(client, task, items, progress, share)
 
     def tick(done: float) -> None:
         if stopped.is_set():  # threads cannot be killed, so after Ctrl-C they must stop themselves
@@ -104,6 +139,29 @@ def run_tasks(
         progress.advance(share * done / len(items))
 
     try:
-        return joblib.Parallel(n_jobs, require="sharedmem")(joblib.delayed(task)(item, tick) for item in items)
+        return joblib.Parallel(count, require="sharedmem")(joblib.delayed(task)(item, tick) for item in items)
     finally:
         stopped.set()
+
+
+def _run_remotely(
+    client: Any, task: Callable[[Item, Tick], Result], items: Sequence[Item], progress: Progress, share: float
+) -> list[Result]:
+    """The task travels inside each call: Dask can repeat a lost call, but not recover data sent ahead of it."""
+    import cloudpickle
+
+    packed = cloudpickle.dumps(task)
+    with joblib.parallel_config("dask", client=client, wait_for_workers_timeout=30):
+        results = joblib.Parallel(-1, batch_size=1)(joblib.delayed(_Parcel(packed))(item) for item in items)
+    progress.advance(share)
+    return results
+
+
+class _Parcel:
+    """A task that is unpacked afresh for each call, so that a repeated call gives the same result."""
+
+    def __init__(self, packed: bytes) -> None:
+        self.packed = packed
+
+    def __call__(self, item: Any) -> Any:
+        return pickle.loads(self.packed)(item, lambda done: None)

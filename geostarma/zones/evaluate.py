@@ -31,7 +31,7 @@ def evaluate_zones(fit: Fit, zones: AreaValues, *, how: str = "sum", weight_by: 
     areas = fitted_areas(fit)
     mass, (codes, names) = area_mass(areas, how, weight_by), group_codes(areas, zones)
     title = zones if isinstance(zones, str) else str(getattr(zones, "name", None) or "given zoning")
-    zoning = Zoning(Aggregation(fit, codes, mass), names, title, aggregation_settings(how, weight_by))
+    zoning = Zoning(Aggregation(fit, codes, mass), names, title, aggregation_settings(how, weight_by)).checked()
     if len(broken := zoning.disconnected):
         warn(
             f"Regions of {title} that are not contiguous: {listing(broken)}. They are evaluated anyway.", ZoningWarning
@@ -43,6 +43,11 @@ def fitted_areas(fit: Fit) -> gpd.GeoDataFrame:
     """Give a fit's areas, or refuse what is not a fit."""
     if not isinstance(fit, Fit):
         raise ZoningError(f"Zonings are judged by a fitted model, not by {type(fit).__name__}. Pass model.fit().")
+    if not getattr(fit, "linear", True):
+        raise ZoningError(
+            "Zonings cannot be judged by a bilinear fit: a sum of products is no product of sums, so the regions have "
+            "no model of the same form. Fit gs.STARMA with its linear terms instead."
+        )
     return fit.model.panel.areas
 
 

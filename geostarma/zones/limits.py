@@ -6,10 +6,10 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from geostarma.errors import ZoningError, ZoningWarning, counted, listing, require_integer, require_number, warn
 from geostarma.weights import graphs
+from geostarma.zones.constraints import Constraints
 from geostarma.zones.search.partition import Rules
 from geostarma.zones.search.starts import Layout
 
@@ -49,29 +49,33 @@ class Feasible:
     max_size: int
 
 
-def resolve(limits: Limits, adjacency: graphs.Matrix, ids: pd.Index, rng: np.random.Generator) -> Feasible:
+def resolve(limits: Limits, constraints: Constraints, adjacency: graphs.Matrix, rng: np.random.Generator) -> Feasible:
     """Turn limits into rules that some zoning obeys, or say why there is none."""
-    pieces = graphs.components(adjacency)
+    ids, links = constraints.ids, constraints.links(adjacency)
+    pieces = graphs.components(links)
     sizes = np.array([len(piece) for piece in pieces])
-    _check_counts(limits, pieces, ids)
-    least, most = _default_sizes(limits, sizes)
-    rules = _rules(limits, adjacency, pieces, least, most)
-    layout = Layout(rules, pieces, _share_regions(limits, rules, pieces, ids))
+    _check_counts(limits, pieces, constraints)
+    constraints.check(links, limits.regions, limits.max_size)
+    start = constraints.start(links)
+    least, most = _default_sizes(limits, sizes, start)
+    rules = _rules(limits, constraints, adjacency, pieces, least, most)
+    layout = Layout(rules, links, pieces, _share_regions(limits, rules, pieces, constraints), start)
 
     for default_urgency in (1.0, 0.01):  # the second time, our default sizes may not stand in the way
         urgency = np.r_[default_urgency, rules.urgency[_GIVEN_SIZE:]]
         labels = _least_violating(replace(layout, rules=rules._replace(urgency=urgency)), rng)
         totals = np.array([np.bincount(labels, column) for column in rules.loads.T])
         lower, upper = np.minimum(rules.lower, totals.min(axis=1)), np.maximum(rules.upper, totals.max(axis=1))
-        if (np.maximum(rules.lower - lower, upper - rules.upper)[_GIVEN_SIZE:] <= _ROUNDING).all():
+        misses = np.maximum(rules.lower - lower, upper - rules.upper)[_GIVEN_SIZE:]
+        if (misses <= _ROUNDING).all() and not constraints.unmet(labels):
             break
     else:
-        raise _not_found(limits, totals)
+        raise _not_found(limits, totals, constraints, labels)
 
     layout = replace(layout, rules=rules._replace(lower=lower, upper=upper))
     min_size = limits.min_size or int(min(round(lower[_DEFAULT_SIZE]), sizes.min()))
     max_size = limits.max_size or round(upper[_DEFAULT_SIZE])
-    usual = _default_sizes(limits, sizes.sum(keepdims=True))
+    usual = _default_sizes(limits, sizes.sum(keepdims=True), start)
     if min_size < usual[0] or max_size > usual[1]:
         small = [area for piece in pieces if len(piece) < least for area in ids[piece]]
         if small and (round(lower[_DEFAULT_SIZE]), round(upper[_DEFAULT_SIZE])) == usual:
@@ -91,7 +95,15 @@ def _least_violating(layout: Layout, rng: np.random.Generator) -> np.ndarray:
     return min(attempts, key=lambda attempt: attempt[1])[0]
 
 
-def _check_counts(limits: Limits, pieces: list[np.ndarray], ids: pd.Index) -> None:
+def _pieces_text(constraints: Constraints) -> tuple[str, str]:
+    """Give what the pieces are of, and how to join them."""
+    if constraints.units.any():
+        return "the map, cut along the units of within,", "leave out within"
+    return "the map", "pass --attach-islands"
+
+
+def _check_counts(limits: Limits, pieces: list[np.ndarray], constraints: Constraints) -> None:
+    ids, (whole, remedy) = constraints.ids, _pieces_text(constraints)
     regions, areas = require_integer("The number of regions", limits.regions, 1, ZoningError), len(ids)
     if regions > min(areas, MAX_REGIONS):
         cause = f"there are only {counted(areas, 'area')}" if regions > areas else f"the limit is {MAX_REGIONS:,}"
@@ -99,8 +111,8 @@ def _check_counts(limits: Limits, pieces: list[np.ndarray], ids: pd.Index) -> No
     if regions < len(pieces):
         apart = listing(f"[{listing(ids[piece], 3)}]" for piece in pieces[1:])
         raise ZoningError(
-            f"Cannot make {counted(regions, 'contiguous region')}: the map is in {len(pieces)} separate pieces. Apart "
-            f"from the main one: {apart}. Ask for at least {len(pieces)} regions, or pass --attach-islands."
+            f"Cannot make {counted(regions, 'contiguous region')}: {whole} is in {len(pieces)} separate pieces. Apart "
+            f"from the main one: {apart}. Ask for at least {len(pieces)} regions, or {remedy}."
         )
     least = 1 if limits.min_size is None else require_integer("min_size", limits.min_size, 1, ZoningError)
     most = areas if limits.max_size is None else require_integer("max_size", limits.max_size, 1, ZoningError)
@@ -117,11 +129,12 @@ def _check_counts(limits: Limits, pieces: list[np.ndarray], ids: pd.Index) -> No
         )
 
 
-def _default_sizes(limits: Limits, sizes: np.ndarray) -> tuple[int, int]:
-    """Give half to one and a half times the mean size, widened until the pieces' sizes allow this many regions."""
+def _default_sizes(limits: Limits, sizes: np.ndarray, start: np.ndarray | None) -> tuple[int, int]:
+    """Give half to one and a half times the mean size, widened to suit the pieces and any zoning to start from."""
     areas, regions = int(sizes.sum()), limits.regions
-    least = limits.min_size or -(-areas // (2 * regions))
-    most = limits.max_size or max(3 * areas // (2 * regions), least)
+    present = [] if start is None else np.bincount(start).tolist()
+    least = limits.min_size or min([-(-areas // (2 * regions)), *present])
+    most = limits.max_size or max(3 * areas // (2 * regions), least, *present)
     while limits.max_size is None and (-(-sizes // most)).sum() > regions:
         most += 1
     while limits.min_size is None and np.maximum(sizes // least, 1).sum() < regions:
@@ -129,7 +142,9 @@ def _default_sizes(limits: Limits, sizes: np.ndarray) -> tuple[int, int]:
     return least, most
 
 
-def _rules(limits: Limits, adjacency: graphs.Matrix, pieces: list[np.ndarray], least: int, most: int) -> Rules:
+def _rules(
+    limits: Limits, constraints: Constraints, adjacency: graphs.Matrix, pieces: list[np.ndarray], least: int, most: int
+) -> Rules:
     areas = adjacency.shape[0]
     loads = np.ones((areas, 2))
     for piece in pieces:  # a piece too small for the default counts as just large enough, so no other region shrinks
@@ -140,11 +155,14 @@ def _rules(limits: Limits, adjacency: graphs.Matrix, pieces: list[np.ndarray], l
         bounds.append((mean * (1 - limits.tolerance), mean * (1 + limits.tolerance)))
     lower, upper = np.array(bounds, dtype=float).T.copy()
     starts, neighbours = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int64)
-    return Rules(starts, neighbours, np.ascontiguousarray(loads), lower, upper, _URGENCY[: len(bounds)].copy())
+    widths, urgency, (ties, budget) = np.ones_like(neighbours), _URGENCY[: len(bounds)].copy(), constraints.ties()
+    loads = np.ascontiguousarray(loads)
+    return Rules(starts, neighbours, widths, loads, lower, upper, urgency, ties, constraints.pairs, budget)
 
 
-def _share_regions(limits: Limits, rules: Rules, pieces: list[np.ndarray], ids: pd.Index) -> np.ndarray:
+def _share_regions(limits: Limits, rules: Rules, pieces: list[np.ndarray], constraints: Constraints) -> np.ndarray:
     """Decide how many regions each piece starts with."""
+    ids, (whole, remedy) = constraints.ids, _pieces_text(constraints)
     if limits.amounts is not None and (heavy := rules.loads[:, _BALANCE] > rules.upper[_BALANCE] + _ROUNDING).any():
         ratio = limits.amounts.max() / limits.amounts.sum() * limits.regions
         raise ZoningError(
@@ -160,8 +178,8 @@ def _share_regions(limits: Limits, rules: Rules, pieces: list[np.ndarray], ids: 
     if (fewest > most).any() or not fewest.sum() <= limits.regions <= most.sum():
         stuck = [piece for piece, bad in zip(pieces, fewest > most, strict=True) if bad] or pieces[1:]
         raise ZoningError(
-            f"The limits ({limits.describe()}) cannot be met, because no region can span the map's separate pieces: "
-            f"see {listing(f'[{listing(ids[piece], 3)}]' for piece in stuck)}. Loosen them, or pass --attach-islands."
+            f"The limits ({limits.describe()}) cannot be met, because {whole} is in separate pieces: "
+            f"see {listing(f'[{listing(ids[piece], 3)}]' for piece in stuck)}. Loosen them, or {remedy}."
         )
     counts = fewest.astype(int)
     for _ in range(limits.regions - counts.sum()):
@@ -170,11 +188,18 @@ def _share_regions(limits: Limits, rules: Rules, pieces: list[np.ndarray], ids: 
     return counts
 
 
-def _not_found(limits: Limits, totals: np.ndarray) -> ZoningError:
+def _not_found(limits: Limits, totals: np.ndarray, constraints: Constraints, labels: np.ndarray) -> ZoningError:
+    if unmet := constraints.unmet(labels):
+        return ZoningError(
+            f"Found no zoning into {limits.regions} contiguous regions that meets every constraint and limit. The "
+            f"closest breaks: {listing(unmet)}. Drop a constraint, or loosen the limits."
+        )
     closest = f"{totals[_GIVEN_SIZE].min():.0f} to {totals[_GIVEN_SIZE].max():.0f} areas in a region"
     if limits.amounts is not None:
         closest += f", balanced within {np.abs(totals[_BALANCE] / totals[_BALANCE].mean() - 1).max():.1%}"
     return ZoningError(
         f"Found no zoning into {limits.regions} contiguous regions that meets the limits ({limits.describe()}). "
         f"The closest has {closest}. Loosen the limits, or change the number of regions."
+        + " Or allow more moves."
+        * (constraints.home is not None)
     )

@@ -2,31 +2,43 @@
 
 from __future__ import annotations
 
+import math
+import numbers
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
-from geostarma._parallel import progress_bar, run_tasks
+from geostarma._parallel import Progress, cluster, progress_bar, run_tasks, workers
 from geostarma.errors import ZoningError, ZoningWarning, require_choice, require_integer, require_number, warn
 from geostarma.models.fit import Fit
-from geostarma.panel.columns import AreaValues, area_amounts
+from geostarma.panel.columns import AreaValues, area_amounts, area_column
 from geostarma.panel.grouping import area_mass
 from geostarma.panel.ids import id_order
 from geostarma.weights import graphs
 from geostarma.zones.aggregation import Aggregation
+from geostarma.zones.constraints import Constraints
 from geostarma.zones.evaluate import aggregation_settings, fitted_areas, source_name
 from geostarma.zones.limits import Limits, resolve
-from geostarma.zones.search.chains import Search
-from geostarma.zones.search.loss import area_model
+from geostarma.zones.naming import inherited_names
+from geostarma.zones.search.chains import Deadline, Search
+from geostarma.zones.search.custom import CustomSearch
+from geostarma.zones.search.full import full_model
+from geostarma.zones.search.local import local_model
 from geostarma.zones.zoning import Zoning
 
 _DESCENT_STARTS = 100
+_COMPACTNESS = 2.0
 
 
 def optimize_zones(
     fit: Fit,
-    regions: int,
+    regions: int | None = None,
     *,
     how: str = "sum",
     weight_by: AreaValues | None = None,
@@ -34,24 +46,34 @@ def optimize_zones(
     max_size: int | None = None,
     balance: AreaValues | None = None,
     balance_tolerance: float = 0.2,
-    compactness: float = 2.0,
+    current: AreaValues | Zoning | None = None,
+    max_moves: int | None = None,
+    locked: Iterable[Any] = (),
+    together: Iterable[Iterable[Any]] = (),
+    apart: Iterable[Iterable[Any]] = (),
+    within: AreaValues | None = None,
+    objective: str | Callable[[Zoning], float] = "risev",
+    compactness: float | None = None,
     method: str = "anneal",
     starts: int | None = None,
     effort: float = 1.0,
+    time_limit: float | None = None,
     seed: int = 0,
     n_jobs: int = -1,
+    scheduler: str | None = None,
     progress: bool | None = None,
 ) -> Zoning:
     """Search for the contiguous regions that lose the least forecasting information.
 
-    The search minimises ``log(loss) + compactness * log(cut edges)`` within the limits.
+    The search minimises ``log(loss) + compactness * log(cut edges)`` within the limits. On Ctrl-C it gives the best
+    zoning so far.
 
     Parameters
     ----------
     fit : Fit
         The model of the areas.
-    regions : int
-        How many regions to make.
+    regions : int, optional
+        How many regions to make. By default, as many as ``current`` has.
     how, weight_by
         As in :func:`evaluate_zones`.
     min_size, max_size : int, optional
@@ -59,59 +81,142 @@ def optimize_zones(
     balance : str or Series, optional
         A column such as population, or "workload" for the mean of the modelled value. Each region's total stays
         within ``balance_tolerance`` (a share) of the regions' mean.
-    compactness : float
-        The weight on cut edges; 0 turns it off.
+    current : str, Series or Zoning, optional
+        Today's regions. The new ones take their names, and ``moves`` lists the areas that change region.
+    max_moves : int, optional
+        Start from ``current``, and move at most this many areas.
+    locked : list of ids
+        Areas that stay in their current region.
+    together, apart : list of pairs of ids
+        Areas that must, or must not, share a region. Larger groups are allowed.
+    within : str or Series, optional
+        Parent units, such as divisions, that no region may cross.
+    objective : {"risev", "ssc"} or callable
+        "ssc" puts SSC + SSQ in place of the loss. A function takes a :class:`Zoning` and gives a number to minimise,
+        which stands in place of ``log(loss)``.
+    compactness : float, optional
+        The weight on cut edges: by default 2, or 0 with a function.
     method : {"anneal", "descent"}
         "descent" is the dissertation's Algorithm 1.
     starts : int, optional
-        Independent random starts: by default 8 for annealing (4 longer ones on large problems), 100 for descent.
+        Independent random starts: by default 2 to 8 for annealing, by the size of the problem; 100 for descent.
     effort : float
         Multiplies the length of each annealing run.
+    time_limit : float, optional
+        Seconds after which to stop. Annealing then cools faster, and the result depends on the machine.
     seed : int
         The same seed gives the same zoning, whatever ``n_jobs`` and the order of the rows.
     n_jobs : int
         Cores to use; -1 is all.
+    scheduler : str, optional
+        The address of a Dask scheduler to run the starts on.
     progress : bool, optional
         Show a progress bar. By default, in a terminal or a notebook.
     """
-    mass = area_mass(fitted_areas(fit), how, weight_by)
+    areas = fitted_areas(fit)
+    mass, positions = area_mass(areas, how, weight_by), id_order(areas.index)
     require_choice("method", method, ("anneal", "descent"), ZoningError)
+    if not callable(objective):
+        require_choice("objective", objective, ("risev", "ssc"), ZoningError)
+        if not fit.model.order.spatial_order and not fit.model.per_area:
+            warn("This model has no spatial terms, so every zoning loses nothing. Try ar=(1,).", ZoningWarning)
+    compactness = _COMPACTNESS * (not callable(objective)) if compactness is None else compactness
     compactness = require_number("compactness", compactness, ZoningError, zero=True)
     effort = require_number("effort", effort, ZoningError)
     seed = require_integer("seed", seed, 0, ZoningError)
     starts = None if starts is None else require_integer("starts", starts, 1, ZoningError, 100_000)
-    if not fit.model.order.spatial_order and not fit.model.per_area:
-        warn("This model has no spatial terms, so every zoning loses nothing. Try ar=(1,).", ZoningWarning)
+    time_limit = None if time_limit is None else require_number("time_limit", time_limit, ZoningError)
+    today = None if current is None else area_column(areas, getattr(current, "labels", current), "current")
+    if regions is None and today is None:
+        raise ZoningError("Say how many regions to make (--regions), or pass the current ones (--compare).")
+    regions = today.nunique() if regions is None and today is not None else regions
 
-    weights = fit.model.weights
-    positions = id_order(weights.ids)
+    constraints = Constraints.of(areas.iloc[positions], today, max_moves, locked, together, apart, within)
     amounts = None if balance is None else _amounts(fit, balance, mass)
     limits = Limits(regions, min_size, max_size, None if amounts is None else amounts[positions], balance_tolerance)
-    rng = np.random.default_rng(seed)
-    with progress_bar("Searching for regions", progress) as bar:
-        feasible = resolve(limits, graphs.reorder(weights.adjacency, positions), weights.ids[positions], rng)
-        search = Search(feasible.layout, area_model(fit, mass, positions), compactness, feasible.labels)
-        chains, proposals = search.plan() if method == "anneal" else (_DESCENT_STARTS, 0)
-        task = partial(search.anneal, proposals=int(proposals * effort)) if method == "anneal" else search.descend
-        results = run_tasks(task, rng.spawn(starts or chains), n_jobs, bar)
+    rng, rows = np.random.default_rng(seed), np.argsort(positions)
 
-    # Rounded, so that chains that tie are ranked by their number and not by rounding error.
-    _, labels = min(results, key=lambda result: round(result[0], 8))
-    codes = pd.factorize(labels)[0][np.argsort(positions)]
+    def as_zoning(labels: np.ndarray) -> Zoning:
+        names = pd.RangeIndex(1, limits.regions + 1, name="region")
+        aggregation = Aggregation(fit, pd.factorize(labels)[0][rows], mass)
+        return Zoning(aggregation, names, "new regions", aggregation_settings(how, weight_by), amounts, today)
+
+    with cluster(scheduler), progress_bar("Searching for regions", progress) as bar:
+        feasible = resolve(limits, constraints, graphs.reorder(fit.model.weights.adjacency, positions), rng)
+        search: Search | CustomSearch
+        if callable(objective):
+            search = CustomSearch(feasible.layout, partial(_called, objective, as_zoning, compactness), feasible.labels)
+        else:
+            local = local_model(as_zoning(feasible.labels).aggregation, positions, objective == "ssc")
+            full = None if local.is_exact else full_model(fit, mass, positions)
+            search = Search(feasible.layout, local, full, compactness, feasible.labels)
+        chains, proposals = search.plan() if method == "anneal" else (_DESCENT_STARTS, 0)
+        seeds = rng.integers(2**62, size=starts or chains).tolist()
+        labels, interrupted = _run(
+            search, int(proposals * effort) if proposals else None, seeds, time_limit, n_jobs, bar
+        )
+
     settings = aggregation_settings(how, weight_by) | {
-        "regions": int(regions),
+        "regions": int(limits.regions),
         "min_size": int(feasible.min_size),
         "max_size": int(feasible.max_size),
         "balance": source_name(balance),
         "balance_tolerance": None if balance is None else float(balance_tolerance),
+        **constraints.record(),
+        "within": source_name(within),
+        "objective": objective if isinstance(objective, str) else getattr(objective, "__name__", "function"),
         "compactness": compactness,
         "method": method,
-        "starts": len(results),
+        "starts": len(seeds),
         "effort": effort,
+        "time_limit": time_limit,
+        "interrupted": interrupted,
         "seed": seed,
     }
-    names = pd.RangeIndex(1, regions + 1, name="region")
-    return Zoning(Aggregation(fit, codes, mass), names, "new regions", settings, amounts)
+    zoning = replace(as_zoning(labels), settings=settings)
+    if today is not None:
+        codes, surfaces = zoning.aggregation.codes, shapely.area(fit.model.weights.coverage)
+        names, order = inherited_names(codes, today, surfaces, constraints.locked[rows]).sort_values(
+            return_indexer=True
+        )
+        zoning = replace(zoning, aggregation=Aggregation(fit, np.argsort(order)[codes], mass), names=names)
+    return zoning.checked()
+
+
+def _run(
+    search: Search | CustomSearch,
+    proposals: int | None,
+    seeds: list[int],
+    time_limit: float | None,
+    n_jobs: int,
+    bar: Progress,
+) -> tuple[np.ndarray, bool]:
+    """Run the chains side by side. Give the best labels, and whether the user interrupted."""
+    if time_limit is not None:
+        search.warm_up()
+        search = replace(
+            search, deadline=Deadline(time.time() + time_limit, time_limit / math.ceil(len(seeds) / workers(n_jobs)))
+        )
+    task = search.descend if proposals is None else partial(search.anneal, proposals=proposals)
+    try:
+        results = run_tasks(task, seeds, n_jobs, bar)
+    except KeyboardInterrupt:
+        warn("The search was interrupted, so this is the best zoning that it had found so far.", ZoningWarning)
+        return search.best_of([search.fallback, *search.latest.copy().values()])[1], True
+    # Rounded, so that chains that tie are ranked by their number and not by rounding error.
+    return min(results, key=lambda result: float(f"{result[0]:.9g}"))[1], False
+
+
+def _called(
+    function: Callable[[Zoning], float],
+    as_zoning: Callable[[np.ndarray], Zoning],
+    compactness: float,
+    labels: np.ndarray,
+) -> float:
+    value = function(zoning := as_zoning(labels))
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ZoningError(f"The objective must give a finite number for every zoning, but gave {value!r}. Correct it.")
+    return float(value) + (compactness * math.log(max(zoning.cut_edges, 1)) if compactness else 0.0)
 
 
 def _amounts(fit: Fit, balance: AreaValues, mass: np.ndarray | None) -> np.ndarray:

@@ -45,13 +45,16 @@ class Zoning:
     title: str
     settings: Mapping[str, Any]
     balanced_amounts: np.ndarray | None = None
+    current: pd.Series | None = None
 
-    def __post_init__(self) -> None:
+    def checked(self) -> Zoning:
+        """Refuse a zoning whose loss is undefined."""
         if not self.aggregation.errors.any() or not np.isfinite(self.loss):
             raise ZoningError(
                 "The loss is undefined: the regions' summed errors are all zero, or their derived model overflows. "
                 "Use a model with fewer terms, or more regions."
             )
+        return self
 
     @property
     def fit(self) -> Fit:

@@ -5,8 +5,10 @@ import shapely
 from libpysal.graph import Graph
 
 import geostarma as gs
+from geostarma.zones.aggregation import Aggregation
+from geostarma.zones.constraints import Constraints
 from geostarma.zones.limits import Limits, resolve
-from geostarma.zones.search import loss, partition, steps
+from geostarma.zones.search import full, local, partition, steps
 from geostarma.zones.search.chains import Search
 from tests import dense
 from tests.helpers import as_areas, irregular, lattice, quiet, star_fit, star_panel
@@ -41,19 +43,26 @@ def test_the_library_and_the_kernels_equal_the_dense_formulas(kind, orders, how,
     fit = model.with_params(params if model.per_area else params.iloc[0])
     mass = None if how == "sum" else AREAS[weight_by].to_numpy(float) if weight_by else np.ones(24)
 
-    feasible = resolve(Limits(7), weights.adjacency, AREAS.index, rng)
-    objective = Search(feasible.layout, loss.area_model(fit, mass, np.arange(24)), 0.0, feasible.labels).objective()
-    moving = partition.new_partition(feasible.layout.rules, feasible.labels, 7)
+    feasible, rows = resolve(Limits(7), Constraints.of(AREAS), weights.adjacency, rng), np.arange(24)
+    kernels = []
+    for deviations in (False, True):
+        near = local.local_model(Aggregation(fit, feasible.labels, mass), rows, deviations)
+        search = Search(feasible.layout, near, full.full_model(fit, mass, rows), 0.0, feasible.labels)
+        kernels.append((search.objective(), search.start(rng), near.is_exact))
+    (objective, moving, is_exact), (deviations, following, _) = kernels
     for _ in range(3):  # the kernels reach each zoning from the last by single moves
         labels = feasible.layout.random_labels(rng)
         partition.assign(feasible.layout.rules, moving, labels)
+        partition.assign(feasible.layout.rules, following, labels)
         risev, squares, derived = dense.zoning_figures(fit, labels, mass)
         zoning = gs.evaluate_zones(fit, by_position(AREAS, labels), how=how, weight_by=weight_by)
         assert risev > 1.0001
         assert zoning.risev == pytest.approx(risev, abs=1e-9)
-        assert 1 + np.exp(steps.score(objective, moving)) == pytest.approx(risev, abs=1e-9)
+        assert 1 + np.exp(steps.score(objective, moving, True)) == pytest.approx(risev, abs=1e-9)
+        assert np.exp(steps.score(objective, moving, False)) == pytest.approx(risev - 1, rel=1e-7 if is_exact else 0.25)
+        assert np.exp(steps.score(deviations, following, False)) == pytest.approx(squares, abs=1e-9)
         assert zoning.ssc + zoning.ssq == pytest.approx(squares, abs=1e-9)
-        assert zoning.cut_edges == moving.cut[0]
+        assert zoning.cut_edges == moving.counts[partition.CUT]
         for label, expected in derived.items():
             np.testing.assert_allclose(zoning.params[label], expected, atol=1e-9)
 

@@ -7,14 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from geostarma._jit import Int, inner
-from geostarma.zones.search.partition import Partition, Rules, can_leave, excess, move, penalty
+from geostarma.zones.search.partition import (
+    CUT,
+    HOME,
+    OUT_OF_BOUNDS,
+    TOLL,
+    TOLLS,
+    UNIT,
+    Partition,
+    Rules,
+    can_leave,
+    excess,
+    is_broken,
+    move,
+    penalty,
+)
 from geostarma.zones.search.rng import below, uniform
 
 _CHAIN_LENGTH = 3
 _SWAP_SHARE = 0.25
 _RESPLIT_SHARE = 0.5
 _RELOCATE_SHARE = 0.25
-_SMALL_REGION = 4.0  # resplits of larger regions cost more and succeed less, so they are tried less
+_SMALL_REGION = 4.0  # resplits and swaps of larger regions cost more and succeed less, so they are tried less
 
 
 class Proposer(NamedTuple):
@@ -55,16 +69,8 @@ def _border_link(rules: Rules, zoning: Partition, tools: Proposer, region: int, 
 
 
 @inner
-def _flip(rules: Rules, zoning: Partition, area: int, beside: int) -> bool:
-    if not can_leave(rules, zoning, area):
-        return False
-    move(rules, zoning, area, zoning.labels[beside])
-    return True
-
-
-@inner
-def _relieve(rules: Rules, zoning: Partition, tools: Proposer) -> bool:
-    """Push an area out of a region that is too full, or pull one into one that is too empty, if there is any."""
+def _relieving_link(rules: Rules, zoning: Partition, tools: Proposer) -> tuple[int, int]:
+    """Choose an area to push out of a region that is too full, or pull into one that is too empty, and a neighbour."""
     regions = len(zoning.sizes)
     offset = below(tools.rng, regions)
     for place in range(offset, offset + regions):
@@ -74,9 +80,38 @@ def _relieve(rules: Rules, zoning: Partition, tools: Proposer) -> bool:
             if over != 0 and zoning.degrees[region]:
                 link = _border_link(rules, zoning, tools, region, np.int64(-1))
                 inside, outside = tools.owners[link], rules.neighbours[link]
-                _flip(rules, zoning, inside if over > 0 else outside, outside if over > 0 else inside)
-                return True
-    return False
+                return (inside, outside) if over > 0 else (outside, inside)
+    return -1, -1
+
+
+@inner
+def _mending_link(rules: Rules, zoning: Partition, tools: Proposer) -> tuple[int, int]:
+    """Choose an area and a neighbour for it to join, so as to mend a broken rule. Give -1 if there is none."""
+    area, wanted, areas = -1, -1, len(zoning.labels)
+    if zoning.counts[TOLLS] > rules.budget:
+        area = below(tools.rng, areas)
+        while zoning.labels[area] == rules.ties[area, HOME] or not rules.ties[area, TOLL]:
+            area = below(tools.rng, areas)
+        wanted = rules.ties[area, HOME]
+    for pair in range(len(rules.pairs)):
+        if is_broken(rules, zoning, pair) and (area < 0 or below(tools.rng, 2)):
+            end = below(tools.rng, 2)
+            area = rules.pairs[pair, end]
+            wanted = zoning.labels[rules.pairs[pair, 1 - end]] if rules.pairs[pair, 2] else -1
+    if area < 0:
+        return _relieving_link(rules, zoning, tools) if zoning.counts[OUT_OF_BOUNDS] else (-1, -1)
+    for beside in rules.neighbours[rules.starts[area] : rules.starts[area + 1]]:
+        if zoning.labels[beside] != zoning.labels[area] and (wanted < 0 or zoning.labels[beside] == wanted):
+            return area, beside
+    return -1, -1
+
+
+@inner
+def _flip(rules: Rules, zoning: Partition, area: int, beside: int) -> bool:
+    if rules.ties[area, UNIT] != rules.ties[beside, UNIT] or not can_leave(rules, zoning, area):
+        return False
+    move(rules, zoning, area, zoning.labels[beside])
+    return True
 
 
 @inner
@@ -138,27 +173,32 @@ def _split(rules: Rules, zoning: Partition, tools: Proposer, region: int, empty:
 @inner
 def propose(rules: Rules, zoning: Partition, tools: Proposer) -> None:
     """Make a random change, to be committed or undone. It may break the bounds, or change nothing."""
-    regions = len(zoning.sizes)
-    if uniform(tools.rng) * max(1.0, len(zoning.labels) / regions / _SMALL_REGION) < _RESPLIT_SHARE:
+    regions, labels = len(zoning.sizes), zoning.labels
+    largeness = max(1.0, len(labels) / regions / _SMALL_REGION)
+    if uniform(tools.rng) * largeness * max(1.0, largeness / 4) < _RESPLIT_SHARE:
         # Merge two neighbours, then split the result again or split some other region.
         one = below(tools.rng, regions)
         if zoning.degrees[one] == 0:
             return
         two = np.int64(zoning.borders[one, below(tools.rng, zoning.degrees[one])])
+        if rules.ties[zoning.first[one], UNIT] != rules.ties[zoning.first[two], UNIT]:
+            return
         _merge(rules, zoning, two, one)
         third = below(tools.rng, regions) if uniform(tools.rng) < _RELOCATE_SHARE else one
         _split(rules, zoning, tools, third if zoning.sizes[third] > 1 else one, two)
-    elif zoning.cut[0]:
+    elif zoning.counts[CUT]:
         link = below(tools.rng, len(tools.owners))
-        while zoning.labels[tools.owners[link]] == zoning.labels[rules.neighbours[link]]:
+        while labels[tools.owners[link]] == labels[rules.neighbours[link]]:
             link = below(tools.rng, len(tools.owners))
         area, beside = tools.owners[link], rules.neighbours[link]
-        source, target = zoning.labels[area], zoning.labels[beside]
+        source, target = labels[area], labels[beside]
         if not _flip(rules, zoning, area, beside):
             return
-        if uniform(tools.rng) < _SWAP_SHARE:
+        if uniform(tools.rng) * max(1.0, largeness / 4) < _SWAP_SHARE:
             link = _border_link(rules, zoning, tools, target, source)
             _flip(rules, zoning, tools.owners[link], rules.neighbours[link])
     for _ in range(_CHAIN_LENGTH):
-        if not _relieve(rules, zoning, tools):
+        area, beside = _mending_link(rules, zoning, tools)
+        if area < 0:
             break
+        _flip(rules, zoning, area, beside)

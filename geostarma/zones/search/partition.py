@@ -10,29 +10,32 @@ from geostarma._jit import Int, inner, kernel
 from geostarma.zones.search.rng import scramble
 
 _ROUNDING = 1e-9
+UNIT, HOME, TOLL = range(3)  # the columns of Rules.ties
+CUT, OUT_OF_BOUNDS, TOLLS = range(3)  # the entries of Partition.counts
+_TIE_URGENCY = 40.0
 
 
 class Rules(NamedTuple):
-    """What a zoning must satisfy: contiguity in a graph, and bounds on each column of ``loads`` summed by region."""
+    """What a zoning must satisfy.
+
+    Regions are contiguous in a graph, lie within one UNIT, and keep each column of ``loads`` within bounds. An area
+    that is not in its HOME region pays its TOLL out of the ``budget``.
+    """
 
     starts: np.ndarray
     neighbours: np.ndarray
+    widths: np.ndarray  # how many borders of the real map each link stands for
     loads: np.ndarray  # areas by columns, scaled so that the mean area has about 1
     lower: np.ndarray
     upper: np.ndarray
     urgency: np.ndarray  # how much breaking each column's bounds counts
-
-
-class AreaSet(NamedTuple):
-    """A set of areas that can be listed and emptied in time proportional to its size."""
-
-    members: np.ndarray
-    holds: np.ndarray
-    size: np.ndarray
+    ties: np.ndarray
+    pairs: np.ndarray  # rows of two areas, and 1 to keep them together or 0 to keep them apart
+    budget: int
 
 
 class Partition(NamedTuple):
-    """The changing zoning. Scalars are arrays of length one."""
+    """The changing zoning."""
 
     labels: np.ndarray
     first: np.ndarray  # each region's members form a doubly linked list
@@ -44,12 +47,19 @@ class Partition(NamedTuple):
     edges: np.ndarray  # regions by regions: how many area links join them
     borders: np.ndarray  # each region's first `degrees[region]` entries are its neighbours
     degrees: np.ndarray
-    cut: np.ndarray
+    counts: np.ndarray
     settled: np.ndarray  # the labels at the last commit
-    proposed: AreaSet  # the areas moved since then
-    unsynced: AreaSet  # the areas moved since the objective last looked
+    proposed: np.ndarray  # the set of areas moved since then
+    unsaved: np.ndarray  # those moved since the best zoning was noted
+    unsynced: np.ndarray  # those moved since the local objective summed them
+    touched: np.ndarray  # the set of regions whose members or neighbours changed since it looked
     seen: np.ndarray  # scratch for graph searches
     queue: np.ndarray
+
+
+def new_set(size: int) -> np.ndarray:
+    """Allocate a set of numbers below ``size``: its count, then its members, then a flag for each number."""
+    return np.zeros(2 * size + 1, dtype=np.int64)
 
 
 def new_partition(rules: Rules, labels: np.ndarray, regions: int) -> Partition:
@@ -58,9 +68,6 @@ def new_partition(rules: Rules, labels: np.ndarray, regions: int) -> Partition:
 
     def whole(*shape: int, fill: int = 0) -> np.ndarray:
         return np.full(shape, fill, dtype=np.int64)
-
-    def area_set() -> AreaSet:
-        return AreaSet(whole(areas), np.zeros(areas, dtype=bool), whole(1))
 
     partition = Partition(
         labels=whole(areas, fill=-1),
@@ -73,10 +80,12 @@ def new_partition(rules: Rules, labels: np.ndarray, regions: int) -> Partition:
         edges=np.zeros((regions, regions), dtype=np.int32),
         borders=np.zeros((regions, regions), dtype=np.int32),
         degrees=whole(regions),
-        cut=whole(1),
+        counts=np.array([0, regions * (rules.lower > _ROUNDING).sum(), 0], dtype=np.int64),
         settled=whole(areas),
-        proposed=area_set(),
-        unsynced=area_set(),
+        proposed=new_set(areas),
+        unsaved=new_set(areas),
+        unsynced=new_set(areas),
+        touched=new_set(regions),
         seen=np.zeros(areas, dtype=bool),
         queue=whole(areas),
     )
@@ -85,23 +94,34 @@ def new_partition(rules: Rules, labels: np.ndarray, regions: int) -> Partition:
 
 
 @inner
-def _include(chosen: AreaSet, area: int) -> None:
-    if not chosen.holds[area]:
-        chosen.holds[area] = True
-        chosen.members[chosen.size[0]] = area
-        chosen.size[0] += 1
+def include(chosen: np.ndarray, number: Int) -> None:
+    """Add a number to a set."""
+    if not chosen[len(chosen) - 1 - number]:
+        chosen[len(chosen) - 1 - number] = 1
+        chosen[0] += 1
+        chosen[chosen[0]] = number
 
 
 @inner
-def clear(chosen: AreaSet) -> None:
-    """Empty the set."""
-    for area in chosen.members[: chosen.size[0]]:
-        chosen.holds[area] = False
-    chosen.size[0] = 0
+def pop(chosen: np.ndarray) -> int:
+    """Take a number out of a set, whose count is ``chosen[0]``."""
+    number = chosen[chosen[0]]
+    chosen[0] -= 1
+    chosen[len(chosen) - 1 - number] = 0
+    return int(number)
 
 
 @inner
-def _count_edge(edges: np.ndarray, borders: np.ndarray, degrees: np.ndarray, one: int, other: int, change: Int) -> None:
+def excess(rules: Rules, column: int, load: float) -> float:
+    """Give how far a load is above its upper bound (positive) or below its lower one (negative)."""
+    if load > rules.upper[column] + _ROUNDING:
+        return load - rules.upper[column]
+    return load - rules.lower[column] if load < rules.lower[column] - _ROUNDING else 0.0
+
+
+@inner
+def _count_edge(zoning: Partition, one: int, other: int, change: Int) -> None:
+    edges, borders, degrees = zoning.edges, zoning.borders, zoning.degrees
     edges[one, other] += change
     if edges[one, other] == 0:
         degrees[one] -= 1
@@ -109,6 +129,7 @@ def _count_edge(edges: np.ndarray, borders: np.ndarray, degrees: np.ndarray, one
         while borders[one, place] != other:
             place += 1
         borders[one, place] = borders[one, degrees[one]]
+        include(zoning.touched, one)
     elif edges[one, other] == change:
         borders[one, degrees[one]] = other
         degrees[one] += 1
@@ -117,17 +138,22 @@ def _count_edge(edges: np.ndarray, borders: np.ndarray, degrees: np.ndarray, one
 @inner
 def _tally(rules: Rules, zoning: Partition, area: int, change: Int) -> None:
     """Count an area into (+1) or out of (-1) its region."""
-    region = zoning.labels[area]
+    region, counts = zoning.labels[area], zoning.counts
     zoning.sizes[region] += change
     zoning.keys[region] ^= scramble(np.uint64(area + 1))
+    include(zoning.touched, region)
+    if region != rules.ties[area, HOME]:
+        counts[TOLLS] += change * rules.ties[area, TOLL]
     for column in range(rules.loads.shape[1]):
+        counts[OUT_OF_BOUNDS] -= excess(rules, column, zoning.loads[region, column]) != 0
         zoning.loads[region, column] += change * rules.loads[area, column]
+        counts[OUT_OF_BOUNDS] += excess(rules, column, zoning.loads[region, column]) != 0
     for link in range(rules.starts[area], rules.starts[area + 1]):
         other = zoning.labels[rules.neighbours[link]]
         if other != region and other >= 0:
-            zoning.cut[0] += change
-            _count_edge(zoning.edges, zoning.borders, zoning.degrees, region, other, change)
-            _count_edge(zoning.edges, zoning.borders, zoning.degrees, other, region, change)
+            counts[CUT] += change * rules.widths[link]
+            _count_edge(zoning, region, other, change)
+            _count_edge(zoning, other, region, change)
 
 
 @inner
@@ -151,24 +177,26 @@ def move(rules: Rules, zoning: Partition, area: int, region: Int) -> None:
     zoning.preceding[area], zoning.following[area], zoning.first[region] = -1, after, area
     if after >= 0:
         zoning.preceding[after] = area
-    _include(zoning.proposed, area)
-    _include(zoning.unsynced, area)
+    include(zoning.proposed, area)
+    include(zoning.unsynced, area)
 
 
 @inner
 def commit(zoning: Partition) -> None:
     """Keep the proposed moves."""
-    for area in zoning.proposed.members[: zoning.proposed.size[0]]:
+    while zoning.proposed[0]:
+        area = pop(zoning.proposed)
         zoning.settled[area] = zoning.labels[area]
-    clear(zoning.proposed)
+        include(zoning.unsaved, area)
 
 
 @inner
 def undo(rules: Rules, zoning: Partition) -> None:
     """Take the proposed moves back."""
-    for area in zoning.proposed.members[: zoning.proposed.size[0]]:
+    while zoning.proposed[0]:
+        area = zoning.proposed[zoning.proposed[0]]
         move(rules, zoning, area, zoning.settled[area])
-    clear(zoning.proposed)
+        pop(zoning.proposed)
 
 
 @kernel
@@ -189,14 +217,6 @@ def fingerprint(zoning: Partition) -> np.uint64:
 
 
 @inner
-def excess(rules: Rules, column: int, load: float) -> float:
-    """Give how far a load is above its upper bound (positive) or below its lower one (negative)."""
-    if load > rules.upper[column] + _ROUNDING:
-        return load - rules.upper[column]
-    return load - rules.lower[column] if load < rules.lower[column] - _ROUNDING else 0.0
-
-
-@inner
 def penalty(rules: Rules, column: int, load: float) -> float:
     """Price a load that is out of bounds. The square spreads an excess that cannot be avoided."""
     size = abs(excess(rules, column, load))
@@ -204,13 +224,23 @@ def penalty(rules: Rules, column: int, load: float) -> float:
 
 
 @inner
+def is_broken(rules: Rules, zoning: Partition, pair: int) -> bool:
+    """Tell whether a pair is apart that should be together, or the reverse."""
+    together = zoning.labels[rules.pairs[pair, 0]] == zoning.labels[rules.pairs[pair, 1]]
+    return bool(together != rules.pairs[pair, 2])
+
+
+@inner
 def violation(rules: Rules, zoning: Partition) -> float:
-    """Sum the penalties of all regions: zero exactly when every bound holds."""
-    total = 0.0
-    for column in range(rules.loads.shape[1]):
+    """Sum the penalties: zero exactly when every rule holds."""
+    total = _TIE_URGENCY * max(zoning.counts[TOLLS] - rules.budget, 0)
+    for pair in range(len(rules.pairs)):
+        total += _TIE_URGENCY * is_broken(rules, zoning, pair)
+    if zoning.counts[OUT_OF_BOUNDS]:
         for region in range(len(zoning.sizes)):
-            total += penalty(rules, column, zoning.loads[region, column])
-    return total
+            for column in range(rules.loads.shape[1]):
+                total += penalty(rules, column, zoning.loads[region, column])
+    return float(total)
 
 
 @inner

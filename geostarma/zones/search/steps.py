@@ -1,4 +1,4 @@
-"""The compiled loops: repair towards the limits, annealing, and descent."""
+"""The compiled loops: repair towards the rules, annealing, and descent."""
 
 from __future__ import annotations
 
@@ -8,22 +8,35 @@ from typing import NamedTuple
 import numpy as np
 
 from geostarma._jit import inner, kernel
-from geostarma.zones.search.loss import AreaModel, RegionModel, RegionSums, current_loss
+from geostarma.zones.search.full import FullLoss, full_loss
+from geostarma.zones.search.local import LocalLoss, local_loss
 from geostarma.zones.search.moves import Proposer, propose
-from geostarma.zones.search.partition import Partition, Rules, can_leave, commit, fingerprint, move, undo, violation
+from geostarma.zones.search.partition import (
+    CUT,
+    UNIT,
+    Partition,
+    Rules,
+    can_leave,
+    commit,
+    fingerprint,
+    move,
+    pop,
+    undo,
+    violation,
+)
 from geostarma.zones.search.rng import uniform
 
-NEGLIGIBLE_LOSS = 1e-14  # keeps the log finite, and rounding error out of the choice among poolable zonings
+NEGLIGIBLE_LOSS = 1e-12  # keeps the log finite, and rounding error out of the choice among poolable zonings
 _WORST = 1e6
-_LEAST_GAIN = 1e-10
+_LEAST_GAIN = 1e-9
+_FEW_REGIONS = 32
 
 
 class Objective(NamedTuple):
     """``log(loss) + compactness * log(cut edges)``, with a table of recent values: cold chains revisit zonings."""
 
-    model: AreaModel
-    sums: RegionSums
-    regional: RegionModel
+    local: LocalLoss
+    full: FullLoss
     compactness: float
     known_keys: np.ndarray
     known_values: np.ndarray
@@ -37,15 +50,15 @@ class Best(NamedTuple):
 
 
 @kernel
-def score(objective: Objective, zoning: Partition) -> float:
-    """Give the objective for the partition as it stands."""
-    key = fingerprint(zoning)
-    slot = key % np.uint64(len(objective.known_keys))
-    if objective.known_keys[slot] != key:
-        loss = current_loss(objective.model, objective.sums, objective.regional, zoning)
+def score(objective: Objective, zoning: Partition, full: bool) -> float:
+    """Give the objective for the partition as it stands, from the full loss or the local one."""
+    key = fingerprint(zoning) + np.uint64(full) if full or len(zoning.sizes) <= _FEW_REGIONS else np.uint64(0)
+    slot = key & np.uint64(len(objective.known_keys) - 1)
+    if objective.known_keys[slot] != key or key == 0:
+        loss = full_loss(objective.full, zoning) if full else local_loss(objective.local, zoning)
         # A derived MA factor can be non-invertible, and overflow.
         value = math.log(loss + NEGLIGIBLE_LOSS) if loss < np.inf else _WORST
-        objective.known_values[slot] = value + objective.compactness * math.log(max(zoning.cut[0], 1))
+        objective.known_values[slot] = value + objective.compactness * math.log(max(zoning.counts[CUT], 1))
         objective.known_keys[slot] = key
     return objective.known_values[slot]
 
@@ -54,27 +67,28 @@ def score(objective: Objective, zoning: Partition) -> float:
 def _remember(best: Best, zoning: Partition, value: float) -> None:
     if value < best.score[0] - _LEAST_GAIN or value == 0:
         best.score[0] = value
-        for area in range(len(zoning.labels)):
+        while zoning.unsaved[0]:
+            area = pop(zoning.unsaved)
             best.labels[area] = zoning.labels[area]
 
 
 @kernel
 def repair(rules: Rules, zoning: Partition, tools: Proposer, best: Best, temperature: float, proposals: int) -> None:
-    """Anneal on the violation of the limits until there is none. A pull on cut edges keeps regions workable."""
+    """Anneal on the violation of the rules until there is none. A pull on cut edges keeps regions workable."""
     current = violation(rules, zoning)
     _remember(best, zoning, current)
     for _ in range(proposals):
         if current == 0:
             return
-        cut = zoning.cut[0]
+        cut = zoning.counts[CUT]
         propose(rules, zoning, tools)
         value = violation(rules, zoning)
-        if value == 0 or (value - current) / temperature + 0.3 * (zoning.cut[0] - cut) < -math.log(uniform(tools.rng)):
+        rise = (value - current) / temperature + 0.3 * (zoning.counts[CUT] - cut)
+        if value == 0 or rise < -math.log(uniform(tools.rng)):
             commit(zoning)
             current = value
             _remember(best, zoning, current)
-        else:
-            undo(rules, zoning)
+        undo(rules, zoning)
 
 
 @kernel
@@ -83,17 +97,18 @@ def anneal(
     zoning: Partition,
     tools: Proposer,
     objective: Objective,
+    full: bool,
     best: Best,
     temperature: float,
     proposals: int,
 ) -> float:
-    """Run Metropolis steps within the limits. Give the share of the uphill proposals that was accepted."""
-    current, uphill, climbed = score(objective, zoning), 0, 0
+    """Run Metropolis steps within the rules. Give the share of the uphill proposals that was accepted."""
+    current, uphill, climbed = score(objective, zoning, full), 0, 0
     _remember(best, zoning, current)
     for _ in range(proposals):
         propose(rules, zoning, tools)
-        if zoning.proposed.size[0] and violation(rules, zoning) == 0:
-            value = score(objective, zoning)
+        if zoning.proposed[0] and violation(rules, zoning) == 0:
+            value = score(objective, zoning, full)
             rises = value > current + _LEAST_GAIN
             uphill += rises
             if not rises or value - current < -temperature * math.log(uniform(tools.rng)):
@@ -106,23 +121,56 @@ def anneal(
 
 
 @kernel
-def sweep(rules: Rules, zoning: Partition, objective: Objective, steepest: bool) -> bool:
-    """Try every single-area move. Make the best one, or each area's best in turn. Tell whether any helped."""
-    lowest, chosen, target, helped = score(objective, zoning), -1, -1, False
-    for area in range(len(zoning.labels)):
-        for link in range(rules.starts[area], rules.starts[area + 1]):
-            region = zoning.labels[rules.neighbours[link]]
-            if region == zoning.labels[area]:
+def sweep(
+    rules: Rules, zoning: Partition, objective: Objective, full: bool, areas: np.ndarray, steepest: bool, margin: float
+) -> int:
+    """Try every move of these areas. Make the best one, or each area's best in turn. Count the moves made.
+
+    A move that the local loss finds worse by ``margin`` is not put to the full one.
+    """
+    screened = full and margin < np.inf
+    lowest, chosen, target, made = score(objective, zoning, full), -1, -1, 0
+    bar = score(objective, zoning, not screened) + margin if screened else np.inf
+    for area in areas:
+        tried = zoning.labels[area]
+        for beside in rules.neighbours[rules.starts[area] : rules.starts[area + 1]]:
+            region = zoning.labels[beside]
+            if region in (zoning.labels[area], tried) or rules.ties[area, UNIT] != rules.ties[beside, UNIT]:
                 continue
             if not can_leave(rules, zoning, area):
                 break
             move(rules, zoning, area, region)
-            value = score(objective, zoning) if violation(rules, zoning) == 0 else np.inf
+            tried, value = region, np.inf
+            if violation(rules, zoning) == 0 and not (screened and score(objective, zoning, not screened) > bar):
+                value = score(objective, zoning, full)
             undo(rules, zoning)
             if value < lowest - _LEAST_GAIN:
-                lowest, chosen, target, helped = value, area, region, True
-        if chosen >= 0 and (not steepest or area == len(zoning.labels) - 1):
+                lowest, chosen, target = value, area, region
+        if chosen >= 0 and (not steepest or area == areas[-1]):
             move(rules, zoning, chosen, target)
             commit(zoning)
-            chosen = -1
-    return helped
+            chosen, made = -1, made + 1
+            bar = score(objective, zoning, not screened) + margin if screened else np.inf
+    return made
+
+
+@kernel
+def attempt(rules: Rules, zoning: Partition, tools: Proposer, labels: np.ndarray) -> None:
+    """Write into ``labels`` a random change within the rules, or none, and leave the partition as it is."""
+    propose(rules, zoning, tools)
+    if violation(rules, zoning):
+        undo(rules, zoning)
+    for area in range(len(labels)):
+        labels[area] = zoning.labels[area]
+    undo(rules, zoning)
+
+
+@kernel
+def may_move(rules: Rules, zoning: Partition, area: int, region: int) -> bool:
+    """Tell whether the rules let an area join a region that it borders."""
+    if not can_leave(rules, zoning, area):
+        return False
+    move(rules, zoning, area, region)
+    allowed = violation(rules, zoning) == 0
+    undo(rules, zoning)
+    return allowed

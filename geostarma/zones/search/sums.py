@@ -1,0 +1,132 @@
+"""Running sums over each region's areas, and the regions at each number of steps: what both objectives start from.
+
+Moving an area changes two rows of the regional series and of the flow table, from which the derived coefficients follow.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from geostarma._jit import inner
+from geostarma.weights.graphs import Matrix
+from geostarma.zones.search.partition import Partition
+
+MASS, SQUARED_MASS, SERIES = range(3)  # the columns of the values; series follow one another from SERIES on
+
+
+class Sums(NamedTuple):
+    """Each area's values and flows, and their sums by region as of ``labels``."""
+
+    values: np.ndarray
+    starts: np.ndarray  # the CSR pattern of the flows
+    columns: np.ndarray
+    flows: np.ndarray  # links by (outward, inward) by matrices
+    labels: np.ndarray
+    totals: np.ndarray
+    flow: np.ndarray  # regions by regions by matrices
+
+
+@dataclass(frozen=True, eq=False)
+class Summands:
+    """What is summed by region, already multiplied by the areas' masses."""
+
+    values: np.ndarray
+    matrices: Sequence[Matrix]
+
+    @classmethod
+    def of(cls, mass: np.ndarray, series: Sequence[np.ndarray], matrices: Sequence[Matrix]) -> Summands:
+        """Weigh series (periods by areas) and matrices (areas by areas)."""
+        values = np.ascontiguousarray(np.vstack([np.ones(len(mass)), mass, *series]).T)
+        values *= mass[:, None]
+        scaling = sparse.diags_array(mass)
+        return cls(values, [Matrix(scaling @ matrix @ scaling) for matrix in matrices])
+
+    def merged(self, grouping: Matrix) -> Summands:
+        """Treat groups of areas as areas."""
+        return Summands(grouping @ self.values, [Matrix(grouping @ matrix @ grouping.T) for matrix in self.matrices])
+
+    def allocate(self, regions: int) -> Sums:
+        """Allocate sums that hold no area yet."""
+        areas = len(self.values)
+        pattern = sum((abs(matrix) + abs(matrix.T) for matrix in self.matrices), Matrix(sparse.eye_array(areas)))
+        pattern = Matrix(pattern).sorted_indices()
+        rows, columns = pattern.nonzero()
+        flows = np.zeros((len(rows), 2, len(self.matrices)))
+        for k, matrix in enumerate(self.matrices):
+            flows[:, 0, k], flows[:, 1, k] = matrix[rows, columns], matrix[columns, rows] * (rows != columns)
+        return Sums(
+            self.values,
+            pattern.indptr.astype(np.int64),
+            columns.astype(np.int64),
+            flows,
+            np.full(areas, -1, dtype=np.int64),
+            np.zeros((regions, self.values.shape[1])),
+            np.zeros((regions, regions, len(self.matrices))),
+        )
+
+
+@inner
+def relabel(sums: Sums, area: int, region: int) -> None:
+    """Move an area's share of the sums into a region."""
+    labels, flow, values = sums.labels, sums.flow, sums.values[area]
+    for sign in (-1.0, 1.0):
+        if sign > 0:
+            labels[area] = region
+        own = labels[area]
+        if own < 0:
+            continue
+        total = sums.totals[own]
+        for t in range(len(total)):
+            total[t] += sign * values[t]
+        for k in range(flow.shape[2]):
+            for link in range(sums.starts[area], sums.starts[area + 1]):
+                other = labels[sums.columns[link]]
+                if other >= 0:
+                    flow[own, other, k] += sign * sums.flows[link, 0, k]
+                    flow[other, own, k] += sign * sums.flows[link, 1, k]
+
+
+@inner
+def find_rings(zoning: Partition, region: int, reached: np.ndarray, ends: np.ndarray) -> None:
+    """List the regions by their steps from this one: those at ``l`` steps are ``reached[ends[l]:ends[l + 1]]``."""
+    reached[0], ends[1], count, seen = region, 1, 1, zoning.seen
+    seen[region] = True
+    for order in range(1, len(ends) - 1):
+        for place in range(ends[order - 1], ends[order]):
+            if count == len(reached):
+                break
+            nearer = reached[place]
+            for border in range(zoning.degrees[nearer]):
+                outer = zoning.borders[nearer, border]
+                if not seen[outer]:
+                    reached[count], seen[outer] = outer, True
+                    count += 1
+        ends[order + 1] = count
+    for place in range(count):
+        seen[reached[place]] = False
+
+
+@inner
+def subtract_rows(total: np.ndarray, scales: np.ndarray, rows: np.ndarray, source: np.ndarray, first: int) -> None:
+    """Take ``scales[j] * source[rows[j], first:]`` from ``total``, three rows at a time to save stores."""
+    for j in range(0, len(rows), 3):
+        # Past the end, the last row is repeated with no weight.
+        j1, j2 = min(j + 1, len(rows) - 1), min(j + 2, len(rows) - 1)
+        a, b, c = scales[j], scales[j1] * (j1 > j), scales[j2] * (j2 > j1)
+        x, y, z = source[rows[j]][first:], source[rows[j1]][first:], source[rows[j2]][first:]
+        for t in range(len(total)):
+            total[t] -= a * x[t] + b * y[t] + c * z[t]
+
+
+@inner
+def dot(one: np.ndarray, other: np.ndarray) -> float:
+    """Give the inner product, without the cost of a call to BLAS."""
+    total = 0.0
+    for t in range(len(one)):
+        total += one[t] * other[t]
+    return total
