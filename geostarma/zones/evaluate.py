@@ -43,7 +43,7 @@ def fitted_areas(fit: Fit) -> gpd.GeoDataFrame:
     """Give a fit's areas, or refuse what is not a fit."""
     if not isinstance(fit, Fit):
         raise ZoningError(f"Zonings are judged by a fitted model, not by {type(fit).__name__}. Pass model.fit().")
-    if not getattr(fit, "linear", True):
+    if not fit.linear:
         raise ZoningError(
             "Zonings cannot be judged by a bilinear fit: a sum of products is no product of sums, so the regions have "
             "no model of the same form. Fit gs.STARMA with its linear terms instead."

@@ -47,6 +47,9 @@ class Deadline:
         return 1 - (self.end - time.time()) / self.allowance if self.allowance > 0 else 1.0
 
 
+NO_DEADLINE = Deadline()
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
     """One problem.
@@ -60,7 +63,7 @@ class Search:
     full: FullModel | None
     compactness: float
     fallback: np.ndarray
-    deadline: Deadline = Deadline()
+    deadline: Deadline = NO_DEADLINE
     latest: dict[int, np.ndarray] = field(default_factory=dict)
 
     def objective(self) -> steps.Objective:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from geostarma._parallel import Tick
 from geostarma.zones.search import steps
-from geostarma.zones.search.chains import Deadline, Found
+from geostarma.zones.search.chains import NO_DEADLINE, Deadline, Found
 from geostarma.zones.search.moves import new_proposer
 from geostarma.zones.search.partition import assign, new_partition
 from geostarma.zones.search.starts import Layout
@@ -28,7 +28,7 @@ class CustomSearch:
     layout: Layout
     function: Callable[[np.ndarray], float]
     fallback: np.ndarray
-    deadline: Deadline = Deadline()
+    deadline: Deadline = NO_DEADLINE
     latest: dict[int, np.ndarray] = field(default_factory=dict)
     _known: dict[int, float] = field(default_factory=dict)
 

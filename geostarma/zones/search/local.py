@@ -1,9 +1,9 @@
 """The loss from each region's own inner products, so that a move costs the same however many regions there are.
 
-A region's extra error is ``(A u)_g - sum_j d_j (V_l A f_k)_g`` over the terms ``j = (k, l)``, where ``f_k`` is the lagged
-series that matrix ``B_k`` acts on, and ``u = sum_k B_k f_k``. That is exact for a model with one AR factor. Further
-factors act on the extra error in turn; here they are taken as scalars, which commute with ``A`` and are applied to
-``f_k`` beforehand. SSC is the same quadratic form in ``d``, with other inner products.
+A region's extra error is ``(A u)_g - sum_j d_j (V_l A f_k)_g`` over the terms ``j = (k, l)``, where ``f_k`` is the
+lagged series that matrix ``B_k`` acts on, and ``u = sum_k B_k f_k``. That is exact for a model with one AR factor.
+Further factors act on the extra error in turn; here they are taken as scalars, which commute with ``A`` and are applied
+to ``f_k`` beforehand. SSC is the same quadratic form in ``d``, with other inner products.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Running sums over each region's areas, and the regions at each number of steps: what both objectives start from.
 
-Moving an area changes two rows of the regional series and of the flow table, from which the derived coefficients follow.
+Moving an area changes two rows of the regional series and of the flow table, which gives the derived coefficients.
 """
 
 from __future__ import annotations
