@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
 from geostarma.errors import DataError, no_such_column
+
+_UNIT = re.compile(r"\([^()]*\)\s*$")
 
 
 def plain_name(name: Any) -> str:
@@ -22,8 +25,11 @@ def matching_columns(columns: Sequence[Any], name: Any) -> list[int]:
 
 def find_column(columns: Sequence[Any], name: Any, where: str, option: str, hint: str = "") -> int:
     """Give the position of the one column with this name."""
-    # A name that spans several columns of a tiered header stands for its total.
-    found = matching_columns(columns, name) or matching_columns(columns, f"{name} total")
+    found = (
+        matching_columns(columns, name)
+        or matching_columns(columns, f"{name} total")  # a name that spans several columns stands for their total
+        or matching_columns([_UNIT.sub("", str(column)) for column in columns], name)
+    )
     if len(found) > 1:
         raise DataError(f"{where} has {len(found)} columns called {name!r}. Rename all but one.")
     if not found:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import errno
+import io
 import json
 import re
+import struct
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +14,7 @@ from warnings import catch_warnings, filterwarnings
 
 import geopandas as gpd
 import pandas as pd
+import pyogrio
 
 from geostarma.errors import DataWarning, OutputError, listing, warn
 
@@ -42,7 +46,9 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
         return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
 
     safe = frame.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(as_text))
-    text = safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+    # Only a line end in the terminator gets a cell quoted, and a bare return would start a row of the user's choosing.
+    lines = safe.rename(columns=as_text).to_csv(index=False, lineterminator="\r\n").split('"')
+    text = '"'.join(part if number % 2 else part.replace("\r\n", "\n") for number, part in enumerate(lines))
     # Excel takes a file for UTF-8 only if it has a byte-order mark.
     path.write_text(text, encoding="ascii" if text.isascii() else "utf-8-sig", newline="")
 
@@ -70,6 +76,7 @@ def write_shapefile(frame: gpd.GeoDataFrame, path: Path, short: Mapping[str, str
         (re.sub(r"\W", "_", (short or {}).get(name, str(name))) or "field" for name in table.columns), _FIELD_BYTES
     )
     _write(table.set_axis(fields, axis=1), frame.geometry, path, encoding="UTF-8")
+    _require_whole(_is_whole_shapefile(path, len(frame), frame.crs is not None), path)
     if fields != list(table.columns):
         write_csv(pd.DataFrame({"field": fields, "full_name": table.columns}), path.with_suffix(".fields.csv"))
 
@@ -83,6 +90,8 @@ def write_geopackage(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> None
         fid, geometry = distinct_names(["fid", "geom"], taken=fields)
         options = {"FID": fid, "GEOMETRY_NAME": geometry}
         _write(table.set_axis(fields, axis=1), frame.geometry, path, layer=layer, layer_options=options)
+        found = pyogrio.read_info(path, layer=layer)
+        _require_whole(found["features"] == len(frame) and found["capabilities"]["fast_spatial_filter"], path)
 
 
 def write_layer(frame: gpd.GeoDataFrame, path: Path, short: Mapping[str, str] | None = None) -> None:
@@ -93,16 +102,38 @@ def write_layer(frame: gpd.GeoDataFrame, path: Path, short: Mapping[str, str] | 
     elif suffix == ".gpkg":
         write_geopackage({path.stem: frame}, path)
     elif suffix == ".geojson":
-        _write(_attributes(frame), frame.geometry, path)
+        content = io.BytesIO()
+        _write(_attributes(frame), frame.geometry, content, driver="GeoJSON", layer=path.stem)
+        path.write_bytes(content.getvalue())
     else:
         raise OutputError(f"Cannot write {path.name}. End the name in .shp, .gpkg, .geojson or .csv.")
 
 
 def _attributes(frame: gpd.GeoDataFrame) -> pd.DataFrame:
-    return pd.DataFrame(frame.drop(columns=frame.geometry.name)).reset_index(drop=True)
+    table = pd.DataFrame(frame.drop(columns=frame.geometry.name)).reset_index(drop=True)
+    return table.astype(dict.fromkeys(table.select_dtypes(include="timedelta").columns, "string"))
 
 
-def _write(table: pd.DataFrame, geometry: gpd.GeoSeries, path: Path, **options: Any) -> None:
+def _require_whole(is_whole: bool, path: Path) -> None:
+    """GDAL says nothing if the disk fills up while it closes a file."""
+    if not is_whole:
+        raise OSError(errno.ENOSPC, f"{path.name} was cut short")
+
+
+def _is_whole_shapefile(path: Path, rows: int, has_crs: bool) -> bool:
+    """Compare the size of each part with what the headers say."""
+    shx, dbf, prj, cpg = (path.with_suffix(suffix) for suffix in (".shx", ".dbf", ".prj", ".cpg"))
+    with dbf.open("rb") as file:
+        count, header, record = struct.unpack("<4xIHH", file.read(12).ljust(12))
+    index = shx.read_bytes()
+    if count != rows or dbf.stat().st_size != header + rows * record + 1 or len(index) != 100 + 8 * rows:
+        return False
+    end = 2 * sum(struct.unpack(">II", index[-8:])) + 8 if rows else 100
+    ends_well = not has_crs or (prj.exists() and prj.read_bytes().endswith(b"]"))
+    return path.stat().st_size >= end and cpg.read_bytes() == b"UTF-8" and ends_well
+
+
+def _write(table: pd.DataFrame, geometry: gpd.GeoSeries, path: Path | io.BytesIO, **options: Any) -> None:
     with catch_warnings():
         filterwarnings("ignore", "'crs' was not provided|Value .* has been truncated")
         gpd.GeoDataFrame(table, geometry=geometry.to_numpy(), crs=geometry.crs).to_file(path, index=False, **options)

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from geostarma.errors import ZoningError, require_choice
 from geostarma.panel.columns import AreaValues, area_amounts, area_column
+from geostarma.panel.longitudes import rewrapped
 
 
 def group_codes(areas: gpd.GeoDataFrame, zones: AreaValues) -> tuple[np.ndarray, pd.Index]:
@@ -34,6 +35,7 @@ def grouping_matrix(codes: np.ndarray, mass: np.ndarray | None) -> sparse.csr_ar
     return sparse.csr_array((shares, (codes, np.arange(len(codes)))))
 
 
-def dissolve(coverage: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    """Union the polygons of each region."""
-    return np.array([shapely.union_all(coverage[codes == code]) for code in range(codes.max() + 1)], dtype=object)
+def dissolve(coverage: np.ndarray, codes: np.ndarray, areas: gpd.GeoDataFrame | None = None) -> np.ndarray:
+    """Union the polygons of each region, and cut them at the antimeridian if the ``areas`` cross it."""
+    regions = np.array([shapely.union_all(coverage[codes == code]) for code in range(codes.max() + 1)], dtype=object)
+    return regions if areas is None else rewrapped(regions, areas.geometry)

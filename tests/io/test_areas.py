@@ -105,3 +105,28 @@ def test_bad_files(shapefile):
     ]:
         with pytest.raises(gs.DataError, match=message):
             gs.read_areas(source, id)
+
+
+def test_empty_geometries(tmp_path):
+    blanks = gpd.GeoDataFrame({"id": [None, "002", "004"]}, geometry=[None] * 3, crs=AREAS.crs)
+    rows = pd.concat([AREAS.reset_index(), blanks])
+    rows[:5].to_file(tmp_path / "no_id_lost.shp")
+    rows.to_file(tmp_path / "one_id_lost.shp")
+    with pytest.warns(gs.DataWarning, match="Left out 2 rows"):
+        check(gs.read_areas(tmp_path / "no_id_lost.shp", "id"))
+    with pytest.raises(gs.DataError, match=r"No polygon for 1 area: 004.*--drop-empty"):
+        gs.read_areas(tmp_path / "one_id_lost.shp", "id")
+    with pytest.warns(gs.DataWarning, match="without a polygon: 004"):
+        check(gs.read_areas(tmp_path / "one_id_lost.shp", "id", drop_empty=True))
+
+
+def test_polygons_mixed_with_lines(tmp_path):
+    mixed = [shapely.GeometryCollection([shape, shape.exterior]) for shape in AREAS.geometry]
+    AREAS.set_geometry(mixed, crs=AREAS.crs).to_file(tmp_path / "a.gpkg")
+    check(gs.read_areas(tmp_path / "a.gpkg", "id"))
+
+
+def test_a_ring_that_is_not_closed(tmp_path):
+    shape = '{"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 1]]]}'
+    (tmp_path / "a.geojson").write_text(f'{{"type": "Feature", "properties": {{"id": "a"}}, "geometry": {shape}}}')
+    assert gs.read_areas(tmp_path / "a.geojson", "id").geometry["a"].equals(shapely.box(0, 0, 1, 1))

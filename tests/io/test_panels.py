@@ -213,3 +213,78 @@ def test_sums_filters_and_dropping(read):
 def test_bad_tables(read, content, message):
     with pytest.raises(gs.DataError, match=message):
         read(content)
+
+
+TIERED = """Burglaries by beat
+
+id,month,Cases,,,Staff
+,,Total,Solved,,
+,,,Total,Rate,
+""" + TABLE.assign(solved=1, rate=2, staff=3).to_csv(index=False, header=False)
+
+
+def test_a_header_of_several_rows(read):
+    check(read(TIERED, value="Cases Total"))
+    check(read(TIERED, value="cases"))
+    assert [read(TIERED, value=name).data.iloc[0, 0] for name in ("cases solved", "Cases Solved Rate", "Staff")] == [
+        1,
+        2,
+        3,
+    ]
+    for options in ({"value": "Total"}, {"id": "beat", "time": None, "value": None}):
+        with pytest.raises(gs.DataError, match="id, month, Cases Total, Cases Solved Total, Cases Solved Rate, Staff"):
+            read(TIERED, **options)
+
+
+def test_names_above_the_header_and_units_below_it(read):
+    rows = TABLE.assign(a=1, b=2, c=3).to_csv(index=False, header=False)
+    check(read(",,Cases,,Arrests,\nid,month,Total,Rate,Total,Rate\n" + rows, value="Cases Total"))
+    check(read("id,month,n,a,b,c\n,,(persons),,,\n" + rows))
+
+
+def test_months_under_their_years(read):
+    years, months = ["id", "2010", *[""] * 11, "2011", "", ""], ["", *PANEL.data.index.strftime("%b")]
+    check(read(f"{','.join(years)}\n{','.join(months)}\n{PANEL.data.T.to_csv(header=False)}", time=None, value=None))
+
+
+@pytest.mark.parametrize("change", [str.upper, str.lower, " {}  ".format])
+def test_names_in_another_case_under_another_header(read, change):
+    names = {"001": "Doña Ana", "002": "De Baca", "003": "Prince of Wales Census Area"}
+    table, areas = TABLE.assign(county=TABLE["id"].map(names).map(change)).drop(columns="id"), AREAS.rename(names)
+    with pytest.raises(gs.DataError, match=r"--table-id.*'county' holds the areas' ids"):
+        read(table, areas)
+    with pytest.warns(gs.DataWarning, match="Matched 3 ids"):
+        assert read(table, areas, id="county").data.equals(PANEL.data.rename(columns=names))
+
+
+def test_a_county_code_is_not_taken_for_a_state(read):
+    table = pd.concat([TABLE, TABLE[TABLE["id"] == "002"].assign(id="0002")])
+    with pytest.raises(gs.DataError, match="no polygon: 0002"):
+        read(table, duplicates="sum")
+    with pytest.warns(gs.DataWarning, match="left out"):
+        check(read(table, duplicates="sum", drop_unmatched=True))
+
+
+def test_local_midnight_written_as_universal_time(read):
+    table = TABLE.assign(month=MONTHS.dt.tz_localize("Europe/Berlin").dt.tz_convert("UTC"))
+    with pytest.raises(gs.DataError, match=r"could end one month.*--timezone"):
+        read(table)
+    check(read(table, timezone="Europe/Berlin"))
+    check(gs.read_panel(table, AREAS, "id", "month", "n", timezone="Europe/Berlin"))
+
+
+@pytest.mark.parametrize(("code", "cell"), [(-999, "-999.0"), ("s/o", "S/O")])
+def test_the_users_own_code_for_unknown(read, code, cell):
+    with pytest.warns(gs.DataWarning, match="1 cell .002 in 2010-01"):
+        assert read(TEXT.replace("1007.5", cell), missing=code).data.count().sum() == 44
+
+
+@pytest.mark.parametrize("absent", [None, "zero", "missing"])
+@pytest.mark.parametrize("typo", ["2016-01", "2001-01", "1010-01", "9010-01"])
+def test_a_mistyped_year_creates_no_periods(read, absent, typo):
+    with pytest.raises(gs.DataError, match=f"{typo}.*(mistyped|as a period)"):
+        read(TEXT.replace("001,2010-01", f"001,{typo}"), absent=absent)
+
+
+def test_files_joined_end_to_end(read):
+    check(read(TABLE[:20].to_csv(index=False) + "\ufeff" + TABLE[20:].to_csv(index=False)))

@@ -1,4 +1,6 @@
 import errno
+import signal
+from contextlib import contextmanager
 from pathlib import Path
 
 import geopandas as gpd
@@ -71,3 +73,80 @@ def test_an_interruption_leaves_the_earlier_results(tmp_path, monkeypatch, fault
         if failing_move is None:
             raise fault
     assert contents(tmp_path) == {"a": b"old", "b": b"old"}
+
+
+def test_a_line_end_in_a_cell_starts_no_row(tmp_path):
+    cells = ["a\r=1+1", "b\n=2", 'c"\r\n=3']
+    writers.write_csv(pd.DataFrame({"id": cells, "n": 1}), tmp_path / "a.csv")
+    assert pd.read_csv(tmp_path / "a.csv")["id"].tolist() == cells
+
+
+@contextmanager
+def files_limited_to(size):
+    """Make the system refuse writes past a size, as a full disk does."""
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text"),
+    [(".shp", "x"), (".shp", "x" * 250), (".gpkg", "x"), (".geojson", "x")],
+    ids=lambda word: word[:8],
+)
+def test_a_disk_that_fills_at_any_point_leaves_the_earlier_results(tmp_path, suffix, text):
+    def write():
+        with staged(tmp_path, [f"a{suffix}"], overwrite=True) as folder:
+            writers.write_layer(areas, folder / f"a{suffix}")
+
+    areas = lattice(10, 10, name=[text] * 100)
+    write()
+    before = contents(tmp_path)
+    size = max(map(len, before.values()))
+    for room in [*range(0, size, size // 10 + 1), size - 1]:
+        with pytest.raises(gs.OutputError, match="Nothing was changed"), files_limited_to(room):
+            write()
+        assert contents(tmp_path) == before
+
+
+def test_ctrl_c_waits_while_the_files_are_moved(tmp_path, monkeypatch):
+    replace = Path.replace
+    monkeypatch.setattr(Path, "replace", lambda *paths: (signal.raise_signal(signal.SIGINT), replace(*paths)))
+    (tmp_path / "a").write_text("old")
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt), staged(tmp_path, ["a", "b"], overwrite=True) as folder:
+        for name in "ab":
+            (folder / name).write_text("new")
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert contents(tmp_path) == {"a": b"new", "b": b"new"}
+
+
+def test_earlier_results_that_cannot_be_put_back_are_kept(tmp_path, monkeypatch):
+    replace = Path.replace
+
+    def only_out(source, target):
+        if target.parent == tmp_path:
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", only_out)
+    (tmp_path / "a").write_text("old")
+    with pytest.raises(gs.OutputError, match="earlier results are now in"), staged(tmp_path, ["a"], True) as folder:
+        (folder / "a").write_text("new")
+    assert [path.read_text() for path in tmp_path.glob("*/old/a")] == ["old"]
+
+
+def test_a_file_that_was_read_is_never_replaced_but_a_result_read_back_is(tmp_path):
+    lattice(2, 3).to_file(tmp_path / "input.shp")
+    gs.read_areas(tmp_path / "input.shp", "id")
+    before = contents(tmp_path)
+    with pytest.raises(gs.OutputError, match="one of the inputs"):
+        ZONING.to_file(tmp_path / "input.shp", overwrite=True)
+    assert contents(tmp_path) == before
+    ZONING.to_file(tmp_path / "result.shp")
+    gs.read_areas(tmp_path / "result.shp", "region")
+    ZONING.to_file(tmp_path / "result.shp", overwrite=True)
