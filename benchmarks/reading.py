@@ -1,4 +1,4 @@
-"""Time the reading of a million long rows and a million events, on simulated files. Run: python benchmarks/reading.py"""
+"""Time the reading of a million long rows and a million events, on simulated files."""
 
 import tempfile
 import time

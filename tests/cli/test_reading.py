@@ -35,7 +35,8 @@ def test_the_published_workbook_and_zip(run, shared):
     files = [folder / "cb_2018_us_state_20m.zip", folder / "staadata.xlsx"]
     panel, notes = follow_the_errors(run, files, [*options, "--drop-unmatched"])
     assert "no polygon: 037, 51000" in notes and panel.data.shape == (43, 51)
-    plain = pd.read_excel(files[1], skiprows=8, header=None, dtype={0: str}).pivot(index=2, columns=0, values=4)
+    plain = pd.read_excel(files[1], skiprows=8, header=None, dtype={0: str}, engine="openpyxl")
+    plain = plain.pivot(index=2, columns=0, values=4)
     np.testing.assert_array_equal(panel.data, plain[panel.data.columns])
 
 

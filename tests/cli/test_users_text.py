@@ -1,0 +1,57 @@
+"""Names that look like code stay text in every page and table that a command writes."""
+
+import csv
+import re
+import shlex
+from pathlib import Path
+
+import geopandas as gpd
+import pytest
+
+from tests.helpers import lattice, long_table, star_panel
+
+NAMES = [
+    "<img src=x onerror=alert(1)>",
+    "</script><script>alert(2)</script>",
+    "`${alert(3)}`",
+    "=1+1",
+    "{{7*7}}",
+    "Łódź",
+]
+ID, VALUE, DISTRICT = "<b>id", "<svg onload=alert(4)>", "@<i>district"
+FILES = f"areas.gpkg values.csv --id {shlex.quote(ID)} --time month --value {shlex.quote(VALUE)}"
+COMMANDS = {
+    "zones": f"{FILES} --ar 1 --regions 2 --starts 1 --effort 0.1 --compare {shlex.quote(DISTRICT)}",
+    "forecast": f"{FILES} --ar 1 --horizon 2 --zones {shlex.quote(DISTRICT)}",
+}
+
+
+def shown_text(page):
+    """Give all the text of a page, with the tooltips of its shapes."""
+    texts = [page.inner_text("body")]
+    for shape in page.locator(".gs-fill").all():
+        shape.dispatch_event("mouseover")
+        texts += page.locator(".gs-tooltip").all_inner_texts()
+    assert not page.locator("img[src=x], svg[onload]").count()
+    return "\n".join(texts)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_pages_and_tables(run, open_page, command):
+    areas = lattice(2, 3, **{DISTRICT: NAMES[:3] * 2}).set_axis(NAMES).rename_axis(ID)
+    areas.to_file("areas.gpkg")
+    long_table(star_panel(areas)).set_axis([ID, "month", VALUE], axis=1).to_csv("values.csv", index=False)
+    run(f"{command} {COMMANDS[command]}")
+
+    pages = {path.name: shown_text(open_page(path.absolute())) for path in Path("out").glob("*.html")}
+    assert all(VALUE in text for text in pages.values())
+    assert all(name in pages["map.html"] for name in NAMES)
+    cells = {
+        cell
+        for path in Path("out").glob("*.csv")
+        for row in csv.reader(path.read_text("utf-8-sig").splitlines())
+        for cell in row
+    }
+    assert {"'=1+1", NAMES[0], NAMES[-1]} <= cells
+    assert not [cell for cell in cells if re.match(r"\s*[=@+]", cell)]
+    assert any(set(NAMES) <= set(gpd.read_file(path).iloc[:, 0]) for path in Path("out").glob("*.shp"))
