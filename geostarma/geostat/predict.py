@@ -1,0 +1,122 @@
+"""Predictions, variances and intervals in the data's units, at places and over blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geostarma._parallel import Progress, Tick, run_tasks
+from geostarma.errors import ModelError, ModelWarning, counted, require_alpha, require_choice, warn
+from geostarma.geostat.blocks import Blocks
+from geostarma.geostat.power import Power
+from geostarma.geostat.systems import Estimates, System
+
+Columns = dict[str, np.ndarray]  # each is targets by periods
+
+_SAME_PLACE = 1e-9  # of the sites' extent: what a change of CRS and back can move a point by
+
+
+@dataclass(frozen=True)
+class Way:
+    """How estimates return to the data's units."""
+
+    power: Power
+    alpha: float
+    correction: str | None = None
+
+    def __post_init__(self) -> None:
+        require_alpha(self.alpha)
+        require_choice("correction", self.correction, (None, "taylor", "exact"), ModelError)
+
+    def at_points(self, estimates: Estimates) -> Columns:
+        """Give the columns of a result at points."""
+        centre, variance, lost, mean = estimates
+        if self.power.linear:
+            moments = self.power.inverse(centre), variance
+        elif self.correction == "exact":
+            moments = self.power.unbiased(centre, lost), self.power.moments(centre, variance)[1]
+        else:
+            moments = self.power.expansion(centre, variance, lost, mean)
+        return self._columns(*moments, centre, centre, variance)
+
+    def over_blocks(self, system: System, blocks: Blocks) -> Columns:
+        """Give the columns of a result over blocks.
+
+        A block's mean is not the back-transform of its transformed mean, which ignores the variation inside it. So the
+        nodes are taken back one by one, and the block's normal distribution is moved until it has their mean.
+        """
+        power, (centre, variance) = self.power, system.over(blocks)
+        if power.linear:
+            return self._columns(power.inverse(centre), variance, centre, centre, variance)
+        nodes = system.at(blocks.nodes)
+        if self.correction == "taylor":
+            prediction = blocks.average(power.expansion(*nodes)[0])
+        else:
+            prediction = blocks.average(power.unbiased(nodes.prediction, nodes.lost))
+        expected = blocks.average(power.moments(nodes.prediction, nodes.variance)[0])
+        with np.errstate(all="ignore"):  # what is not finite is refused by check
+            moved = centre + power.forward(expected) - power.forward(power.moments(centre, variance)[0])
+            return self._columns(prediction, power.moments(moved, variance)[1], moved, centre, variance)
+
+    def _columns(
+        self, prediction: np.ndarray, variance: np.ndarray, middle: np.ndarray, centre: np.ndarray, spread: np.ndarray
+    ) -> Columns:
+        lower, upper = self.power.interval(middle, spread, self.alpha)
+        columns = {"prediction": prediction, "variance": variance, "lower": lower, "upper": upper}
+        if not self.power.linear:
+            columns["median"] = self.power.inverse(middle)
+            columns |= {"transformed_prediction": centre, "transformed_variance": spread}
+        return {name: np.broadcast_to(column, centre.shape) for name, column in columns.items()}
+
+    def check(self, columns: Columns, name: str) -> None:
+        """Refuse predictions that have no value in the data's units, and tell of intervals without an end."""
+        label = self.power.label(name)
+        if failed := (~np.isfinite(columns["prediction"] + columns["variance"])).sum():
+            raise ModelError(
+                f"Kriging {label} gives {counted(failed, 'prediction')} with no finite value in the data's units. "
+                "Choose a lambda of 0 or more, add a constant with --shift, or check that the model is on this scale."
+            )
+        if endless := np.isinf(columns["upper"]).sum():
+            warn(
+                f"The upper limit is infinite for {counted(endless, 'prediction')}, where the interval of {label} "
+                "reaches 0. A lambda of 0 or more keeps it finite.",
+                ModelWarning,
+            )
+
+
+def predict(
+    system: System, targets: np.ndarray | Blocks, way: Way, n_jobs: int, progress: Progress, share: float = 1.0
+) -> Columns:
+    """Krige places or blocks, a piece at a time."""
+    work: Callable[[slice], Columns]
+    if isinstance(targets, Blocks):
+        by_node = system.neighbors or not way.power.linear
+        size = max(system.chunk // (int(np.diff(targets.starts).mean()) if by_node else 1), 1)
+        work = lambda part: way.over_blocks(system, targets[part])  # noqa: E731
+    else:
+        size = system.chunk
+        work = lambda part: way.at_points(_honouring_sites(system, targets[part]))  # noqa: E731
+
+    def task(part: Any, tick: Tick) -> Columns:
+        columns = work(part)
+        tick(1)
+        return columns
+
+    parts = [slice(start, start + size) for start in range(0, len(targets), size)]
+    threads = n_jobs if system.neighbors and len(parts) > 1 else 1  # with all sites, BLAS has its own threads
+    pieces = run_tasks(task, parts, threads, progress, share)
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def _honouring_sites(system: System, places: np.ndarray) -> Estimates:
+    """Krige places. At a site, the prediction is its value and the variance is 0, nugget or not."""
+    estimates = system.at(places)
+    reach = _SAME_PLACE * np.linalg.norm(system.tree.maxes - system.tree.mins)
+    gaps, nearest = system.tree.query(places, distance_upper_bound=reach)
+    hit = np.isfinite(gaps)
+    estimates.prediction[hit] = system.values[nearest[hit]]
+    estimates.variance[hit] = estimates.lost[hit] = 0
+    return estimates

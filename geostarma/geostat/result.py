@@ -1,0 +1,106 @@
+"""Kriged: the targets with their predictions, and how these were made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import geopandas as gpd
+import pyproj
+
+from geostarma.errors import DataError
+from geostarma.geostat.grid import Grid
+from geostarma.geostat.model import VariogramModel
+from geostarma.geostat.predict import Way
+from geostarma.geostat.sites import Sites
+
+if TYPE_CHECKING:
+    import folium
+    from matplotlib.axes import Axes
+
+    from geostarma.geostat.validation import CrossValidation
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Kriging:
+    """The data and settings behind a result. ``neighbors`` is None for all sites."""
+
+    sites: Sites
+    model: VariogramModel
+    way: Way
+    neighbors: int | None
+    grid: Grid | None
+    crs: pyproj.CRS | None
+
+    def __repr__(self) -> str:
+        nearest = f"the nearest {self.neighbors} of " if self.neighbors else ""
+        label = self.way.power.label(self.sites.name)
+        return f"<Ordinary kriging of {label} from {nearest}{len(self.sites):,} sites: {self.model}>"
+
+
+class Kriged(gpd.GeoDataFrame):
+    """A GeoDataFrame of kriged targets, whose ``plot``, ``explore`` and ``to_file`` know what it holds.
+
+    Given any further argument of geopandas' own, those three are geopandas'. ``kriging`` holds the settings.
+    """
+
+    _metadata: ClassVar[list[str]] = [*gpd.GeoDataFrame._metadata, "kriging"]
+    kriging: Kriging | None = None
+
+    @property
+    def _settings(self) -> Kriging:
+        if self.kriging is None:
+            raise DataError("This table has lost its link to the kriging. Use the result of gs.krige itself.")
+        return self.kriging
+
+    @property
+    def _whole(self) -> bool:
+        return self.kriging is not None and len(self) > 0 and {"prediction", "lower", "upper"} <= set(self.columns)
+
+    @property
+    def _grid(self) -> Grid | None:
+        """The grid, while the rows are still its cells."""
+        intact = self.kriging and self.crs == self.kriging.crs and {"row", "column"} <= set(self.columns)
+        return self._settings.grid if intact else None
+
+    @property
+    def model(self) -> VariogramModel:
+        """The variogram model, as given or as fitted."""
+        return self._settings.model
+
+    def cross_validate(self) -> CrossValidation:
+        """Predict each site from the others, with the same settings."""
+        from geostarma.geostat.validation import leave_one_out
+
+        settings = self._settings
+        return leave_one_out(settings.sites, settings.model, settings.way, settings.neighbors)[0]
+
+    def plot(self, column: Any = None, ax: Axes | None = None, **options: Any) -> Axes:
+        """Map the prediction, its ``"uncertainty"`` (the interval's width) or another column, with the sites."""
+        from geostarma.viz.kriging_figures import plot_kriged
+
+        if hasattr(column, "figure"):  # axes come first in the package's other maps
+            column, ax = None, column
+        if options or not self._whole or not isinstance(column, str | None):
+            return gpd.GeoDataFrame(self).plot(column=column, ax=ax, **options)
+        return plot_kriged(self, column or "prediction", ax)
+
+    def explore(
+        self, column: Any = None, *, basemap: str | None = None, m: folium.Map | None = None, **options: Any
+    ) -> folium.Map:
+        """Make a web map of the prediction, its uncertainty and the data, or add them to the map ``m``."""
+        from geostarma.viz.kriging_map import explore_kriged
+
+        if options or column is not None or not self._whole:
+            return super().explore(column, m=m, **({"tiles": basemap} if basemap else {}) | options)
+        return explore_kriged(self, basemap, m)
+
+    def to_file(self, path: str | Path, *, overwrite: bool = False, column: str | None = None, **options: Any) -> None:
+        """Write a .shp, .gpkg, .geojson or .csv, or one ``column`` of a grid as a GeoTIFF (.tif)."""
+        from geostarma.io.kriged import write_kriged
+
+        if options:
+            super().to_file(path, **options)
+        else:
+            write_kriged(self, path, overwrite, column)

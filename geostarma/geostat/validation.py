@@ -1,0 +1,128 @@
+"""Leave-one-out cross-validation of kriging."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+from scipy import special
+
+from geostarma._display import facts_html, facts_text
+from geostarma.geostat.kriging import settle_model
+from geostarma.geostat.model import VariogramModel
+from geostarma.geostat.predict import Way
+from geostarma.geostat.sites import Sites, sites_of
+from geostarma.geostat.systems import build_system, neighborhood
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation:
+    """Each site predicted from the others, with the model held fixed.
+
+    Attributes
+    ----------
+    table : GeoDataFrame
+        The sites with ``observed``, the columns of `geostarma.krige`, ``error`` (observed less predicted) and
+        ``zscore``, the error on the model's scale over its kriging standard deviation.
+    """
+
+    table: gpd.GeoDataFrame
+    name: str
+    model: VariogramModel
+    alpha: float
+
+    @property
+    def mse(self) -> float:
+        """The mean squared error, in the data's units."""
+        return float((self.table["error"] ** 2).mean())
+
+    @property
+    def rmse(self) -> float:
+        """The root of `mse`."""
+        return self.mse**0.5
+
+    @property
+    def mean_error(self) -> float:
+        """The mean of observed less predicted."""
+        return float(self.table["error"].mean())
+
+    @property
+    def mean_squared_zscore(self) -> float:
+        """About 1 when the kriging variances are right."""
+        return float((self.table["zscore"] ** 2).mean())
+
+    @property
+    def coverage(self) -> float:
+        """The share of sites within their interval."""
+        return float((self.table["zscore"].abs() <= -special.ndtri(self.alpha / 2)).mean())
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw observed against predicted values."""
+        from geostarma.viz.variogram_figures import plot_cross_validation
+
+        return plot_cross_validation(self, ax)
+
+    def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the table as .csv, .shp, .gpkg or .geojson."""
+        from geostarma.io.kriged import write_table
+
+        write_table(self.table.rename_axis(self.table.index.name or "site"), path, overwrite)
+
+    def _parts(self) -> tuple[str, dict[str, Any]]:
+        return f"Leave-one-out kriging of {self.name}", {
+            "Model": self.model,
+            "Sites": f"{len(self.table):,}",
+            "RMSE": f"{self.rmse:.4g}",
+            "Mean error": f"{self.mean_error:.3g}",
+            "Mean squared z-score": f"{self.mean_squared_zscore:.3g}",
+            f"Within the {100 * (1 - self.alpha):g}% interval": f"{self.coverage:.1%}",
+        }
+
+    def __repr__(self) -> str:
+        return facts_text(*self._parts())
+
+    def _repr_html_(self) -> str:
+        return facts_html(*self._parts())
+
+
+def cross_validate(
+    points: gpd.GeoDataFrame,
+    value: str,
+    model: VariogramModel | str = "spherical",
+    *,
+    transform: str | float | None = None,
+    shift: float = 0.0,
+    correction: str | None = None,
+    alpha: float = 0.05,
+    neighbors: int | str | None = None,
+    duplicates: str = "error",
+) -> CrossValidation:
+    """Krige each site from the others, in closed form. The arguments are those of `geostarma.krige`."""
+    sites = sites_of(points, value, duplicates)
+    model, power = settle_model(sites, model, transform, shift)
+    return leave_one_out(sites, model, Way(power, alpha, correction), neighborhood(neighbors, len(sites)))[0]
+
+
+def leave_one_out(
+    sites: Sites, model: VariogramModel, way: Way, size: int | None
+) -> tuple[CrossValidation, np.ndarray]:
+    """Give the cross-validation, in the user's order of rows, and its kriging weights."""
+    values = way.power.apply(sites)
+    estimates, weights = build_system(sites.xyz, values, sites.geometry.index, model, size).leave_one_out()
+    columns = {"observed": sites.values} | way.at_points(estimates)
+    columns["error"] = sites.values - columns["prediction"]
+    columns["zscore"] = (
+        (values - estimates.prediction) / np.sqrt(estimates.variance) * (-1 if way.power.power < 0 else 1)
+    )
+    table = gpd.GeoDataFrame(
+        {name: column[:, 0] for name, column in columns.items()},
+        index=sites.geometry.index,
+        geometry=sites.geometry.array,
+    )
+    return CrossValidation(table.iloc[np.argsort(sites.rows)], sites.name, model, way.alpha), weights
