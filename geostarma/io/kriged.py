@@ -1,0 +1,78 @@
+"""Write kriged targets, and the tables of variograms and their checks."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import pandas as pd
+
+from geostarma.errors import OutputError, no_such_column
+from geostarma.io import writers
+from geostarma.io.output import staged
+
+if TYPE_CHECKING:
+    from geostarma.geostat.result import Kriged
+    from geostarma.geostat.stations import KrigedPanel
+
+_SHORT = {"transformed_prediction": "t_predict", "transformed_variance": "t_variance"}
+
+
+def write_kriged(result: Kriged, path: str | Path, overwrite: bool, column: str | None) -> None:
+    """Write one file, in the format that its suffix names."""
+    from geostarma.io.geotiff import SIDE_FILE, write_geotiff
+
+    path = Path(path).expanduser()
+    if path.suffix.lower() not in (".tif", ".tiff"):
+        if column is not None:
+            raise OutputError(f"column chooses the band of a GeoTIFF, and {path.name} holds them all. Leave it out.")
+        write_table(gpd.GeoDataFrame(result), path, overwrite)
+        return
+    grid, column, numeric = result._grid, column or "prediction", result.select_dtypes("number").columns
+    if grid is None:
+        raise OutputError("Only a grid, in its own CRS, can be a GeoTIFF. Krige with grid=True, or write a .gpkg.")
+    if column not in numeric:
+        raise OutputError(no_such_column(column, numeric, "the grid", "column"))
+    with staged(path.parent, [path.name, path.name + SIDE_FILE], overwrite) as scratch:
+        write_geotiff(grid.raster(result, result[column].to_numpy(float)), grid, result.crs, scratch / path.name)
+
+
+def write_table(table: pd.DataFrame, path: str | Path, overwrite: bool) -> None:
+    """Write a table with its ids as CSV, where points get coordinates, or if it has a geometry as a layer."""
+    path = Path(path).expanduser()
+    table, spatial = _with_ids(table), isinstance(table, gpd.GeoDataFrame)
+    if not spatial and path.suffix.lower() != ".csv":
+        raise OutputError(f"Cannot write {path.name}. End the name in .csv.")
+    with staged(path.parent, [path.name], overwrite) as scratch:
+        if path.suffix.lower() != ".csv":
+            writers.write_layer(table, scratch / path.name, _SHORT)
+        else:
+            writers.write_csv(_flattened(table) if spatial else table, scratch / path.name)
+
+
+def write_kriged_panel(panel: KrigedPanel, path: str | Path, overwrite: bool) -> None:
+    """Write a long CSV that ``read_panel`` reads back."""
+    frames = {"prediction": panel.data, "variance": panel.variance, "lower": panel.lower, "upper": panel.upper}
+    names = writers.distinct_names([panel.data.columns.name or "id", panel.data.index.name or "period"], taken=frames)
+    index = pd.MultiIndex.from_product([panel.data.columns, panel.data.index.astype(str)], names=names)
+    write_table(
+        pd.DataFrame({name: each.to_numpy().T.ravel() for name, each in frames.items()}, index), path, overwrite
+    )
+
+
+def _with_ids(table: pd.DataFrame) -> pd.DataFrame:
+    """Make columns of the index, unless it only counts the rows."""
+    if table.index.names == [None] and table.index.equals(pd.RangeIndex(len(table))):
+        return table
+    names = writers.distinct_names((name or "row" for name in table.index.names), taken=map(str, table.columns))
+    return table.rename_axis(names).reset_index()
+
+
+def _flattened(layer: gpd.GeoDataFrame) -> pd.DataFrame:
+    table = pd.DataFrame(layer.drop(columns=layer.geometry.name))
+    if (layer.geom_type == "Point").all():
+        names = writers.distinct_names(["x", "y"], taken=map(str, table.columns))
+        for name, values in zip(names, (layer.geometry.x, layer.geometry.y), strict=True):
+            table[name] = values
+    return table

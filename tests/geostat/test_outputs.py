@@ -1,0 +1,111 @@
+import folium
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from PIL import Image
+
+import geostarma as gs
+from geostarma.viz import kriging_map
+from geostarma.viz.figures import png_bytes
+from tests.geostat.fields import MODEL, as_points, field, scatter
+from tests.helpers import irregular
+
+NAME = "<img src=x onerror=alert(1)> {{ 7 }} $\\y$"
+POINTS, AREAS = field(60).rename(columns={"w": NAME}), irregular(5)
+TARGETS = {"points": {"targets": as_points(scatter(9, 1))}, "blocks": {"targets": AREAS}, "grid": {"cell_size": 900}}
+
+
+def kriged(kind, points=POINTS):
+    return gs.krige(points, NAME, model=MODEL, transform="log", **TARGETS[kind])
+
+
+@pytest.mark.parametrize("kind", TARGETS)
+def test_maps_show_the_prediction_and_its_uncertainty(kind):
+    result, figure = kriged(kind), Figure()
+    for ax, column in zip(figure.subplots(1, 2), (None, "uncertainty"), strict=True):
+        assert result.plot(column, ax) is ax
+    widths = result["upper"] - result["lower"]
+    for bar, values in zip(figure.axes[2:], (result["prediction"], widths), strict=True):
+        assert_allclose(bar.get_ylim(), [values.min(), values.max()])
+    assert png_bytes(figure, 30).startswith(b"\x89PNG")
+
+
+def test_geopandas_arguments_still_work(tmp_path):
+    result = kriged("blocks")
+    assert result.plot("variance", cmap="Greys").collections[0].get_cmap().name == "Greys"
+    assert result[["population", "geometry"]].plot().get_title() == ""
+    assert isinstance(result.explore("variance", tiles=None), folium.Map)
+    result.to_file(tmp_path / "both.gpkg", layer="mine")
+    assert len(gpd.read_file(tmp_path / "both.gpkg", layer="mine")) == 5
+    with pytest.raises(gs.DataError, match="Did you mean 'uncertainty'"):
+        result.plot("uncertain")
+
+
+def test_figures_draw_their_numbers():
+    found = gs.variogram(POINTS, NAME, transform="log")
+    model, report = found.fit(), gs.invariance_report(POINTS, NAME, "spherical", lambdas=[0], shifts=[20])
+    checked, axes = model.cross_validate(POINTS, NAME), Figure().subplots(4)
+    model.plot(axes[0]), found.plot_correlogram(axes[1], model), checked.plot(axes[2]), report.plot("mse", axes[3])
+    assert_allclose(axes[0].collections[0].get_offsets(), found.table[["distance", "semivariance"]])
+    assert_allclose(axes[1].collections[0].get_offsets(), found.table[["distance", "correlation"]])
+    assert_allclose(axes[0].lines[0].get_ydata(), model(axes[0].lines[0].get_xdata()))
+    assert_allclose(axes[2].collections[0].get_offsets(), checked.table[["prediction", "observed"]])
+    assert_allclose(axes[3].lines[0].get_ydata(), report.table["mse"][::-1])
+    assert png_bytes(axes[0].figure, 30) and MODEL.plot().lines
+    assert all("<img" not in each._repr_html_() for each in (found, model, checked, report))
+
+
+@pytest.mark.parametrize(("kind", "crs"), [("points", 32618), ("blocks", 4326), ("grid", None)])
+def test_web_maps_work_offline_and_keep_text_as_text(tmp_path, open_page, kind, crs):
+    result = kriged(kind, POINTS.to_crs(crs) if crs else POINTS.set_crs(None, allow_override=True))
+    result.explore().save(tmp_path / "map.html")
+    page = open_page(tmp_path / "map.html")
+    shapes, largest = page.locator(".gs-fill"), int(result.area.argmax())
+    assert shapes.count() == len(result)
+    shapes.nth(largest).hover()
+    text = page.locator(".gs-tooltip").inner_text()
+    assert NAME in text and f"{result['prediction'].iloc[largest]:.3g}" in text
+    page.get_by_label("Uncertainty").check()
+    page.get_by_text("The width of the 95% interval").wait_for()
+
+
+@pytest.mark.parametrize("kind", ["points", "grid"])
+def test_a_web_map_of_many_targets_averages_them(monkeypatch, kind):
+    monkeypatch.setattr(kriging_map, "MOST_SHAPES", 4)
+    result = kriged(kind)
+    assert f"averaged from {len(result)} " in result.explore().get_root().render()
+    means, squares = kriging_map._coarsened(result, pd.DataFrame(result[["prediction"]]))
+    inside = result["prediction"][result.representative_point().intersects(squares[0].buffer(0.01))]
+    assert len(squares) < len(result) and means["prediction"].iloc[0] == pytest.approx(inside.mean())
+
+
+@pytest.mark.parametrize("suffix", ["csv", "gpkg", "shp", "geojson"])
+def test_files_keep_ids_and_values(tmp_path, suffix):
+    result, path = kriged("blocks"), tmp_path / f"kriged.{suffix}"
+    result.to_file(path)
+    read = pd.read_csv(path, dtype={"id": str}) if suffix == "csv" else gpd.read_file(path)
+    assert list(read["id"]) == list(AREAS.index)
+    assert_allclose(read[["prediction", "upper"]], result[["prediction", "upper"]])
+    with pytest.raises(gs.OutputError, match="overwrite"):
+        result.to_file(path)
+
+
+def test_a_grid_is_a_geotiff(tmp_path):
+    result, path = kriged("grid"), tmp_path / "grid.tif"
+    result.to_crs(4326).to_file(tmp_path / "moved.gpkg")
+    with pytest.raises(gs.OutputError, match="Only a grid"):
+        result.to_crs(4326).to_file(path)
+    local = "+proj=tmerc +lon_0=-75.1 +x_0=500000 +datum=WGS84"
+    kriged("grid", POINTS.to_crs(local)).to_file(path)
+    assert "Transverse_Mercator" in (tmp_path / "grid.tif.aux.xml").read_text()
+    result.to_file(path, column="variance", overwrite=True)
+    assert not (tmp_path / "grid.tif.aux.xml").exists()
+    with Image.open(path) as image:
+        pixels, (width, height, _), (*_, west, north, _) = np.array(image), image.tag_v2[33550], image.tag_v2[33922]
+        assert image.tag_v2[34735][-1] == 32618
+    rows, columns = ((north - result["y"]) // height).astype(int), ((result["x"] - west) // width).astype(int)
+    assert_allclose(pixels[rows, columns], result["variance"], rtol=1e-6)
+    assert np.isfinite(pixels).sum() == len(result) < pixels.size
