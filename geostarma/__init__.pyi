@@ -41,8 +41,12 @@ from .models.transfer import identify_transfer as identify_transfer
 from .panel.panel import Panel as Panel
 from .weights.build import spatial_weights as spatial_weights
 from .weights.weights import Weights as Weights
+from .zones.comparison import compare_zones as compare_zones
+from .zones.enumeration import enumerate_zones as enumerate_zones
 from .zones.evaluate import evaluate_zones as evaluate_zones
 from .zones.optimize import optimize_zones as optimize_zones
+from .zones.sweeps import sweep_zones as sweep_zones
+from .zones.sweeps import tradeoff_zones as tradeoff_zones
 from .zones.zoning import Zoning as Zoning
 
 __version__: str

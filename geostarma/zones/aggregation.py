@@ -6,25 +6,30 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
+from geostarma.models import estimation
 from geostarma.models.fit import Fit
 from geostarma.models.polynomial import LagPolynomial, Space
 from geostarma.panel.grouping import grouping_matrix
 from geostarma.weights import graphs
 from geostarma.weights.graphs import Matrix
+from geostarma.weights.weights import Weights
 
 
 @dataclass(frozen=True, eq=False)
 class Aggregation:
     """A fit, and a region from 0 to ``size - 1`` for each area.
 
-    ``mass`` is None to sum areas, or else each area's weight in its region's mean.
+    ``mass`` is None to sum areas, or else each area's weight in its region's mean. ``standardize`` scales the
+    regions' weights.
     """
 
     fit: Fit
     codes: np.ndarray
     mass: np.ndarray | None
+    standardize: str = "row"
 
     @property
     def size(self) -> int:
@@ -38,7 +43,7 @@ class Aggregation:
 
     def of(self, values: np.ndarray) -> np.ndarray:
         """Aggregate an array of periods by areas."""
-        return values @ self.matrix.T
+        return np.ascontiguousarray((self.matrix @ values.T).T)
 
     @cached_property
     def shared_edges(self) -> Matrix:
@@ -49,7 +54,16 @@ class Aggregation:
     def space_to(self, order: int) -> Space:
         """Give the regions' contiguity weights up to this order."""
         orders = graphs.step_orders(graphs.binary(self.shared_edges), order)
-        return Space([Matrix(sparse.eye_array(self.size)), *(graphs.standardized(each, "row") for each in orders)])
+        return Space(
+            [Matrix(sparse.eye_array(self.size)), *(graphs.standardized(each, self.standardize) for each in orders)]
+        )
+
+    def weights(self, names: pd.Index, order: int, coverage: np.ndarray) -> Weights:
+        """Give the same as Weights, for models of the regions' own."""
+        matrices, changes = tuple(self.space_to(order).matrices), self.fit.model.weights.changes.iloc[:0]
+        return Weights(
+            names, "contiguity", self.standardize, matrices, graphs.binary(self.shared_edges), changes, coverage
+        )
 
     @cached_property
     def derived(self) -> LagPolynomial:
@@ -67,11 +81,21 @@ class Aggregation:
         return LagPolynomial(space, polynomial.terms, coefficients)
 
     @cached_property
-    def deviations(self) -> dict[tuple[int, int], Matrix]:
-        """``A B - D A`` at each (factor, lag)."""
-        regional = self.derived.matrices()
+    def refitted(self) -> estimation.Estimate:
+        """The regional model, fitted to the regions' own series: by likelihood if the areas' model was."""
+        model, covariance = self.fit.model, self.fit.metric.kind
+        found = estimation.estimate(
+            self.derived.space, model.order.terms, self.series, model.start, per_area=model.per_area
+        )
+        if self.fit.method == "ml" and covariance:
+            found = estimation.maximise_likelihood(found, covariance, True, estimation.MAX_ITERATIONS)
+        return found
+
+    def deviations(self, regional: LagPolynomial) -> dict[tuple[int, int], Matrix]:
+        """Give ``A B - D A`` at each (factor, lag)."""
+        matrices = regional.matrices()
         return {
-            place: Matrix(self.matrix @ matrix - regional[place] @ self.matrix)
+            place: Matrix(self.matrix @ matrix - matrices[place] @ self.matrix)
             for place, matrix in self.fit.polynomial.matrices().items()
         }
 

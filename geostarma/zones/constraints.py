@@ -52,9 +52,7 @@ class Constraints:
         home = None
         if max_moves is not None or is_locked.any():
             if current is None:
-                raise ZoningError(
-                    "max_moves and locked need the current regions. Pass them as current (--compare)."
-                )
+                raise ZoningError("max_moves and locked need the current regions. Pass them as current (--compare).")
             home = pd.factorize(current.loc[ids])[0]
         max_moves = None if max_moves is None else require_integer("max_moves", max_moves, 0, ZoningError)
         return cls(ids, units, is_locked, np.array(pairs, dtype=np.int64).reshape(-1, 3), home, max_moves)

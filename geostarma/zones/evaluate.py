@@ -6,7 +6,7 @@ from typing import Any
 
 import geopandas as gpd
 
-from geostarma.errors import ZoningError, ZoningWarning, listing, warn
+from geostarma.errors import ZoningError, ZoningWarning, listing, require_choice, warn
 from geostarma.models.fit import Fit
 from geostarma.panel.columns import AreaValues
 from geostarma.panel.grouping import area_mass, group_codes
@@ -14,24 +14,37 @@ from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.zoning import Zoning
 
 
-def evaluate_zones(fit: Fit, zones: AreaValues, *, how: str = "sum", weight_by: AreaValues | None = None) -> Zoning:
+def evaluate_zones(
+    fit: Fit,
+    zones: AreaValues | Zoning,
+    *,
+    how: str = "sum",
+    weight_by: AreaValues | None = None,
+    standardize: str = "row",
+) -> Zoning:
     """Measure the forecasting information that a zoning loses.
 
     Parameters
     ----------
     fit : Fit
         The model of the areas.
-    zones : str or Series
+    zones : str, Series or Zoning
         A column of the areas, or each area's region by id.
     how : {"sum", "mean"}
         Counts are summed over a region; rates are averaged.
     weight_by : str or Series, optional
         Each area's weight in a mean, such as its population.
+    standardize : {"row", "equal"}
+        How the regions' weights are scaled, as in :func:`spatial_weights`.
     """
     areas = fitted_areas(fit)
+    require_choice("standardize", standardize, ("row", "equal"), ZoningError)
+    zones = zones.labels.rename(zones.title) if isinstance(zones, Zoning) else zones
     mass, (codes, names) = area_mass(areas, how, weight_by), group_codes(areas, zones)
     title = zones if isinstance(zones, str) else str(getattr(zones, "name", None) or "given zoning")
-    zoning = Zoning(Aggregation(fit, codes, mass), names, title, aggregation_settings(how, weight_by)).checked()
+    zoning = Zoning(
+        Aggregation(fit, codes, mass, standardize), names, title, aggregation_settings(how, weight_by)
+    ).checked()
     if len(broken := zoning.disconnected):
         warn(
             f"Regions of {title} that are not contiguous: {listing(broken)}. They are evaluated anyway.", ZoningWarning

@@ -86,6 +86,13 @@ def resolve(limits: Limits, constraints: Constraints, adjacency: graphs.Matrix, 
     return Feasible(layout, labels, min_size, max_size)
 
 
+def unlimited(regions: int, constraints: Constraints, adjacency: graphs.Matrix) -> Layout:
+    """Give the layout of zonings that need only be contiguous."""
+    limits, pieces = Limits(regions), graphs.components(adjacency)
+    rules = _rules(limits, constraints, adjacency, pieces, 1, adjacency.shape[0])
+    return Layout(rules, adjacency, pieces, _share_regions(limits, rules, pieces, constraints))
+
+
 def _least_violating(layout: Layout, rng: np.random.Generator) -> np.ndarray:
     patience, attempts = min(_PATIENCE, max(_MOST_PROPOSALS // len(layout.rules.loads), 50)), []
     for _ in range(_ATTEMPTS):

@@ -26,10 +26,9 @@ from geostarma.zones.constraints import Constraints
 from geostarma.zones.evaluate import aggregation_settings, fitted_areas, source_name
 from geostarma.zones.limits import Limits, resolve
 from geostarma.zones.naming import inherited_names
+from geostarma.zones.scoring import new_search
 from geostarma.zones.search.chains import Deadline, Search
 from geostarma.zones.search.custom import CustomSearch
-from geostarma.zones.search.full import full_model
-from geostarma.zones.search.local import local_model
 from geostarma.zones.zoning import Zoning
 
 _DESCENT_STARTS = 100
@@ -147,9 +146,8 @@ def optimize_zones(
         if callable(objective):
             search = CustomSearch(feasible.layout, partial(_called, objective, as_zoning, compactness), feasible.labels)
         else:
-            local = local_model(as_zoning(feasible.labels).aggregation, positions, objective == "ssc")
-            full = None if local.is_exact else full_model(fit, mass, positions)
-            search = Search(feasible.layout, local, full, compactness, feasible.labels)
+            typical = Aggregation(fit, feasible.labels[rows], mass)
+            search = new_search(typical, positions, feasible.layout, objective, compactness)
         chains, proposals = search.plan() if method == "anneal" else (_DESCENT_STARTS, 0)
         seeds = rng.integers(2**62, size=starts or chains).tolist()
         labels, interrupted = _run(
@@ -202,7 +200,7 @@ def _run(
         results = run_tasks(task, seeds, n_jobs, bar)
     except KeyboardInterrupt:
         warn("The search was interrupted, so this is the best zoning that it had found so far.", ZoningWarning)
-        return search.best_of([search.fallback, *search.latest.copy().values()])[1], True
+        return search.best_of([search.fallback, *search.latest.copy().values()]), True
     # Rounded, so that chains that tie are ranked by their number and not by rounding error.
     return min(results, key=lambda result: float(f"{result[0]:.9g}"))[1], False
 

@@ -14,16 +14,20 @@ import pandas as pd
 
 from geostarma._display import facts_html
 from geostarma.errors import ModelWarning, ZoningError, counted, listing, warn
-from geostarma.models import estimation
 from geostarma.models.fit import Coefficients, Fit
+from geostarma.models.linearised import linearise
 from geostarma.models.order import MA
 from geostarma.models.polynomial import LagPolynomial
 from geostarma.panel.grouping import dissolve
+from geostarma.zones import folding, holdout, poolability, rarity, regional_order, sampling, theory
 from geostarma.zones.aggregation import Aggregation
+from geostarma.zones.shapes import roundness
 
 if TYPE_CHECKING:
     import folium
     from matplotlib.axes import Axes
+
+    from geostarma.panel.panel import Panel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +42,8 @@ class Zoning:
         What the zoning is called in maps and reports.
     settings : dict
         How areas are combined and, after a search, its limits and seed.
+    current : Series or None
+        The regions that a search was given as today's.
     """
 
     aggregation: Aggregation
@@ -86,7 +92,7 @@ class Zoning:
         return self.fit.labelled(self.aggregation.derived.coefficients, self.names)
 
     def _squared_deviations(self, moving_average: bool) -> float:
-        deviations = self.aggregation.deviations.items()
+        deviations = self.aggregation.deviations(self.aggregation.derived).items()
         return float(sum(m.data @ m.data for (factor, _), m in deviations if (factor >= MA) == moving_average))
 
     @property
@@ -99,24 +105,30 @@ class Zoning:
         """The same over the MA matrices."""
         return self._squared_deviations(moving_average=True)
 
-    @cached_property
-    def _refitted(self) -> LagPolynomial:
-        model, aggregation = self.fit.model, self.aggregation
-        space, series = aggregation.derived.space, aggregation.series
-        found = estimation.estimate(space, model.order.terms, series, model.start, per_area=model.per_area)
-        if not found.converged:
+    def regional(self, fitted: bool) -> LagPolynomial:
+        """Give the regional model: the derived one, or the one that is fitted to the regions' own series."""
+        if not fitted:
+            return self.aggregation.derived
+        if not self.aggregation.refitted.converged:
             warn(f"The model refitted to {self.title} did not converge. Try fewer terms.", ModelWarning)
-        return found.filtered.polynomial
+        return self.aggregation.refitted.filtered.polynomial
 
     @property
     def fitted_params(self) -> Coefficients:
         """The regional model's coefficients when it is fitted to the regions' own series."""
-        return self.fit.labelled(self._refitted.coefficients, self.names)
+        return self.fit.labelled(self.regional(fitted=True).coefficients, self.names)
+
+    @property
+    def fitted_bse(self) -> Coefficients:
+        """Their standard errors. A term whose order the regions do not reach has none."""
+        found = self.aggregation.refitted
+        problem = linearise(found.filtered, found.metric)
+        return self.fit.labelled(np.where(problem.inestimable, np.nan, np.sqrt(problem.variances.clip(0))), self.names)
 
     @property
     def fitted_risev(self) -> float:
         """RISEV with that fitted model in place of the derived one."""
-        return 1 + float(self.aggregation.losses(self._refitted).sum())
+        return 1 + float(self.aggregation.losses(self.regional(fitted=True)).sum())
 
     @property
     def cut_edges(self) -> int:
@@ -144,9 +156,76 @@ class Zoning:
 
     @cached_property
     def regions(self) -> gpd.GeoDataFrame:
-        """That table with the dissolved polygons, in the areas' CRS. Repaired boundaries leave no slivers."""
+        """That table with the dissolved polygons and their ``roundness`` (Polsby-Popper: 1 for a circle)."""
         polygons = dissolve(self.fit.model.weights.coverage, self.aggregation.codes)
-        return gpd.GeoDataFrame(self.table, geometry=polygons, crs=self.fit.model.panel.areas.crs)
+        shapes = gpd.GeoSeries(polygons, index=self.names, crs=self.fit.model.panel.areas.crs)
+        return gpd.GeoDataFrame(self.table.assign(roundness=roundness(shapes)), geometry=shapes)
+
+    @property
+    def moves(self) -> pd.DataFrame:
+        """The areas that change region, with the one they leave and the one they join."""
+        if self.current is None:
+            raise ZoningError("Moves are counted from the current regions. Pass current to optimize_zones.")
+        table = pd.DataFrame({"from": self.current, "to": self.labels})
+        return table[table["from"].astype(str) != table["to"].astype(str)].sort_index()
+
+    def deviations(self, *, fitted: bool = False) -> dict[str, pd.DataFrame]:
+        """Give the matrices C (such as ``"ar.L1"``) and Q (``"ma.L1"``), regions by areas: ``A B - D A``."""
+        return theory.deviation_tables(self, fitted)
+
+    def coefficient_map(self) -> pd.DataFrame:
+        """Give the matrix that turns the areas' coefficients (columns) into the derived ones (rows)."""
+        return folding.coefficient_map(self)
+
+    def folding(self) -> pd.DataFrame:
+        """Give the share of each order's weight among areas (columns) that falls at each order among regions (rows)."""
+        return folding.shares(self)
+
+    def error_covariance(self, *, fitted: bool = False, covariance: Any = None) -> theory.ErrorCovariance:
+        """Give the theoretical covariance H of the regional model's errors, and G of the summed area errors.
+
+        ``covariance`` is that of the areas' errors, as in :class:`Process`; by default the residuals'.
+        """
+        return theory.error_covariance(self, fitted, covariance)
+
+    def regional_order(self, *, covariance: Any = None) -> regional_order.RegionalOrder:
+        """Find the order that the regional model needs: by AIC from H, and by theoretical autocorrelations."""
+        return regional_order.regional_order(self, covariance)
+
+    def poolability(self, test: str = "variance", *, lags: int | None = None) -> poolability.PoolabilityTest:
+        """Test that the regions' own series forecast them as well as the areas' do.
+
+        Parameters
+        ----------
+        test : {"variance", "likelihood", "kohn"}
+            The dissertation's Tests 2 and 3, or Kohn's test in an unrestricted VAR of ``lags`` lags.
+        """
+        return poolability.run(self, test, lags)
+
+    @property
+    def msfe_increase(self) -> float:
+        """The share by which the fitted regional model raises the one-step squared error, estimation error included."""
+        return sampling.msfe_increase(self.aggregation)
+
+    def risev_interval(self, alpha: float = 0.05, *, draws: int = 400, seed: int = 0) -> tuple[float, float]:
+        """Give an interval for RISEV that allows for the error in the coefficients and for the sample of periods."""
+        return sampling.risev_interval(self.aggregation, alpha, draws, seed)
+
+    def ssc_distribution(self) -> Any:
+        """Give the sampling law of SSC under STAR(1_1), as a frozen scipy distribution."""
+        return sampling.ssc_distribution(self.aggregation)
+
+    def holdout(self, later: Panel | int, alpha: float = 0.05) -> holdout.Holdout:
+        """Compare regional forecasts with summed area forecasts, one step ahead, on periods that no model has seen.
+
+        ``later`` is the panel with further periods after the fit's. A number holds out that many of the fit's own
+        last periods instead, and refits without them; a search will then have seen them.
+        """
+        return holdout.holdout(self, later, alpha)
+
+    def among_random(self, draws: int = 1000, *, seed: int = 0) -> rarity.RandomZonings:
+        """Place this zoning among random contiguous ones with as many regions, in the same range of sizes."""
+        return rarity.among_random(self, draws, seed)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the regions as a shapefile or GeoJSON, regions and areas as a GeoPackage, or the labels as CSV."""
@@ -159,6 +238,12 @@ class Zoning:
         from geostarma.viz.zone_figures import plot_zoning
 
         return plot_zoning(self, ax, column, labels)
+
+    def plot_folding(self, order: int = 1, ax: Axes | None = None) -> Axes:
+        """Map the areas' links of one spatial order, coloured by the order that they have among the regions."""
+        from geostarma.viz.zone_charts import plot_folding
+
+        return plot_folding(self, order, ax)
 
     def explore(self, compare: Zoning | None = None, *, basemap: str | None = None) -> folium.Map:
         """Make a web map that needs no network, unless a ``basemap`` such as "OpenStreetMap" is named."""
@@ -180,5 +265,5 @@ class Zoning:
             "SSC": f"{self.ssc:.6g}",
             "Cut edges": self.cut_edges,
             "Not contiguous": listing(self.disconnected) or "none",
-        }
+        } | ({} if self.current is None else {"Areas that move": len(self.moves)})
         return facts_html(f"Zoning: {self.title}", facts, self.table)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -108,14 +108,16 @@ class Search:
         chain.step(0.0, 0)
         steps.sweep(rules, zoning, chain.objective, False, np.arange(0), False, np.inf)
 
-    def best_of(self, candidates: list[np.ndarray]) -> Found:
-        """Score zonings exactly, and give the best."""
+    def scored(self, candidates: Iterable[np.ndarray]) -> Iterator[tuple[float, Partition]]:
+        """Score zonings exactly, one after another in the same partition."""
         zoning, objective = new_partition(self.layout.rules, self.fallback, self.layout.regions), self.objective()
-        scores = []
         for labels in candidates:
-            assign(self.layout.rules, zoning, labels)
-            scores.append(steps.score(objective, zoning, self.full is not None))
-        return min(scores), candidates[int(np.argmin(scores))]
+            assign(self.layout.rules, zoning, labels.astype(np.int64))
+            yield steps.score(objective, zoning, self.full is not None), zoning
+
+    def best_of(self, candidates: list[np.ndarray]) -> np.ndarray:
+        """Give the best of some zonings."""
+        return candidates[int(np.argmin([score for score, _ in self.scored(candidates)]))]
 
     def descend(self, seed: int, tick: Tick) -> Found:
         """Run one start of Algorithm 1: make the best single-area move until none helps."""

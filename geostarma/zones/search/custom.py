@@ -49,10 +49,9 @@ class CustomSearch:
             self._known[key] = self.function(codes)
         return self._known[key]
 
-    def best_of(self, candidates: list[np.ndarray]) -> Found:
+    def best_of(self, candidates: list[np.ndarray]) -> np.ndarray:
         """Give the best of some zonings."""
-        best = min(candidates, key=self._score)
-        return self._score(best), best
+        return min(candidates, key=self._score)
 
     def anneal(self, seed: int, tick: Tick, proposals: int) -> Found:
         """Anneal from a random start, then descend from the best zoning met."""

@@ -1,0 +1,71 @@
+"""A table of many zonings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geostarma.errors import ZoningError, ZoningWarning, listing, require_alpha, warn
+from geostarma.models.fit import Fit
+from geostarma.panel.columns import AreaValues
+from geostarma.zones.evaluate import evaluate_zones
+from geostarma.zones.zoning import Zoning
+
+
+def compare_zones(
+    fit: Fit,
+    zonings: Iterable[AreaValues | Zoning] | Mapping[str, AreaValues | Zoning],
+    *,
+    how: str | None = None,
+    weight_by: AreaValues | None = None,
+    alpha: float = 0.05,
+) -> pd.DataFrame:
+    """Tabulate zonings side by side: their losses, the fitted regional coefficients, and both poolability tests.
+
+    Parameters
+    ----------
+    fit : Fit
+    zonings : list or dict
+        Each a column of the areas, a Series or a Zoning. A dict's keys name the rows.
+    how, weight_by
+        As in :func:`evaluate_zones`. By default a Zoning's own, or else the sum.
+    alpha : float
+        The level of the likelihood ratio's critical value.
+    """
+    zonings = [zonings] if isinstance(zonings, str | pd.Series | Zoning) else zonings
+    given = list(zonings.values() if isinstance(zonings, Mapping) else zonings)
+    if not given:
+        raise ZoningError("There is nothing to compare. Pass a list of columns, Series or zonings.")
+    masses = [each.aggregation.mass for each in given if isinstance(each, Zoning)]
+    if how is None and weight_by is None and masses and masses[0] is not None:
+        first = next(each for each in given if isinstance(each, Zoning))
+        how, weight_by = "mean", pd.Series(masses[0], index=first.labels.index)
+    evaluated = [evaluate_zones(fit, each, how=how or "sum", weight_by=weight_by) for each in given]
+    names = pd.Series(list(zonings) if isinstance(zonings, Mapping) else [each.title for each in evaluated], dtype=str)
+    names = names.where(~names.duplicated(), names + " " + (names.groupby(names).cumcount() + 1).astype(str))
+    table = pd.DataFrame([_row(each, require_alpha(alpha)) for each in evaluated], index=pd.Index(names, name="zoning"))
+    if (untested := table["lr_pvalue"].isna()).any():
+        warn(
+            f"The likelihood-ratio test is left empty for {listing(table.index[untested])}: it needs more periods than "
+            "regions, and at most 2,500 coefficients.",
+            ZoningWarning,
+        )
+    return table
+
+
+def _row(zoning: Zoning, alpha: float) -> dict[str, Any]:
+    sizes = zoning.table["n_areas"]
+    row = {"regions": len(sizes), "min_size": sizes.min(), "max_size": sizes.max(), "cut_edges": zoning.cut_edges}
+    row |= {"ssc": zoning.ssc, "ssq": zoning.ssq, "risev": zoning.risev, "fitted_risev": zoning.fitted_risev}
+    if not zoning.fit.model.per_area:
+        for (label, value), se in zip(zoning.fitted_params.items(), zoning.fitted_bse, strict=True):
+            row |= {label: value, f"{label} se": se}
+    row["variance_pvalue"] = zoning.poolability("variance").pvalue
+    try:
+        test = zoning.poolability("likelihood")
+    except ZoningError:
+        return row | dict.fromkeys(["lr", "lr_critical", "lr_pvalue"], np.nan)
+    return row | {"lr": test.statistic, "lr_critical": test.critical_value(alpha), "lr_pvalue": test.pvalue}
