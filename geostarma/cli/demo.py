@@ -6,6 +6,7 @@ from pathlib import Path
 
 import typer
 
+from geostarma.cli.judging import JudgingOptions
 from geostarma.cli.options import AreaOptions, ModelOptions, OutputOptions, SeriesOptions, TableOptions, WeightOptions
 from geostarma.cli.runner import Run
 from geostarma.cli.zones import SearchOptions, zones
@@ -28,7 +29,8 @@ def demo(run: Run, output: OutputOptions) -> None:
         # The shapefile has no .prj; its coordinates are longitudes and latitudes.
         AreaOptions(folder / "us48.shp", id="STATE_NAME", crs="EPSG:4269"),
         TableOptions(folder / "usjoin.csv", value="income", table_id="Name"),
-        SearchOptions(regions=9, how="mean"),
+        SearchOptions(regions=9),
+        JudgingOptions(how="mean"),
         WeightOptions(),
         SeriesOptions(transform="log", diff=1),
         ModelOptions(ar="1"),

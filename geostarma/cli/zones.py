@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
-from typing import Annotated, Literal
-
-import typer
+from typing import Annotated, Any, Literal
 
 import geostarma as gs
+from geostarma.cli.judging import JudgingOptions, echo_findings, read_zones, table_of, write_pages
 from geostarma.cli.options import (
     AreaOptions,
     ModelOptions,
@@ -17,7 +16,7 @@ from geostarma.cli.options import (
     WeightOptions,
     option,
 )
-from geostarma.cli.runner import Run, echo_table
+from geostarma.cli.runner import Run
 
 FILES = (
     "report.html",
@@ -29,25 +28,43 @@ FILES = (
     "assignments.csv",
     "summary.json",
 )
+_WITH_MOVES = (*FILES, "moves.csv")
 
 
 @dataclass
 class SearchOptions:
     """The arguments of optimize_zones."""
 
-    regions: Annotated[int, option("Regions", "How many regions to make.")]
-    how: Annotated[Literal["sum", "mean"], option("Regions", "Sum counts; average rates.")] = "sum"
-    weight_by: Annotated[str | None, option("Regions", "The column that weights a mean, such as population.")] = None
+    regions: Annotated[int | None, option("Regions", "How many regions to make; by default as --compare has.")] = None
     min_size: Annotated[int | None, option("Regions", "Fewest areas in a region; by default half the mean.")] = None
     max_size: Annotated[int | None, option("Regions", "Most areas in a region; by default 1.5 times the mean.")] = None
     balance: Annotated[str | None, option("Regions", "Even out a column, or the modelled 'workload'.")] = None
     balance_tolerance: Annotated[float, option("Regions", "The share by which a region may miss the mean.")] = 0.2
     compactness: Annotated[float, option("Regions", "The weight on compact shapes; 0 turns it off.")] = 2.0
+    within: Annotated[str | None, option("Constraints", "A column of parent units that no region may cross.")] = None
+    max_moves: Annotated[int | None, option("Constraints", "Move at most this many areas from --compare.")] = None
+    locked: Annotated[
+        list[str] | None, option("Constraints", "Areas that keep their region.", "--lock", metavar="A,B")
+    ] = None
+    together: Annotated[
+        list[str] | None, option("Constraints", "Areas that share a region; repeatable.", metavar="A,B")
+    ] = None
+    apart: Annotated[list[str] | None, option("Constraints", "Areas that may not; repeatable.", metavar="A,B")] = None
+    objective: Annotated[Literal["risev", "ssc"], option("Search", "What to minimise.")] = "risev"
     search: Annotated[Literal["anneal", "descent"], option("Search", "descent is Algorithm 1.", "--search")] = "anneal"
     starts: Annotated[int | None, option("Search", "Independent random starts.")] = None
     effort: Annotated[float, option("Search", "Multiplies the length of the search.")] = 1.0
+    time_limit: Annotated[float | None, option("Search", "Seconds after which the search stops.")] = None
     seed: Annotated[int, option("Search", "The same seed gives the same regions.")] = 0
     n_jobs: Annotated[int, option("Search", "Cores to use; -1 is all.", "--jobs")] = -1
+
+    def arguments(self) -> dict[str, Any]:
+        """Give them as optimize_zones takes them."""
+        given = asdict(self)
+        for name in ("locked", "together", "apart"):
+            given[name] = [[area.strip() for area in group.split(",")] for group in given[name] or []]
+        given["locked"], given["method"] = [area for group in given["locked"] for area in group], given.pop("search")
+        return given
 
 
 def zones(
@@ -55,48 +72,44 @@ def zones(
     polygons: AreaOptions,
     values: TableOptions,
     goal: SearchOptions,
+    judging: JudgingOptions,
     weights: WeightOptions,
     series: SeriesOptions,
     orders: ModelOptions,
     output: OutputOptions,
-    compare: Annotated[str | None, option("Regions", "The column that holds the current regions.")] = None,
+    compare: Annotated[str | None, option("Regions", "The current regions: a column, or a table of them.")] = None,
     basemap: Annotated[str | None, option("Output", "Put the web map on tiles, such as OpenStreetMap.")] = None,
 ) -> None:
     """Redraw the areas into the contiguous regions that lose the least forecasting information."""
-    from geostarma.panel.columns import area_column
-    from geostarma.viz.webmap import check_basemap
-    from geostarma.viz.zone_report import comparison_rows, findings
-
-    output.check(FILES, polygons.areas, values.table)
-    check_basemap(basemap)
-    panel = values.read(polygons.read())
-    labels = None if compare is None else area_column(panel.areas, compare, "--compare")
-    fit = orders.fit(panel, weights, series, spatial=True)
-    current = None if labels is None else gs.evaluate_zones(fit, labels, how=goal.how, weight_by=goal.weight_by)
-    arguments = asdict(goal)
-    best = gs.optimize_zones(fit, method=arguments.pop("search"), **arguments)
-    rows = comparison_rows([zoning for zoning in (current, best) if zoning])
-    _write(run, best, current, output, basemap)
-
-    typer.echo(f"{fit.model.name} of {fit.model.describe()['Data']}\n")
-    echo_table(rows)
-    typer.echo("\n" + "\n".join(findings(best, current)[1:]))
-    output.announce(FILES)
-
-
-def _write(run: Run, best: gs.Zoning, current: gs.Zoning | None, output: OutputOptions, basemap: str | None) -> None:
     from geostarma.io import writers, zonings
-    from geostarma.viz.figures import png_bytes
-    from geostarma.viz.zone_figures import zonings_figure
-    from geostarma.viz.zone_report import zoning_report
+    from geostarma.viz.webmap import check_basemap
+    from geostarma.viz.zone_findings import Findings
 
-    layers = {"regions": best.regions.reset_index(), "areas": zonings.areas_layer(best)}
-    with output.staged(FILES) as folder:
+    output.check(_WITH_MOVES, polygons.areas, values.table, table_of(compare))
+    check_basemap(basemap)
+    if goal.regions is None and compare is None:
+        raise gs.ZoningError("Say how many regions to make (--regions), or name the current ones (--compare).")
+    panel = values.read(polygons.read())
+    labels = None if compare is None else read_zones(panel.areas, compare, "--compare")
+    fit = orders.fit(judging.earlier(panel), weights, series, spatial=True)
+    current = None if labels is None else gs.evaluate_zones(fit, labels, **judging.arguments())
+    best = gs.optimize_zones(fit, current=labels, **goal.arguments(), **judging.arguments())
+    both = [zoning for zoning in (current, best) if zoning]
+    findings = Findings(both, judging.held_out(both, panel))
+
+    with output.staged(_WITH_MOVES) as folder:
+        layers = zonings.layers(best)
         for name, layer in layers.items():
             writers.write_shapefile(layer, folder / f"{name}.shp")
-        writers.write_geopackage(layers, folder / "zones.gpkg")
+        zonings.write_package(best, layers, folder / "zones.gpkg")
         writers.write_csv(zonings.assignments(best), folder / "assignments.csv")
-        writers.write_json(zonings.zoning_summary(best, current) | {"command": run.command}, folder / "summary.json")
-        best.explore(current, basemap=basemap).save(folder / "map.html")
-        (folder / "map.png").write_bytes(png_bytes(zonings_figure([each for each in (current, best) if each])))
-        (folder / "report.html").write_text(zoning_report(best, current, run.notes, run.command), encoding="utf-8")
+        if current:
+            writers.write_csv(
+                best.moves.rename_axis(panel.areas.index.name or "area_id").reset_index(allow_duplicates=True),
+                folder / "moves.csv",
+            )
+        summary = zonings.zoning_summary(best, current, findings.holdouts)
+        writers.write_json(summary | {"command": run.command}, folder / "summary.json")
+        write_pages(run, findings, folder, basemap)
+    echo_findings(findings)
+    output.announce(_WITH_MOVES if current else FILES)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +12,15 @@ import pandas as pd
 
 from geostarma import __version__
 from geostarma.errors import DataWarning, warn
-from geostarma.io import writers
+from geostarma.io import styles, writers
 from geostarma.io.output import staged
+from geostarma.io.rows import read_rows
+from geostarma.io.tables import read_table
 from geostarma.models.order import FACTOR_ARGUMENTS
 
 if TYPE_CHECKING:
     from geostarma.models.fit import Coefficients, Fit
+    from geostarma.zones.holdout import Holdout
     from geostarma.zones.zoning import Zoning
 
 SUMMARY_FORMAT_VERSION = 1
@@ -41,6 +45,33 @@ def assignments(zoning: Zoning) -> pd.DataFrame:
     return pd.DataFrame({name + "_in" * (name.lower() == "region"): labels.index, "region": labels.to_numpy()})
 
 
+def layers(zoning: Zoning) -> dict[str, gpd.GeoDataFrame]:
+    """Give the regions and the areas."""
+    return {"regions": zoning.regions.reset_index(), "areas": areas_layer(zoning)}
+
+
+def write_package(zoning: Zoning, layers: dict[str, gpd.GeoDataFrame], path: Path) -> None:
+    """Write the layers as a GeoPackage that QGIS opens in the maps' colours."""
+    from geostarma.viz.colors import INK, distinct_fills
+
+    fills = dict(zip(zoning.names, distinct_fills(zoning.aggregation.shared_edges), strict=True))
+    writers.write_geopackage(layers, path)
+    styles.add(
+        path,
+        {
+            name: styles.by_category("region", fills, *line)
+            for name, line in (("regions", (INK, 0.5)), ("areas", ("#ffffff", 0.15)))
+        },
+    )
+
+
+def read_assignments(path: Path, areas: gpd.GeoDataFrame) -> pd.Series:
+    """Read a zoning from a table whose first column is the id, and which has a column ``region``."""
+    table = read_table(path, ["region"])
+    rows = read_rows(path, areas, table.cells.columns[0], None, ["region"])
+    return pd.Series(rows.labels("region", "--zones"), index=areas.index[rows.area], name=path.stem)
+
+
 def write_zoning(zoning: Zoning, path: str | Path, overwrite: bool) -> None:
     """Write one file, in the format that its suffix names."""
     path = Path(path).expanduser()
@@ -49,7 +80,7 @@ def write_zoning(zoning: Zoning, path: str | Path, overwrite: bool) -> None:
         if path.suffix.lower() == ".csv":
             writers.write_csv(assignments(zoning), target)
         elif path.suffix.lower() == ".gpkg":
-            writers.write_geopackage({"regions": zoning.regions.reset_index(), "areas": areas_layer(zoning)}, target)
+            write_package(zoning, layers(zoning), target)
         else:
             writers.write_layer(zoning.regions.reset_index(), target)
 
@@ -107,8 +138,15 @@ def _figures(zoning: Zoning) -> dict[str, Any]:
     }
 
 
-def zoning_summary(zoning: Zoning, compared: Zoning | None) -> dict[str, Any]:
-    """Give the content of summary.json."""
+def _held_out(holdout: Holdout) -> dict[str, Any]:
+    lower, upper = holdout.interval
+    periods = len(holdout.summed_errors)
+    return {"periods": periods, "ratio": holdout.ratio, "lower": lower, "upper": upper, "pvalue": holdout.pvalue}
+
+
+def zoning_summary(zoning: Zoning, compared: Zoning | None, holdouts: Sequence[Holdout] = ()) -> dict[str, Any]:
+    """Give the content of summary.json. Of the held-out comparisons, the zoning's own comes last."""
+    held_out = [_held_out(each) for each in holdouts] or [None]
     return {
         "format_version": SUMMARY_FORMAT_VERSION,
         "geostarma_version": __version__,
@@ -117,6 +155,8 @@ def zoning_summary(zoning: Zoning, compared: Zoning | None) -> dict[str, Any]:
         "regional_params": _plain(zoning.params),
         "seed": zoning.settings.get("seed"),
         "settings": dict(zoning.settings),
-        "compared": compared and {"name": compared.title, **_figures(compared)},
+        "compared": compared and {"name": compared.title, **_figures(compared), "holdout": held_out[0]},
+        "holdout": held_out[-1],
+        "moved_areas": None if zoning.current is None else len(zoning.moves),
         "model": fit_summary(zoning.fit),
     }

@@ -21,6 +21,7 @@ from jinja2 import Template
 from geostarma.errors import DataWarning, OutputError, warn
 
 _GRID = 1e-5  # coordinates are rounded to this share of the map's extent
+_MOST_VERTICES = 100_000
 _JSON_STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
 _ACTIVE = {ord(character): f"\\u{ord(character):04x}" for character in "<>&{}"}
 
@@ -81,21 +82,46 @@ class _Layers(MacroElement):
         self.content = content
 
     def render(self, **kwargs: Any) -> Any:
-        head: Any = self.get_root()
-        head.header.add_child(_Verbatim(_assets()), name="geostarma_assets")
+        page: Any = self.get_root()
+        if not getattr(self._parent, "default_js", None):  # a user's own map brings Leaflet with it
+            page.header.add_child(_Verbatim(_leaflet()), name="geostarma_leaflet")
+        page.header.add_child(_Verbatim(_assets()), name="geostarma_assets")
         super().render(**kwargs)
 
 
-def web_map(title: str, shapes: Mapping[str, Shapes], layers: Sequence[Layer], basemap: str | None) -> folium.Map:
-    """Build the map. Shapes that have no place on the Earth are drawn on a plain grid."""
+def simplified(coverage: np.ndarray) -> np.ndarray:
+    """Thin out the vertices of a detailed map. A shared border is simplified once, so no gap opens."""
+    vertices = shapely.get_num_coordinates(coverage).sum()
+    most = max(_MOST_VERTICES, 12 * len(coverage))
+    if vertices <= most or (shapely.get_dimensions(coverage) < 2).any() or not shapely.coverage_is_valid(coverage):
+        return coverage
+    tolerance = np.sqrt(np.median(shapely.area(coverage))) / 300
+    for _ in range(4):
+        coverage = shapely.coverage_simplify(coverage, tolerance)
+        if shapely.get_num_coordinates(coverage).sum() <= most:
+            break
+        tolerance *= 3
+    return coverage
+
+
+def web_map(
+    title: str, shapes: Mapping[str, Shapes], layers: Sequence[Layer], basemap: str | None, m: folium.Map | None = None
+) -> folium.Map:
+    """Build the map, or add the layers to the map ``m``. Shapes with no place on the Earth go on a plain grid."""
     crs = next(iter(shapes.values())).geometry.crs
     on_earth = crs is not None and crs.geodetic_crs is not None
+    if m is not None and not isinstance(m, folium.Map):
+        raise OutputError(f"m takes a folium.Map, not {type(m).__name__}.")
+    if m is not None and (not on_earth or m.crs != "EPSG3857"):
+        raise OutputError("To add layers to another map, both need a place on the Earth. Pass crs to read_areas.")
     if basemap and not on_earth:
         warn("The areas have no CRS, so the web map has no basemap. Pass --crs to place them.", DataWarning)
     placed = _place({key: each.geometry for key, each in shapes.items()}, on_earth)
     content = {
         "title": title,
-        "opacity": 0.65 if basemap and on_earth else 1,
+        "is_guest": m is not None,
+        "fits": m is None or (list(m.location or (0, 0)) == [0, 0]),  # a view that the user chose stays
+        "opacity": 0.65 if (basemap and on_earth) or m is not None else 1,
         "layers": [asdict(layer) for layer in layers],
         "shapes": {
             key: {
@@ -105,8 +131,9 @@ def web_map(title: str, shapes: Mapping[str, Shapes], layers: Sequence[Layer], b
             for key, each in shapes.items()
         },
     }
-    chart = folium.Map(tiles=None, crs="EPSG3857" if on_earth else "Simple", control_scale=on_earth, zoom_snap=0.1)
-    chart.default_js, chart.default_css = [], []
+    if (chart := m) is None:
+        chart = folium.Map(tiles=None, crs="EPSG3857" if on_earth else "Simple", control_scale=on_earth, zoom_snap=0.1)
+        chart.default_js, chart.default_css = [], []
     if basemap and on_earth:
         check_basemap(basemap)
         folium.TileLayer(basemap, control=False).add_to(chart)
@@ -131,7 +158,8 @@ def _inert_json(content: Any) -> str:
 
 def _place(layers: dict[str, gpd.GeoSeries], on_earth: bool) -> dict[str, np.ndarray]:
     """Give rounded longitudes and latitudes, or else coordinates from 0 to 100."""
-    polygons = {key: (series.to_crs(4326) if on_earth else series).to_numpy() for key, series in layers.items()}
+    thinned = {key: gpd.GeoSeries(simplified(series.to_numpy()), crs=series.crs) for key, series in layers.items()}
+    polygons = {key: (series.to_crs(4326) if on_earth else series).to_numpy() for key, series in thinned.items()}
     points = shapely.get_coordinates(np.concatenate(list(polygons.values())))
     if not np.isfinite(points).all() or (on_earth and np.abs(points[:, 1]).max() > 90):
         raise OutputError(
@@ -149,17 +177,21 @@ def _place(layers: dict[str, gpd.GeoSeries], on_earth: bool) -> dict[str, np.nda
     return {key: shapely.transform(each, convert) for key, each in polygons.items()}
 
 
-def _assets() -> str:
+def _leaflet() -> str:
     from xstatic.pkg import leaflet
 
-    folder, ours = Path(leaflet.BASE_DIR), resources.files("geostarma.viz") / "templates"
+    folder = Path(leaflet.BASE_DIR)
 
     def embedded(image: re.Match[str]) -> str:
         return f"url(data:image/png;base64,{base64.b64encode((folder / image[1]).read_bytes()).decode()})"
 
     style = re.sub(r"url\((images/[\w.-]+)\)", embedded, (folder / "leaflet.css").read_text("utf-8"))
     script = re.sub(r"//# sourceMappingURL=.*", "", (folder / "leaflet.js").read_text("utf-8"))
-    return (
-        f'<link rel="icon" href="data:,"><style>{style}{(ours / "map.css").read_text("utf-8")}</style>'
-        f"<script>{script}</script><script>{(ours / 'map.js').read_text('utf-8')}</script>"
+    return f'<link rel="icon" href="data:,"><style>{style}</style><script>{script}</script>'
+
+
+def _assets() -> str:
+    style, script = (
+        (resources.files("geostarma.viz") / "templates" / name).read_text("utf-8") for name in ("map.css", "map.js")
     )
+    return f"<style>{style}</style><script>{script}</script>"

@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from geostarma.errors import ZoningError, require_integer
 from geostarma.viz import colors
 from geostarma.viz.figures import axes_or_new, draw_polygons, literal
+from geostarma.viz.zone_figures import check_compared
 from geostarma.zones.folding import regional_steps
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ _LOSS = "Loss (% added to the error variance)"
 
 def plot_sweep(sweep: Sweep, ax: Axes | None, compare: Zoning | None) -> Axes:
     """Draw a sweep over the number of regions, or the trade-off with compactness."""
+    check_compared(next(iter(sweep.zonings.values())), compare)
     ax, table, by_count = axes_or_new(ax, (7, 4.2)), sweep.table, sweep.varied == "regions"
     ax.plot(
         table.index if by_count else table["cut_edges"],
@@ -34,16 +36,16 @@ def plot_sweep(sweep: Sweep, ax: Axes | None, compare: Zoning | None) -> Axes:
         color=colors.LINES[0],
         label="best found",
     )
-    for (cut, loss), same in () if by_count else table.round(12).groupby(["cut_edges", "loss"]):
+    for cut, same in () if by_count else table.groupby("cut_edges"):
         text = ", ".join(f"{weight:g}" for weight in same.index)
-        ax.annotate(text, (cut, 100 * loss), xytext=(5, 5), textcoords="offset points", size=9)
+        ax.annotate(text, (cut, 100 * same["loss"].max()), xytext=(4, 6), textcoords="offset points", size=9)
     if compare is not None:
         place = len(compare.names) if by_count else compare.cut_edges
         ax.plot(place, 100 * compare.loss, "D", color=colors.LINES[1], label=literal(compare.title))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_xlabel("Regions" if by_count else "Cut edges (fewer is more compact); labels give the weight on compactness")
     ax.set(ylabel=_LOSS, title="Loss by the number of regions" if by_count else "Loss against compactness")
-    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    ax.margins(0.1)
     ax.legend(frameon=False)
     return ax
 

@@ -10,6 +10,7 @@ import shapely
 from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from geostarma.errors import ZoningError, counted, require_choice
 from geostarma.viz import colors
@@ -19,20 +20,40 @@ if TYPE_CHECKING:
     from geostarma.zones.zoning import Zoning
 
 _MOST_LABELS = 60
+_MOST_AREAS = 10_000  # more borders than this are a blur
+
+
+def check_compared(zoning: Zoning, compare: Zoning | None) -> None:
+    """Refuse to compare with anything but a zoning of the same areas."""
+    if compare is not None and not (
+        isinstance(compare, type(zoning)) and set(compare.labels.index) == set(zoning.labels.index)
+    ):
+        raise ZoningError(f"compare takes a zoning of the same areas, not {compare!r}. Use gs.evaluate_zones.")
 
 
 def plot_zoning(zoning: Zoning, ax: Axes | None, column: str | None, labels: bool | None) -> Axes:
     """Draw the regions over the faint borders of their areas."""
     regions = zoning.regions
-    require_choice("column", column, [None, *zoning.table.columns], ZoningError)
+    require_choice("column", column, [None, *regions.columns.drop("geometry")], ZoningError)
     ax = axes_or_new(ax)
     if column is None:
         draw_polygons(ax, regions.geometry, colors.distinct_fills(zoning.aggregation.shared_edges), "none", 0)
     else:
         ramp = colors.LOSS_RAMP if "loss" in column else colors.VALUE_RAMP
         draw_choropleth(ax, regions.geometry, regions[column].to_numpy(float), ramp, column)
-    areas = gpd.GeoSeries(zoning.fit.model.weights.coverage, crs=regions.crs)
-    draw_polygons(ax, areas, None, "white", min(0.6, 8 / len(areas) ** 0.5))
+    areas = gpd.GeoSeries(zoning.fit.model.weights.coverage, index=zoning.labels.index, crs=regions.crs)
+    if len(areas) <= _MOST_AREAS:
+        draw_polygons(ax, areas, None, "white", min(0.6, 8 / len(areas) ** 0.5))
+    moved = [] if zoning.current is None or column is not None else zoning.moves.index
+    if 0 < len(moved) <= _MOST_AREAS:
+        areas.loc[moved].plot(ax=ax, facecolor="none", edgecolor="#00000055", linewidth=0, hatch="////")
+        key = Patch(
+            facecolor="none",
+            edgecolor="#00000099",
+            hatch="////",
+            label=f"changes region ({counted(len(moved), 'area')})",
+        )
+        ax.legend(handles=[key], frameon=False, loc="upper center", bbox_to_anchor=(0.5, 0.02))
     draw_polygons(ax, regions.geometry, None, colors.INK, min(1.1, 7 / len(regions) ** 0.5))
     if labels or (labels is None and len(regions) <= _MOST_LABELS):
         halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
@@ -44,11 +65,11 @@ def plot_zoning(zoning: Zoning, ax: Axes | None, column: str | None, labels: boo
     return ax
 
 
-def zonings_figure(zonings: Sequence[Zoning]) -> Figure:
+def zonings_figure(zonings: Sequence[Zoning], width: float = 6.5) -> Figure:
     """Draw zonings side by side."""
     west, south, east, north = zonings[0].regions.total_bounds
-    height = min(max(6.5 * (north - south) / (east - west), 3), 8) + 1
-    figure = Figure(figsize=(6.5 * len(zonings), height), layout="constrained")
+    height = width * min(max((north - south) / (east - west), 0.45), 1.25) + 1
+    figure = Figure(figsize=(width * len(zonings), height), layout="constrained")
     for zoning, ax in zip(zonings, figure.subplots(1, len(zonings), squeeze=False)[0], strict=True):
         plot_zoning(zoning, ax, None, None)
     return figure

@@ -2,31 +2,41 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import folium
 import geopandas as gpd
 
-from geostarma.errors import ZoningError, counted, listing
+from geostarma.errors import DataWarning, counted, listing, warn
+from geostarma.panel.grouping import dissolve
 from geostarma.viz import colors
-from geostarma.viz.webmap import Layer, Shapes, web_map
+from geostarma.viz.webmap import Layer, Shapes, simplified, web_map
+from geostarma.viz.zone_figures import check_compared
 
 if TYPE_CHECKING:
     from geostarma.zones.zoning import Zoning
 
+_MOST_AREAS = 20_000
 
-def explore_zoning(zoning: Zoning, compare: Zoning | None, basemap: str | None) -> folium.Map:
+
+def explore_zoning(zoning: Zoning, compare: Zoning | None, basemap: str | None, m: folium.Map | None) -> folium.Map:
     """Map the regions, the compared ones and the areas, with choropleths of the value and the loss."""
-    if compare is not None and not isinstance(compare, type(zoning)):
-        raise ZoningError(f"compare takes a zoning, not {compare!r}. Pass the result of gs.evaluate_zones.")
+    check_compared(zoning, compare)
     panel = zoning.fit.model.panel
     zonings = {"regions": zoning} | ({"compared": compare} if compare else {})
     means = panel.data.mean().to_numpy()
     tooltip = {str(panel.areas.index.name or "area"): list(panel.areas.index)}
     tooltip |= {f"In {each.title}": list(each.labels.reindex(panel.areas.index)) for each in zonings.values()}
     tooltip[f"Mean {panel.name}"] = [colors.number(mean) for mean in means]
-    shapes = {key: _region_shapes(each) for key, each in zonings.items()}
-    shapes["areas"] = Shapes(gpd.GeoSeries(zoning.fit.model.weights.coverage, crs=panel.areas.crs), tooltip)
+    # Regions are dissolved from the simplified areas, so that all layers have the same borders.
+    areas = gpd.GeoSeries(simplified(zoning.fit.model.weights.coverage), index=panel.areas.index, crs=panel.areas.crs)
+    shapes = {key: _region_shapes(each, areas) for key, each in zonings.items()}
+    if len(areas) > _MOST_AREAS:
+        warn(f"The web map shows only regions: a browser cannot draw {len(areas):,} areas.", DataWarning)
+        layers = [replace(_region_layer(key, each, ()), color=colors.INK) for key, each in zonings.items()]
+        return web_map(f"{panel.name}: {zoning.title}", shapes, layers, basemap, m)
+    shapes["areas"] = Shapes(areas, tooltip)
 
     shares = 100 * zoning.table["loss_share"].to_numpy()
     by_value = colors.Classes.quantiles(means, colors.VALUE_RAMP)
@@ -47,10 +57,19 @@ def explore_zoning(zoning: Zoning, compare: Zoning | None, basemap: str | None) 
         Layer(f"{panel.name} by area", "areas", by_value.fills(means), by_value.legend(), period_note, outlines=(0, 1)),
         Layer("Loss by region", "regions", by_loss.fills(shares), by_loss.legend("%"), loss_note, outlines=(1,)),
     ]
-    return web_map(f"{panel.name}: {zoning.title}", shapes, layers, basemap)
+    if zoning.current is not None:
+        moved, (stays, moves) = panel.areas.index.isin(zoning.moves.index), ("#eeeeee", colors.DISTINCT[1])
+        legend, note = (
+            [(moves, "changes region"), (stays, "stays")],
+            f"{moved.sum():,} of {counted(len(moved), 'area')}",
+        )
+        fills = [moves if each else stays for each in moved]
+        layers.append(Layer("Areas that move", "areas", fills, legend, note, outlines=tuple(range(len(outlines)))))
+        tooltip.setdefault(f"In {compare.title}" if compare else "Now in", list(zoning.current))
+    return web_map(f"{panel.name}: {zoning.title}", shapes, layers, basemap, m)
 
 
-def _region_shapes(zoning: Zoning) -> Shapes:
+def _region_shapes(zoning: Zoning, areas: gpd.GeoSeries) -> Shapes:
     table, labels = zoning.table, zoning.labels
     members = labels.index.groupby(labels)
     tooltip = {
@@ -59,7 +78,8 @@ def _region_shapes(zoning: Zoning) -> Shapes:
         f"Mean {zoning.fit.model.panel.name}": [colors.number(mean) for mean in table["mean_value"]],
         "Share of the loss": [f"{share:.1%}" for share in table["loss_share"]],
     }
-    return Shapes(zoning.regions.geometry, tooltip)
+    codes = table.index.get_indexer(labels.loc[areas.index])
+    return Shapes(gpd.GeoSeries(dissolve(areas.to_numpy(), codes), crs=areas.crs), tooltip)
 
 
 def _region_layer(key: str, zoning: Zoning, outlines: tuple[int, ...]) -> Layer:

@@ -63,7 +63,7 @@ def area_process(zoning: Zoning, covariance: Any) -> Process:
 
 
 def regional_responses(zoning: Zoning, process: Process, before: int, after: int, faded: float = _FADED) -> np.ndarray:
-    """Give the regions' path after each independent shock, with rest ``before`` and ``after``: shocks, periods, regions.
+    """Give the regions' path after each independent shock, with rest around it: shocks by periods by regions.
 
     Second moments of anything linear in the series are sums over these paths.
     """

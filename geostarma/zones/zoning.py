@@ -245,11 +245,19 @@ class Zoning:
 
         return plot_folding(self, order, ax)
 
-    def explore(self, compare: Zoning | None = None, *, basemap: str | None = None) -> folium.Map:
-        """Make a web map that needs no network, unless a ``basemap`` such as "OpenStreetMap" is named."""
+    def explore(
+        self, compare: Zoning | None = None, *, basemap: str | None = None, m: folium.Map | None = None
+    ) -> folium.Map:
+        """Make a web map that needs no network, unless a ``basemap`` is named; or add to the folium map ``m``."""
         from geostarma.viz.zone_map import explore_zoning
 
-        return explore_zoning(self, compare, basemap)
+        return explore_zoning(self, compare, basemap, m)
+
+    def report(self, path: str | Path, compare: Zoning | None = None, *, overwrite: bool = False) -> None:
+        """Write the one-page offline report."""
+        from geostarma.viz.zone_report import write_report
+
+        write_report(self, compare, path, overwrite)
 
     def __repr__(self) -> str:
         return (

@@ -6,6 +6,7 @@ from scipy import sparse
 import geostarma as gs
 from geostarma.viz.colors import Classes, distinct_fills
 from geostarma.viz.figures import png_bytes
+from geostarma.viz.zone_findings import Findings
 from geostarma.viz.zone_report import zoning_report
 from tests.helpers import irregular, lattice, star_fit, star_panel
 
@@ -52,7 +53,9 @@ def test_users_text_stays_text(tmp_path, open_page, crs):
     assert HOSTILE[0] in page.locator(".leaflet-control-layers").inner_text()
     assert HOSTILE[0] in page.locator(".gs-legend").inner_text()
 
-    (tmp_path / "report.html").write_text(zoning_report(zoning, zoning, HOSTILE, HOSTILE[1]), encoding="utf-8")
+    (tmp_path / "report.html").write_text(
+        zoning_report(Findings([zoning, zoning]), HOSTILE, HOSTILE[1]), encoding="utf-8"
+    )
     text = open_page(tmp_path / "report.html").inner_text("body")
     assert all(name in text for name in HOSTILE)
     assert png_bytes(zoning.plot().figure).startswith(b"\x89PNG")

@@ -1,6 +1,7 @@
 // Draws the layers that viz/webmap.py describes. Text enters the page only through textContent.
 var geostarma = (function () {
   "use strict";
+  let outlinePanes = 0; // counted over all calls, since several sets of layers can share a map
 
   function element(tag, parent, text) {
     const node = document.createElement(tag);
@@ -79,8 +80,9 @@ var geostarma = (function () {
     legend.addTo(map);
     const choices = L.control.layers({}, {}, { collapsed: map.getSize().x < 600 });
     const clock = { step: 0 };
-    const layers = content.layers.map((spec, n) => build(spec, content.shapes[spec.shapes], content.opacity, n, clock));
-    map.fitBounds(layers[0].getBounds(), { padding: [20, 20] });
+    const first = (outlinePanes += content.layers.length) - content.layers.length;
+    const layers = content.layers.map((spec, n) => build(spec, content.shapes[spec.shapes], content.opacity, first + n, clock));
+    if (content.fits) map.fitBounds(layers[0].getBounds(), { padding: [20, 20] });
 
     function accompany(chosen) {
       showLegend(box, chosen);
@@ -95,7 +97,7 @@ var geostarma = (function () {
       const layer = layers[number];
       const label = element("span", null, spec.name).innerHTML; // Leaflet takes its labels as HTML
       if (spec.fills === null) {
-        map.createPane("gs-outlines-" + number).style.cssText = "pointer-events: none; z-index: " + (410 + number);
+        map.createPane("gs-outlines-" + (first + number)).style.cssText = "pointer-events: none; z-index: " + (410 + number);
         choices.addOverlay(layer, label);
       } else {
         // Deferred, because the control ignores changes that are made while it handles a click.
@@ -105,7 +107,7 @@ var geostarma = (function () {
     });
     layers[content.layers.findIndex((spec) => spec.fills !== null)].addTo(map);
     choices.addTo(map);
-    document.title = content.title;
+    if (!content.is_guest) document.title = content.title;
   }
 
   return { draw };
