@@ -1,0 +1,1 @@
+"""Space-time bilinear models, after Billard and Dai."""

@@ -1,0 +1,70 @@
+"""Conditional least squares for a bilinear model, whose sum of squares has a spike wherever the data have a burst."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from geostarma.models.bilinear.polynomial import BilinearFiltered
+from geostarma.models.estimation import Estimate, minimise
+from geostarma.models.metric import Metric
+
+_CAP = 3.0  # standard deviations
+_ROUNDS = 4
+_STEPS = 8
+_HOPELESS = 1e4  # a start whose sum of squares is this many times the other's is not tried
+
+
+def sum_of_squares(filtered: BilinearFiltered) -> float:
+    """Give infinity for a recursion that has blown up."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return float(np.nan_to_num(np.square(filtered.errors).sum(), nan=np.inf, posinf=np.inf))
+
+
+def estimate(first: BilinearFiltered, max_iterations: int) -> Estimate:
+    """Descend from a starting point and from the guide that it leads to, and keep the lower minimum."""
+    starts = [first, guide(first)]
+    limit = _HOPELESS * sum_of_squares(first)
+    found = [minimise(each, False, max_iterations) for each in starts if sum_of_squares(each) <= limit]
+    return min(found, key=lambda each: sum_of_squares(cast(BilinearFiltered, each.filtered)))
+
+
+def guide(filtered: BilinearFiltered) -> BilinearFiltered:
+    """Estimate from the quiet stretches, with clipped errors, and run the true recursion at those coefficients.
+
+    Clipping keeps the recursion from running away, and cells count for less after large values. The spikes are then
+    gone, so this finds the right valley where plain least squares stops at the first spike.
+    """
+    series, start = np.where(filtered.unknown, np.nan, filtered.series), filtered.start
+
+    def capped(cap: float) -> BilinearFiltered:
+        return replace(filtered.polynomial, cap=cap).filter(series, start)
+
+    for _ in range(_ROUNDS):
+        spread = 1.4826 * _typical(np.abs(filtered.errors[filtered.observed]))
+        metric = Metric(quietness(filtered.multipliers()))
+        found = minimise(capped(_CAP * spread), False, _STEPS, metric, tolerance=1e-2)
+        filtered = cast(BilinearFiltered, found.filtered)
+    return capped(np.inf)
+
+
+def is_held(filtered: BilinearFiltered) -> bool:
+    """Tell whether the quiet stretches call for clearly other products, at which the residuals run away."""
+    wanted, rows = guide(filtered), filtered.polynomial.product_rows
+    ours, theirs = filtered.polynomial.coefficients[rows], wanted.polynomial.coefficients[rows]
+    differs = np.linalg.norm(theirs - ours) > 0.25 * np.linalg.norm(theirs)
+    return bool(differs and sum_of_squares(wanted) > 4 * sum_of_squares(filtered))
+
+
+def quietness(values: Iterable[np.ndarray]) -> np.ndarray:
+    """Weigh each cell down by the values that multiply its errors. They are in its past, so no bias follows."""
+    sizes = np.sqrt(sum(each**2 for each in values))
+    return 1 / np.sqrt(1 + (sizes / (2 * _typical(sizes) or 1)) ** 2)
+
+
+def _typical(sizes: np.ndarray) -> float:
+    """The median, which bursts do not move, with a floor for data that are mostly zero."""
+    return float(max(np.median(sizes), sizes.mean() / 4))

@@ -1,0 +1,94 @@
+"""A fitted bilinear model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, cast
+
+import numpy as np
+
+from geostarma.errors import ModelError
+from geostarma.models import correlation
+from geostarma.models.bilinear import estimation, forecast, inference
+from geostarma.models.bilinear.polynomial import BilinearFiltered, DivergenceError, first_excess
+from geostarma.models.bilinear.process import BilinearProcess
+from geostarma.models.fit import Fit
+
+if TYPE_CHECKING:
+    from geostarma.models.bilinear.model import STBL
+    from geostarma.models.forecast import Forecast
+    from geostarma.models.inference import Test
+    from geostarma.models.summary import Summary
+
+_RUNAWAY = 100  # times the largest value of the series
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BilinearFit(Fit):
+    """A fitted :class:`STBL` model. It works like :class:`Fit`, but cannot judge zonings."""
+
+    linear: ClassVar[bool] = False
+
+    model: STBL
+    filtered: BilinearFiltered
+
+    def __post_init__(self) -> None:
+        model, known = self.model, self.filtered.stages[0][~self.filtered.unknown]
+        limit = _RUNAWAY * np.abs(known).max(initial=0)
+        if self.origin:
+            limit = max(limit, _RUNAWAY * np.abs(self.origin.filtered.errors).max())
+        if where := first_excess(self.filtered.errors, limit, model.periods, model.panel.areas.index):
+            raise DivergenceError(
+                f"The residuals of {model.name} diverge: they are over {_RUNAWAY} times the largest value in {where}. "
+                "These coefficients are not invertible on these data. Use smaller bilinear ones, or a transform."
+            )
+
+    @cached_property
+    def linearised(self) -> Any:
+        """The problem near the estimates, from which their covariance follows."""
+        return self.origin.linearised if self.origin else inference.ByPeriod(self.filtered, self.metric)
+
+    @cached_property
+    def process(self) -> BilinearProcess:
+        """The fitted process on the model's scale, with the residuals' covariance."""
+        return cast(
+            BilinearProcess, BilinearProcess.from_parts(self.model.weights, self.polynomial, super().process.root)
+        )
+
+    @cached_property
+    def invertible(self) -> bool:
+        """False if the estimates were held back, because the residuals diverge at those that the data call for."""
+        return not estimation.is_held(cast(BilinearFit, self.origin or self).filtered)
+
+    def summary(self) -> Summary:
+        """Give the settings, the quality of the fit and the coefficients, for printing or a notebook."""
+        summary = super().summary()
+        renamed = {"Stationary": "AR terms stationary", "Invertible": "MA terms invertible"}
+        facts = {renamed.get(name, name): fact for name, fact in summary.facts.items()}
+        if self.method != "given":
+            facts["Invertible"] = "yes" if self.invertible else "NO: the bilinear estimates are held back"
+        return replace(summary, facts=facts)
+
+    def test_linearity(self) -> Test:
+        """Test the linear model against this one: a small p-value says that the bilinear terms are needed."""
+        return inference.linearity(self.model.at_linear_fit())
+
+    def test_homogeneity(self) -> Test:
+        """Refuse: all areas share a bilinear model's coefficients."""
+        raise ModelError("This test compares coefficients between areas. Call it on a GSTARMA fit.")
+
+    def resid_stacf(self, lags: int | None = None, order: int | None = None) -> correlation.Correlogram:
+        """Give the residuals' space-time autocorrelations. Its ``portmanteau()`` allows for the linear terms."""
+        found = super().resid_stacf(lags, order)
+        if found.sample is None or found.sample.filtered is None:
+            return found
+        linear = self.filtered.polynomial.linear.filter(self.model.series, self.model.start)
+        return replace(found, sample=replace(found.sample, filtered=linear))
+
+    def forecast(
+        self, horizon: int = 1, alpha: float = 0.05, *, exog: Any = None, draws: int | None = None, seed: int = 0
+    ) -> Forecast:
+        """Forecast every area: exactly for one step, and beyond that from ``draws`` simulated paths (2,000)."""
+        self.model.design.updated(exog)  # refuses any, since there are no inputs
+        return forecast.of_areas(self, horizon, alpha, draws, seed)

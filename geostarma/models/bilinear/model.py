@@ -1,0 +1,178 @@
+"""The space-time bilinear model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from geostarma.errors import ModelError, ModelWarning, listing, require_choice, require_integer, warn
+from geostarma.models import estimation as linear_estimation
+from geostarma.models.bilinear import estimation
+from geostarma.models.bilinear.fit import BilinearFit
+from geostarma.models.bilinear.polynomial import BilinearFiltered, BilinearPolynomial
+from geostarma.models.bilinear.terms import BilinearOrder, read_products
+from geostarma.models.estimation import MAX_ITERATIONS
+from geostarma.models.fit import Fit
+from geostarma.models.order import SpatialOrders
+from geostarma.models.polynomial import Space
+from geostarma.models.process import coefficient_table
+from geostarma.models.starma import STARMA
+from geostarma.panel.panel import Panel
+from geostarma.panel.transforms import Transform
+from geostarma.weights.build import spatial_weights
+from geostarma.weights.weights import Weights
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+
+class STBL(STARMA):
+    """A STARMA model plus products of past values and past errors, for series with sudden bursts.
+
+    It takes :class:`STARMA`'s arguments, but no inputs. ``ar=()`` gives the pure bilinear model.
+
+    Parameters
+    ----------
+    bilinear : list of (i, j, m, n)
+        Each adds ``beta * (W_m z_(t-i)) * (W_n e_(t-j))``, element by element, labelled ``bl.LiWm.LjWn``.
+    r, xi, s, mu : optional
+        In place of that list, Billard and Dai's orders: all products of ``r`` lags of the series, up to spatial orders
+        ``xi``, with ``s`` lags of the errors, up to ``mu``. ``r`` and ``s`` follow from ``xi`` and ``mu``.
+    structure : {"diagonal", "subdiagonal", "superdiagonal"}, optional
+        Keep only the products with ``i == j``, ``i >= j`` or ``i <= j``.
+    intercept : bool, optional
+        Estimate a level that is taken from the series, after centring. The process does not have mean zero, so by
+        default there is one whenever the series is centred.
+    """
+
+    order: BilinearOrder
+
+    def __init__(
+        self,
+        panel: Panel,
+        weights: Weights | Graph,
+        ar: SpatialOrders | None = None,
+        ma: SpatialOrders = (),
+        seasonal_ar: SpatialOrders = (),
+        seasonal_ma: SpatialOrders = (),
+        period: int | None = None,
+        diff: int = 0,
+        seasonal_diff: int = 0,
+        transform: str | float | Transform | None = None,
+        center: str | None = "area",
+        *,
+        terms: Sequence[str] | None = None,
+        bilinear: Sequence[Sequence[int] | str] | None = None,
+        r: int | None = None,
+        xi: SpatialOrders | None = None,
+        s: int | None = None,
+        mu: SpatialOrders | None = None,
+        structure: str | None = None,
+        intercept: bool | None = None,
+    ) -> None:
+        products = read_products(bilinear, r, xi, s, mu, structure)
+        if not (intercept is None or isinstance(intercept, bool)):
+            raise ModelError(f"intercept is True, False or None, not {intercept!r}.")
+        if intercept and not products:
+            raise ModelError("Without bilinear terms, centring does the work of an intercept. Leave intercept out.")
+        orders = ar, ma, seasonal_ar, seasonal_ma
+        super().__init__(panel, weights, *orders, period, diff, seasonal_diff, transform, center, terms=terms)
+        has_level = bool(products) and center is not None if intercept is None else intercept
+        self.order = BilinearOrder(self.order.terms, self.order.period, products, has_level)
+        if not isinstance(weights, Weights):
+            self.weights = spatial_weights(panel.areas, weights, max(self.order.spatial_order, 1))
+        self.space = Space.of(self.weights, self.order.spatial_order)
+        self.start = self._polynomial(np.zeros((len(self.order.labels), 1))).reach
+        self._check_products()
+
+    def fit(
+        self,
+        method: str = "ls",
+        *,
+        start_params: Any = None,
+        max_iterations: int = MAX_ITERATIONS,
+        **linear_options: Any,
+    ) -> Fit:
+        """Estimate the coefficients by conditional least squares.
+
+        Without bilinear terms this is :meth:`STARMA.fit`, with all its options.
+        """
+        if not self.order.products:
+            return super().fit(method, start_params=start_params, max_iterations=max_iterations, **linear_options)
+        require_choice("For a bilinear model, method", method, ("ls",), ModelError)
+        require_integer("max_iterations", max_iterations, 1, ModelError)
+        if linear_options:
+            raise ModelError(f"A bilinear model takes no {listing(linear_options)}. Leave it out.")
+        first = self.at_linear_fit() if start_params is None else self.with_params(start_params).filtered
+        found = estimation.estimate(cast(BilinearFiltered, first), max_iterations)
+        fit = BilinearFit(self, cast(BilinearFiltered, found.filtered), "ls", found.converged)
+        _check_fit(fit)
+        return fit
+
+    def at_linear_fit(self) -> BilinearFiltered:
+        """Run the data through the best linear coefficients, with those of the products at zero."""
+        values = np.zeros((len(self.order.labels), 1))
+        level = float(np.nanmean(self.series)) * self.order.intercept
+        linear = linear_estimation.estimate(self.space, self.order.terms, self.series - level, self.start)
+        values[-1] = level
+        values[: len(self.order.terms)] = linear.filtered.polynomial.coefficients
+        return self._polynomial(values).filter(self.series, self.start)
+
+    def with_params(self, params: Any) -> Fit:
+        """Run the data through given coefficients. Raise DivergenceError if the residuals run away."""
+        if not self.order.products:
+            return super().with_params(params)
+        values = coefficient_table(params, self.order.labels, self.panel.areas.index)
+        if values.shape[1] > 1:
+            raise ModelError("These coefficients differ by area, but a bilinear model has one for each term.")
+        return BilinearFit(self, self._polynomial(values).filter(self.series, self.start), "given", True)
+
+    def settings(self) -> dict[str, Any]:
+        """Give the keyword arguments that specify this model."""
+        products = [product.label for product in self.order.products]
+        own = {"terms": self.order.linear.labels, "bilinear": products, "intercept": self.order.intercept}
+        return super().settings() | own
+
+    def describe(self) -> dict[str, str]:
+        """List how the data are prepared, and the kind of model."""
+        return super().describe() | {"Bilinear terms": self.order.structure if self.order.products else "none"}
+
+    def _polynomial(self, coefficients: np.ndarray) -> BilinearPolynomial:
+        return BilinearPolynomial(self.space, self.order.terms, coefficients, self.order.products)
+
+    def _check_products(self) -> None:
+        longest = max((product.error_lag for product in self.order.products), default=0)
+        spare = max(len(self.order.labels) // len(self.panel.areas), longest) + 3
+        if self.order.products and len(self.series) < self.start + spare:
+            raise ModelError(
+                f"Too few periods for {self.name}: it needs at least {self.used_up + spare}, "
+                f"but the panel has {len(self.panel.data)}. Use lower orders, or add periods."
+            )
+        for product in self.order.products:
+            if empty := [order for order in product[2:] if not self.space.matrices[order].nnz]:
+                raise ModelError(
+                    f"No area has a neighbour of order {empty[0]}, so {product.label} cannot be estimated. "
+                    "Use a lower spatial order, or other weights."
+                )
+
+
+def _check_fit(fit: BilinearFit) -> None:
+    name = fit.model.name
+    if (flat := fit.linearised.inestimable[:, 0]).any():
+        raise ModelError(
+            f"Singular design: {listing(fit.params.index[flat])} cannot be told apart. The areas may have no "
+            "neighbours, or all hold the same series. Check the data, or use fewer terms."
+        )
+    if not fit.invertible:
+        warn(
+            f"{name} is not invertible on these data: they call for bilinear coefficients at which the residuals "
+            "diverge. The estimates stop short of those, so they and their standard errors are unreliable, though "
+            "test_linearity holds. Try a transform such as sqrt or log1p.",
+            ModelWarning,
+        )
+    elif not fit.converged:
+        warn(f"{name} did not converge. Try fewer terms, or a larger max_iterations.", ModelWarning)
+    if fit.ar_radius >= 1:
+        warn(f"The AR terms of {name} are explosive. Try differencing (diff=1) or a transform.", ModelWarning)

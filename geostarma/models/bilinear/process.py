@@ -1,0 +1,71 @@
+"""A bilinear process with known coefficients, for simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geostarma.errors import ModelError
+from geostarma.models.bilinear.polynomial import BilinearPolynomial, DivergenceError, first_excess
+from geostarma.models.bilinear.terms import INTERCEPT, BilinearOrder, Product
+from geostarma.models.order import Order
+from geostarma.models.polynomial import Space
+from geostarma.models.process import Process, coefficient_table
+from geostarma.weights.weights import Weights
+
+RUNAWAY = 1e8  # in standard deviations of the errors; the paper's wildest example stays below 1e5
+_BURN_IN = 50  # times the longest lag
+
+
+class BilinearProcess(Process):
+    """A space-time bilinear process with Gaussian errors. It takes :class:`Process`'s arguments.
+
+    ``params`` may also hold products, as ``"bl.L2W1.L1W0"`` or ``(2, 1, 1, 0)``, and an ``"intercept"``.
+    """
+
+    polynomial: BilinearPolynomial
+
+    def __init__(self, weights: Weights, params: Any, covariance: Any = 1.0) -> None:
+        if not isinstance(params, Mapping | pd.Series):
+            raise ModelError("BilinearProcess takes weights, then coefficients like {'bl.L1W0.L1W0': 0.3}.")
+        products = {key: Product.read(key) for key, _ in params.items() if not isinstance(key, str) or key[:2] == "bl"}
+        named = {products[key].label if key in products else key: value for key, value in params.items()}
+        if len(named) < len(params):
+            raise ModelError("A bilinear term is given twice, by name and by numbers. Keep one.")
+        linear = {key: value for key, value in params.items() if key not in products and key != INTERCEPT}
+        super().__init__(weights, linear, covariance)
+        order = BilinearOrder(Order.from_labels(linear).terms, None, tuple(products.values()), INTERCEPT in named)
+        values = coefficient_table(named, order.labels, weights.ids)
+        self.polynomial = BilinearPolynomial(
+            Space.of(weights, order.spatial_order), order.terms, values, order.products
+        )
+
+    @property
+    def limit(self) -> float:
+        """The distance from the intercept beyond which a path has run away."""
+        return RUNAWAY * float(np.sqrt(np.max(np.atleast_2d(self.root**2).sum(axis=0))))
+
+    def memory(self, faded: float = 1e-3) -> int:
+        """Give the number of periods after which the start is forgotten."""
+        return super().memory(faded) + _BURN_IN * min(self.polynomial.depth, 20) + self.polynomial.depth
+
+    def simulate(self, periods: int, *, seed: int = 0) -> pd.DataFrame:
+        """Draw a series, periods by areas, for :class:`Panel`. Raise DivergenceError if it runs away."""
+        frame = super().simulate(periods, seed=seed)
+        if where := first_excess(frame.to_numpy() - self.polynomial.intercept, self.limit, frame.index, frame.columns):
+            raise DivergenceError(
+                f"The bilinear process diverges: it is past {RUNAWAY:.0e} standard deviations in {where}. "
+                "Use smaller bilinear coefficients, or a smaller error variance."
+            )
+        return frame
+
+    def responses(self, extra: int = 0) -> Iterator[np.ndarray]:
+        """Refuse: shocks do not add up in a bilinear process."""
+        raise ModelError("A bilinear process has no theoretical correlations here. Simulate it, and use gs.stacf.")
+
+    def __repr__(self) -> str:
+        order = BilinearOrder(self.polynomial.terms, None, self.polynomial.products)
+        return f"<BilinearProcess({order}) on {self.polynomial.space.size:,} areas>"

@@ -1,0 +1,75 @@
+"""The compiled bilinear recursion: the linear one, a period at a time, forced by the products."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geostarma._jit import inner, kernel
+from geostarma.models.recursion import Forcing, Operators, Stages, _add_lagged
+from geostarma.models.recursion import advance as advance_linear
+
+
+class Products(NamedTuple):
+    """Rows of (series lag, error lag, series order, error order), with a coefficient for each.
+
+    ``lagged`` and ``partner`` hold the series and the errors at every spatial order: 2 by orders by periods by areas.
+    The recursion fills ``lagged``, and adds ``coefficient * (series * partner's errors + partner's series * errors)``.
+    That is the derivative of the products around the partner or, without ``tangent``, twice the products themselves.
+    Errors enter the products clipped to ``cap``.
+    """
+
+    table: np.ndarray
+    coefficients: np.ndarray
+    lagged: np.ndarray
+    partner: np.ndarray
+    tangent: bool
+    cap: float
+
+
+@inner
+def _add_products(total: np.ndarray, products: Products, t: int) -> None:
+    own, partner = products.lagged, products.partner
+    for k in range(len(products.table)):
+        i, j, m, n = products.table[k]
+        if t >= i and t >= j:
+            scale, z, e = products.coefficients[k], own[0, m, t - i], own[1, n, t - j]
+            partner_z, partner_e = partner[0, m, t - i], partner[1, n, t - j]
+            for area in range(len(total)):
+                total[area] += scale * (z[area] * partner_e[area] + partner_z[area] * e[area])
+
+
+@inner
+def _clip(out: np.ndarray, errors: np.ndarray, products: Products, t: int) -> None:
+    for area in range(len(out)):
+        if products.tangent:
+            out[area] = errors[area] if abs(products.partner[1, 0, t, area]) < products.cap else 0.0
+        else:
+            out[area] = np.sign(errors[area]) * products.cap if abs(errors[area]) > products.cap else errors[area]
+
+
+@kernel
+def advance(
+    weights: Operators,
+    terms: np.ndarray,
+    coefficients: np.ndarray,
+    products: Products,
+    stages: Stages,
+    unknown: np.ndarray,
+    forcing: Forcing,
+    first: int,
+    start: int,
+    sums: np.ndarray,
+) -> None:
+    """Fill the stages from period ``first`` on. The products go into the first forcing, whose scale must be 1."""
+    z, w, v, e = stages
+    for t in range(len(z)):
+        if t >= first:
+            _add_products(forcing.series[0, t], products, t)
+            so_far = (z[: t + 1], w[: t + 1], v[: t + 1], e[: t + 1])
+            advance_linear(weights, terms, coefficients, so_far, unknown, forcing, t, start, sums)
+        _clip(sums[0], e[t], products, t)
+        for order in range(products.lagged.shape[1]):
+            _add_lagged(products.lagged[0, order, t], weights, order, forcing.scale[0], z[t])
+            _add_lagged(products.lagged[1, order, t], weights, order, forcing.scale[0], sums[0])
