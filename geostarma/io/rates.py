@@ -1,0 +1,33 @@
+"""Write standardised ratios as a long table, or as polygons with fields for each period."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import pandas as pd
+
+from geostarma.io import writers
+from geostarma.io.output import staged
+
+if TYPE_CHECKING:
+    from geostarma.panel.standardisation import SMR
+
+_PREFIXES = {"smr": "smr", "lower": "lower", "upper": "upper", "observed": "obs", "expected": "exp"}
+
+
+def write_smr(rates: SMR, path: str | Path, overwrite: bool) -> None:
+    """Write one file, in the format that its suffix names. The ratios come first, in case a format cuts fields."""
+    path, frames, ids = Path(path).expanduser(), rates.frames(), rates.data.columns
+    with staged(path.parent, [path.name], overwrite) as scratch:
+        if path.suffix.lower() == ".csv":
+            writers.write_csv(rates.to_frame(), scratch / path.name)
+            return
+        columns, short = {ids.name or "area_id": ids}, {}
+        for name, prefix in _PREFIXES.items():
+            for step, (period, values) in enumerate(frames[name].iterrows(), 1):
+                columns[f"{name}_{period}"] = values.to_numpy()
+                short[f"{name}_{period}"] = f"{prefix}_{period if len(str(period)) <= 4 else step}"
+        layer = gpd.GeoDataFrame(pd.DataFrame(columns), geometry=rates.areas.geometry.reset_index(drop=True))
+        writers.write_layer(layer, scratch / path.name, short)
