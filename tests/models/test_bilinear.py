@@ -86,6 +86,17 @@ def test_invertible_coefficients_are_recovered(params):
         assert found.invertible and found.converged
 
 
+def test_data_that_open_with_a_burst_are_left_to_settle():
+    params = INVERTIBLE | {"bl.L1W0.L1W0": 0.4}
+    panel = bilinear_panel(params, seed=15)
+    found = bilinear_model(panel, params).fit()
+    assert len(found.resid) == 598 - 29 and "Left to settle" in repr(found.summary())
+    assert_allclose(found.params, list(params.values()), atol=0.03)
+    assert_allclose(gs.STBL(panel, RINGS, **found.model.settings()).with_params(found.params).resid, found.resid)
+    with quiet():
+        assert bilinear_model(panel, params, settle=0).fit().params["bl.L1W0.L1W0"] < 0.3
+
+
 def test_the_intercept_makes_up_for_centring():
     panel = bilinear_panel(INVERTIBLE | {"intercept": 50.0})
     found = bilinear_model(panel, INVERTIBLE, center="overall").fit()

@@ -11,25 +11,39 @@ import numpy as np
 from geostarma.models.bilinear.polynomial import BilinearFiltered
 from geostarma.models.estimation import Estimate, minimise
 from geostarma.models.metric import Metric
+from geostarma.models.polynomial import Filtered
 
 _CAP = 3.0  # standard deviations
 _ROUNDS = 4
 _STEPS = 8
+_CLEAR_GAIN = 2.0  # error variances for each coefficient; leaving out ordinary periods gains about 0.05
 _HOPELESS = 1e4  # a start whose sum of squares is this many times the other's is not tried
 
 
-def sum_of_squares(filtered: BilinearFiltered) -> float:
+def sum_of_squares(filtered: Filtered) -> float:
     """Give infinity for a recursion that has blown up."""
     with np.errstate(over="ignore", invalid="ignore"):
         return float(np.nan_to_num(np.square(filtered.errors).sum(), nan=np.inf, posinf=np.inf))
 
 
-def estimate(first: BilinearFiltered, max_iterations: int) -> Estimate:
-    """Descend from a starting point and from the guide that it leads to, and keep the lower minimum."""
-    starts = [first, guide(first)]
-    limit = _HOPELESS * sum_of_squares(first)
-    found = [minimise(each, False, max_iterations) for each in starts if sum_of_squares(each) <= limit]
-    return min(found, key=lambda each: sum_of_squares(cast(BilinearFiltered, each.filtered)))
+def estimate(first: BilinearFiltered, max_iterations: int, settle: int = 0) -> Estimate:
+    """Descend from a starting point and from the guide that it leads to, and keep the lower minimum.
+
+    The errors before the data are taken as zero. If the data open with a burst, that mistake grows before it fades,
+    and would decide the fit. Then, and only then, ``settle`` more periods are left out.
+    """
+    guided, limit = guide(first), _HOPELESS * sum_of_squares(first)
+    found = [minimise(each, False, max_iterations) for each in (first, guided) if sum_of_squares(each) <= limit]
+    whole = min(found, key=lambda each: sum_of_squares(each.filtered))
+    guided = replace(guided, start=first.start + settle)
+    if not settle or sum_of_squares(guided) > 10 * sum_of_squares(whole.filtered):
+        return whole
+    settled = minimise(guided, False, max_iterations)
+    later = sum_of_squares(settled.filtered)
+    early = sum_of_squares(replace(settled.filtered, start=first.start)) - later
+    rival = sum_of_squares(replace(whole.filtered, start=guided.start))
+    gain = (rival - later) * guided.observed.sum() / len(first.polynomial.coefficients)
+    return settled if gain > _CLEAR_GAIN * later and early > 1.5 * (sum_of_squares(whole.filtered) - rival) else whole
 
 
 def guide(filtered: BilinearFiltered) -> BilinearFiltered:

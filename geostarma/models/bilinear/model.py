@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from geostarma.errors import ModelError, ModelWarning, listing, require_choice, require_integer, warn
+from geostarma.errors import ModelError, ModelWarning, counted, listing, require_choice, require_integer, warn
 from geostarma.models import estimation as linear_estimation
 from geostarma.models.bilinear import estimation
 from geostarma.models.bilinear.fit import BilinearFit
@@ -45,6 +46,9 @@ class STBL(STARMA):
     intercept : bool, optional
         Estimate a level that is taken from the series, after centring. The process does not have mean zero, so by
         default there is one whenever the series is centred.
+    settle : int, optional
+        More first periods to leave without residuals, while the recursion forgets its start. By default none or, if
+        the data open with a burst that would distort the fit, a twentieth of them.
     """
 
     order: BilinearOrder
@@ -71,12 +75,13 @@ class STBL(STARMA):
         mu: SpatialOrders | None = None,
         structure: str | None = None,
         intercept: bool | None = None,
+        settle: int | None = None,
     ) -> None:
         products = read_products(bilinear, r, xi, s, mu, structure)
         if not (intercept is None or isinstance(intercept, bool)):
             raise ModelError(f"intercept is True, False or None, not {intercept!r}.")
-        if intercept and not products:
-            raise ModelError("Without bilinear terms, centring does the work of an intercept. Leave intercept out.")
+        if (intercept or settle) and not products:
+            raise ModelError("intercept and settle are for models with bilinear terms. Leave them out, or add some.")
         orders = ar, ma, seasonal_ar, seasonal_ma
         super().__init__(panel, weights, *orders, period, diff, seasonal_diff, transform, center, terms=terms)
         has_level = bool(products) and center is not None if intercept is None else intercept
@@ -84,7 +89,8 @@ class STBL(STARMA):
         if not isinstance(weights, Weights):
             self.weights = spatial_weights(panel.areas, weights, max(self.order.spatial_order, 1))
         self.space = Space.of(self.weights, self.order.spatial_order)
-        self.start = self._polynomial(np.zeros((len(self.order.labels), 1))).reach
+        self.settle = None if settle is None else require_integer("settle", settle, 0, ModelError)
+        self.start = self._polynomial(np.zeros((len(self.order.labels), 1))).reach + (self.settle or 0)
         self._check_products()
 
     def fit(
@@ -106,8 +112,12 @@ class STBL(STARMA):
         if linear_options:
             raise ModelError(f"A bilinear model takes no {listing(linear_options)}. Leave it out.")
         first = self.at_linear_fit() if start_params is None else self.with_params(start_params).filtered
-        found = estimation.estimate(cast(BilinearFiltered, first), max_iterations)
-        fit = BilinearFit(self, cast(BilinearFiltered, found.filtered), "ls", found.converged)
+        settle = len(self.periods) // 20 if self.settle is None else 0
+        found, model = estimation.estimate(cast(BilinearFiltered, first), max_iterations, settle), self
+        if found.filtered.start > self.start:
+            model = copy.copy(self)
+            model.settle, model.start = settle, found.filtered.start
+        fit = BilinearFit(model, cast(BilinearFiltered, found.filtered), "ls", found.converged)
         _check_fit(fit)
         return fit
 
@@ -133,11 +143,12 @@ class STBL(STARMA):
         """Give the keyword arguments that specify this model."""
         products = [product.label for product in self.order.products]
         own = {"terms": self.order.linear.labels, "bilinear": products, "intercept": self.order.intercept}
-        return super().settings() | own
+        return super().settings() | own | {"settle": self.settle}
 
     def describe(self) -> dict[str, str]:
         """List how the data are prepared, and the kind of model."""
-        return super().describe() | {"Bilinear terms": self.order.structure if self.order.products else "none"}
+        facts = super().describe() | {"Bilinear terms": self.order.structure if self.order.products else "none"}
+        return facts | ({"Left to settle": counted(self.settle, "period")} if self.settle else {})
 
     def _polynomial(self, coefficients: np.ndarray) -> BilinearPolynomial:
         return BilinearPolynomial(self.space, self.order.terms, coefficients, self.order.products)
@@ -167,9 +178,9 @@ def _check_fit(fit: BilinearFit) -> None:
         )
     if not fit.invertible:
         warn(
-            f"{name} is not invertible on these data: they call for bilinear coefficients at which the residuals "
-            "diverge. The estimates stop short of those, so they and their standard errors are unreliable, though "
-            "test_linearity holds. Try a transform such as sqrt or log1p.",
+            f"{name} is not invertible on these data: their quiet stretches call for bilinear coefficients at which "
+            "the residuals diverge in the bursts. The estimates stop short of those, and describe only the bursts. "
+            "Try other terms or a stronger transform, and back-test any forecasts.",
             ModelWarning,
         )
     elif not fit.converged:
