@@ -106,9 +106,10 @@ def _header(grid: Grid, top: int) -> tuple[list[Any], int]:
             break
         end += 1
     labels = [str(grid[top][position]).strip() for position in named]
-    while len(set(labels)) < len(labels) and first > max(top - _MOST_HEADER_ROWS, 0) and is_tier(grid[first - 1]):
+    repeats = len(set(labels)) < len(labels)
+    while repeats and first > max(top - _MOST_HEADER_ROWS, 0) and is_tier(grid[first - 1]):
         first -= 1
-    if end - first == 1:
+    if first == top and (end == top + 1 or not (spans or repeats)):  # any row beneath holds only units
         return [_label(cell) for cell in grid[top]], end
     return _joined_names(grid[first:end]), end
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geostarma.errors import DataError, counted, listing
+from geostarma.errors import DataError, DataWarning, counted, listing, warn
 from geostarma.io.grids import is_blank
 from geostarma.io.headers import plain_name
 from geostarma.io.tables import Table
-from geostarma.panel.dates import is_period
+from geostarma.panel.dates import is_period, without_note
 from geostarma.panel.ids import loose_id
 
 _PREFIXED = re.compile(r"(\D*?)[ _.-]*(\d.*)", re.DOTALL)
@@ -49,7 +49,7 @@ def period_column_records(table: Table, id: str, value: str | None) -> Records:
     ids = complete_column(table, id, "--id or --table-id")
     groups: dict[str, dict[int, str]] = defaultdict(dict)
     for position, header in enumerate(table.cells.columns):
-        text = str(header).strip()
+        text = without_note(str(header).strip())
         if plain_name(text) != plain_name(id) and (split := _split_header(text)):
             groups[split[0]][position] = split[1]
     groups = {prefix: group for prefix, group in groups.items() if len(group) > 2}
@@ -64,6 +64,7 @@ def period_column_records(table: Table, id: str, value: str | None) -> Records:
             )
         raise DataError(f"Choose the series in {table.name} with --value. Its period columns start: {listing(groups)}.")
     positions, labels = list(groups[prefix]), np.array(list(groups[prefix].values()), dtype=object)
+    _report_near_misses(table, prefix or "", positions)
     cells, locate = _block(table, positions)
     return Records(np.repeat(ids, len(labels)), np.tile(labels, len(ids)), cells, locate, value or prefix or "value")
 
@@ -105,6 +106,14 @@ def _split_header(text: str) -> tuple[str, str] | None:
     if parts and (parts[2].isdigit() or is_period(parts[2])):
         return plain_name(parts[1]), parts[2]
     return None
+
+
+def _report_near_misses(table: Table, prefix: str, positions: list[int]) -> None:
+    """A mistyped first or last period would leave no gap to be noticed by."""
+    starts_alike = re.compile(rf"{re.escape(prefix)}[ .-]*(19|20)\d\d")
+    others = [name for position, name in enumerate(table.cells.columns) if position not in positions]
+    if skipped := [name for name in others if starts_alike.match(plain_name(name))]:
+        warn(f"Skipped columns of {table.name} whose names are not quite periods: {listing(skipped)}.", DataWarning)
 
 
 def _block(table: Table, positions: list[int]) -> tuple[np.ndarray, Callable[[int], str]]:

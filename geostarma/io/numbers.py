@@ -32,11 +32,16 @@ _STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def parse_numbers(
-    cells: np.ndarray, locate: Callable[[int], str], decimal: str | None = None, delimiter: str | None = None
+    cells: np.ndarray,
+    locate: Callable[[int], str],
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    options: str = "--value",
 ) -> np.ndarray:
     """Turn a flat array of cells into floats, with NaN for empty and suppressed ones.
 
     ``locate`` names the place of a cell for messages, and ``delimiter`` is that of the file, if it is text.
+    ``options`` are those to check if a cell is no number.
     """
     if cells.dtype.kind in "fiub":
         return cells.astype(float)
@@ -59,7 +64,9 @@ def parse_numbers(
         first = int(np.argmax(codes == code))
         return f"{texts[first]!r} in {locate(int(entries[first]))}"
 
-    mark = _decimal_mark({code: tidied[code] for code in np.flatnonzero(~unknown).tolist()}, decimal, delimiter, show)
+    mark = _decimal_mark(
+        {code: tidied[code] for code in np.flatnonzero(~unknown).tolist()}, decimal, delimiter, show, options
+    )
     if markers := list(dict.fromkeys(texts[(unknown & np.array([bool(shape) for shape in tidied]))[codes]])):
         warn(f"Cells holding {listing(map(repr, markers), 5)} were read as missing, not as zero.", DataWarning)
     untidy = (np.array(tidied, dtype=object) != shapes)[codes]
@@ -79,7 +86,7 @@ def without_codes(cells: np.ndarray, missing: Any) -> np.ndarray:
 
     wanted = {key(code) for code in (missing if isinstance(missing, list | tuple | set) else [missing])}
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    return np.where(np.array([key(cell) in wanted for cell in distinct])[codes], None, cells)
+    return np.where(np.array([key(cell) in wanted for cell in distinct])[codes], np.nan, cells)
 
 
 def _translated(texts: np.ndarray, table: dict[int, Any]) -> list[str]:
@@ -95,7 +102,9 @@ def _tidy(cell: Any) -> str:
     return _UNITS.sub(r"\1", text.replace("\u2212", "-").lstrip("'"))
 
 
-def _decimal_mark(texts: dict[int, str], decimal: str | None, delimiter: str | None, show: Callable[[int], str]) -> str:
+def _decimal_mark(
+    texts: dict[int, str], decimal: str | None, delimiter: str | None, show: Callable[[int], str], options: str
+) -> str:
     marked = {code: text for code, text in texts.items() if not (text.isascii() and text.isdigit())}
     misfits = {
         mark: [code for code, text in marked.items() if not _STYLES[mark].fullmatch(text)] for mark in decimal or ".,"
@@ -104,7 +113,7 @@ def _decimal_mark(texts: dict[int, str], decimal: str | None, delimiter: str | N
     if not possible:
         raise DataError(
             f"Cannot read {show(min(misfits.values(), key=len)[0])} as a number like the others. "
-            "Correct it, name it with --missing if it marks an unknown value, or check --value and --decimal."
+            f"Correct it, empty it if it is unknown, or check {options} and --decimal."
         )
     doubtful = [code for code, text in marked.items() if "." in text or "," in text]
     if len(possible) == 1 or not doubtful:

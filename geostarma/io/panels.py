@@ -89,7 +89,7 @@ def read_panel(
     positions = match_ids(pd.Index(labels), areas.index, table.name, drop_unmatched, absent != "zero")[codes]
     entries = np.flatnonzero(positions >= 0)
     known = without_codes(records.cells[entries], missing)
-    values = parse_numbers(known, lambda n: records.locate(entries[n]), decimal, table.delimiter)
+    values = parse_numbers(known, lambda n: records.locate(entries[n]), decimal, table.delimiter, "--missing, --value")
     rows, periods = period_rows(records.times[entries], dayfirst, table.name, absent is not None, timezone)
     check_size(len(periods), len(areas))
 

@@ -104,7 +104,8 @@ def point_coordinates(
         if plain_name(x) == plain_name(y):
             raise DataError(f"--x and --y both name {x!r}. Give one column for each.")
         cells = np.column_stack([table.column(x, "--x").to_numpy(), table.column(y, "--y").to_numpy()]).ravel()
-        coordinates = parse_numbers(cells, lambda n: table.place(n // 2), decimal, table.delimiter).reshape(-1, 2)
+        numbers = parse_numbers(cells, lambda n: table.place(n // 2), decimal, table.delimiter, "--x, --y")
+        coordinates = numbers.reshape(-1, 2)
         named = _EASTWARD.fullmatch(plain_name(x))
         if crs is None and named and named[2] in _DEGREES and _mostly_within(coordinates, (360, 360)):
             crs = parse_crs("EPSG:4326")

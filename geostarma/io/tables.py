@@ -55,7 +55,7 @@ class Table:
 
     def numbers(self, name: Any, option: str, decimal: str | None = None) -> np.ndarray:
         """Give a column as floats, with NaN for empty and suppressed cells."""
-        return parse_numbers(self.column(name, option).to_numpy(), self.place, decimal, self.delimiter)
+        return parse_numbers(self.column(name, option).to_numpy(), self.place, decimal, self.delimiter, option)
 
 
 @contextmanager
@@ -154,7 +154,7 @@ def _visible_cells(sheet: Any) -> Grid:
 def _read_text(text: str, wanted: Sequence[str], name: str) -> tuple[Grid, str]:
     text = text.rstrip("\x1a\x00")
     if "\0" in text[:10_000]:
-        raise DataError(f"{name} is not a table that can be read. Unpack it, or save it as CSV or xlsx.")
+        raise DataError(f"{name} holds NUL bytes, so it is not a text table. Unpack it, or save it as CSV or xlsx.")
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)  # Excel's way of naming the delimiter
 
     def rows(delimiter: str, source: str, strict: bool) -> Any:

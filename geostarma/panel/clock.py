@@ -43,7 +43,7 @@ def split_clocks(texts: Sequence[str]) -> tuple[list[str], Clocks]:
             dates[row], times[row] = text[: found.start()], found[1] + found[2]
     codes, distinct = pd.factorize(np.array(times, dtype=object))
     minutes, offsets = np.array([_read_clock(time) for time in distinct]).reshape(-1, 2)[codes].T
-    for row in np.flatnonzero(np.isnan(minutes)):
+    for row in np.flatnonzero(np.isnan(minutes)).tolist():
         dates[row] = texts[row]
     return dates, Clocks(np.nan_to_num(minutes), offsets)
 

@@ -19,6 +19,10 @@ _DAYS = "monday tuesday wednesday thursday friday saturday sunday"
 _FILLERS = {"st", "nd", "rd", "th", "of", *(name[:size] for name in _DAYS.split() for size in range(3, 10))}
 _UNITS = {"": "month", "m": "month", "q": "quarter", "qtr": "quarter", "quarter": "quarter"}
 _UNITS |= {"w": "week", "wk": "week", "week": "week"}
+_NOTE = re.compile(
+    r"(?<=\d) ?(?:[*\u2020\u2021]+|\((?:[a-z]|prov\w*|prelim\w*)\.?\)|\[yr\d{4}\]|[pre])$", re.IGNORECASE
+)
+_PACKED_WEEK = re.compile(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])")
 _SERIAL_WITH_TIME = re.compile(r"(\d{5})[.,](\d+)")
 _TOKEN = re.compile(r"[0-9]+|[^\W0-9_]+")
 _YEARS = range(1000, 2501)
@@ -37,8 +41,11 @@ def parse_dates(labels: Any, dayfirst: bool | None = None, timezone: str | None 
     labels = np.asarray(labels, dtype=object)
     texts, clocks = split_clocks([_as_text(label) for label in labels])
     codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    distinct = [without_note(text) for text in distinct]
     if all(re.fullmatch(r"-?\d{1,15}", text) for text in distinct) and not _are_packed_dates(distinct):
-        return pd.Index([int(text) for text in texts])
+        if not all(_PACKED_WEEK.fullmatch(text) for text in distinct):
+            return pd.Index([int(text) for text in distinct])[codes]
+        distinct = [f"{text[:4]}w{text[4:]}" for text in distinct]  # most are past 12, so they are not months
     examples = labels[np.unique(codes, return_index=True)[1]]
     return clocks.on(_read_column(distinct, examples, dayfirst)[codes], timezone)
 
@@ -67,6 +74,11 @@ def _read_column(texts: Sequence[str], labels: Any, dayfirst: bool | None) -> pd
             "Check --day-first or --month-first, or write them as 2015-09-01."
         )
     return _most_regular(columns, labels)
+
+
+def without_note(label: str) -> str:
+    """Take a footnote's mark off a period, as in 2019* or 2019 (p)."""
+    return _NOTE.sub("", label)
 
 
 def is_period(label: Any) -> bool:

@@ -139,7 +139,7 @@ def _partial_periods(moments: pd.DatetimeIndex, periods: pd.PeriodIndex, span: t
     one_date_each = len(days) > 1 and days.to_period(periods.freq).is_unique
     lull = np.quantile(np.diff(days) / np.timedelta64(1, "D"), 0.99, method="higher") if len(days) > 1 else np.inf
     rate = len(moments) / ((days[-1] - days[0]).days + 1)
-    partial = {}
+    partial: dict[Any, str] = {}
     for period, stated, seen, verb in (
         (periods[0], span[0], days[0], "start"),
         (periods[-1], span[1], days[-1], "end"),

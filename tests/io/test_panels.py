@@ -131,6 +131,7 @@ def test_serial_numbers_and_separate_columns(read):
     [
         (["2015Q3", "2015-Q4", "Q1 2016"], "2015Q3"),
         (["2015-W52", "2015-W53", "2016-W01"], "2015-12-21/2015-12-27"),
+        (["201552", "201553", "201601"], "2015-12-21/2015-12-27"),
         (["1990", "2000", "2010"], "1990"),
         (["1", "2.0", "3"], "1"),
     ],
@@ -239,7 +240,8 @@ def test_a_header_of_several_rows(read):
 def test_names_above_the_header_and_units_below_it(read):
     rows = TABLE.assign(a=1, b=2, c=3).to_csv(index=False, header=False)
     check(read(",,Cases,,Arrests,\nid,month,Total,Rate,Total,Rate\n" + rows, value="Cases Total"))
-    check(read("id,month,n,a,b,c\n,,(persons),,,\n" + rows))
+    check(read("id,month,n,a,b,c\n,,persons,%,,\n" + rows))
+    check(read("id,month,n (persons),a,b,c\n" + rows))
 
 
 def test_months_under_their_years(read):
@@ -288,3 +290,12 @@ def test_a_mistyped_year_creates_no_periods(read, absent, typo):
 
 def test_files_joined_end_to_end(read):
     check(read(TABLE[:20].to_csv(index=False) + "\ufeff" + TABLE[20:].to_csv(index=False)))
+
+
+@pytest.mark.parametrize("last", ["2012*", "2012 (p)", "2012p", "2012 [YR2012]"])
+def test_a_footnote_mark_on_a_period(read, last):
+    wide = pd.DataFrame({"id": AREAS.index, "2009": 1, "2010": 2, "2011": 3, last: 4})
+    for panel in (read(wide, time=None), read(wide.melt("id", var_name="month", value_name="n"))):
+        assert panel.data["002"].to_dict() == {2009: 1, 2010: 2, 2011: 3, 2012: 4}
+    with pytest.warns(gs.DataWarning, match="not quite periods: 2012 forecast"):
+        assert len(read(wide.rename(columns={last: "2012 forecast"}), time=None).data) == 3
