@@ -58,7 +58,7 @@ def explore_kriged(result: Kriged, basemap: str | None, m: folium.Map | None) ->
         shapes["sites"] = Shapes(_discs(sites, geometry, 0.001), {})
         layers.append(layer(f"Measured {name}", "data", values, colors.VALUE_RAMP, "The values at the sites"))
         layers.append(Layer("Sites", "sites", color=colors.INK, weight=1.5))
-    return web_map(f"Kriged {name}", shapes, layers, basemap, **({} if m is None else {"m": m}))
+    return web_map(f"Kriged {name}", shapes, layers, basemap, m)
 
 
 def _squeeze(shapes: gpd.GeoSeries) -> float:

@@ -34,6 +34,7 @@ def test_a_grid_with_every_file(run):
     summary = json.loads(Path("out/summary.json").read_text())
     sample = json.loads((ROOT / "tests/samples/kriging_summary_v1.json").read_text())
     assert summary.keys() == sample.keys() and summary["format_version"] == sample["format_version"]
+    assert summary["model"].pop("kind") == sample["model"].pop("kind")
     assert summary["model"] == pytest.approx(sample["model"], rel=1e-4)
     assert summary["cross_validation"]["mse"] == pytest.approx(expected.cross_validate().mse)
 
