@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from libpysal.graph import Graph
+from scipy.sparse.csgraph import connected_components
 
 import geostarma as gs
 
@@ -76,3 +78,20 @@ def star_fit(areas, seed=0, **weight_options):
 def long_table(panel):
     table = panel.data.rename(index=str).rename_axis(index="month", columns="id").stack().rename("n").reset_index()
     return table[["id", "month", "n"]]
+
+
+def torus(side):
+    """A square lattice, and weights that join its opposite edges."""
+    areas = lattice(side, side)
+    ids, back = areas.index.to_numpy().reshape(side, side), side - 1
+    links = {
+        ids[i, j]: [ids[i - 1, j], ids[i - back, j], ids[i, j - 1], ids[i, j - back]] for i, j in np.ndindex(ids.shape)
+    }
+    return areas, gs.spatial_weights(areas, Graph.from_dicts(links))
+
+
+def is_contiguous(fit, labels):
+    labels = pd.factorize(np.asarray(labels))[0]
+    return (
+        connected_components(fit.model.weights.adjacency.toarray() * (labels[:, None] == labels))[0] == labels.max() + 1
+    )

@@ -52,9 +52,9 @@ def layers(zoning: Zoning) -> dict[str, gpd.GeoDataFrame]:
 
 def write_package(zoning: Zoning, layers: dict[str, gpd.GeoDataFrame], path: Path) -> None:
     """Write the layers as a GeoPackage that QGIS opens in the maps' colours."""
-    from geostarma.viz.colors import INK, distinct_fills
+    from geostarma.viz.colors import INK, region_fills
 
-    fills = dict(zip(zoning.names, distinct_fills(zoning.aggregation.shared_edges), strict=True))
+    fills = dict(zip(zoning.names, region_fills(zoning), strict=True))
     writers.write_geopackage(layers, path)
     styles.add(
         path,

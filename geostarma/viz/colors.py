@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from geostarma.weights.graphs import Matrix
+
+if TYPE_CHECKING:
+    from geostarma.zones.zoning import Zoning
 
 # From Paul Tol's "light" scheme, which is safe for colour-blind readers.
 DISTINCT = ("#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#44bb99", "#bbcc33")
@@ -20,16 +25,35 @@ LOSS_RAMP = "OrRd"
 LINES = ("#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377")  # Paul Tol's "bright" scheme
 
 
-def distinct_fills(links: Matrix) -> list[str]:
-    """Colour the nodes of a graph so that neighbours differ, using the colours evenly."""
+def _colour_numbers(links: Matrix, preferred: np.ndarray | None = None) -> np.ndarray:
     chosen, uses = np.full(links.shape[0], -1), [0] * len(DISTINCT)
     for node in np.argsort(-np.diff(links.indptr), kind="stable"):
-        taken = set(chosen[links.indices[links.indptr[node] : links.indptr[node + 1]]])
-        if taken >= set(range(len(uses))):
+        beside = links.indices[links.indptr[node] : links.indptr[node + 1]]
+        if (taken := set(chosen[beside])) >= set(range(len(uses))):
             uses.append(0)
-        chosen[node] = min((color for color in range(len(uses)) if color not in taken), key=uses.__getitem__)
+        own, others = (-1, []) if preferred is None else (preferred[node], preferred[beside])
+        free = [(color != own, color in others, uses[color], color) for color in range(len(uses)) if color not in taken]
+        chosen[node] = min(free)[-1]
         uses[chosen[node]] += 1
-    spare = [to_hex(color) for color in colormaps["turbo"](np.linspace(0.1, 0.9, len(uses) - len(DISTINCT)))]
+    return chosen
+
+
+def region_fills(zoning: Zoning) -> list[str]:
+    """Colour a zoning's regions. Where it can, one that has a current region's name keeps that region's colour."""
+    preferred = None
+    if zoning.current is not None:
+        codes, names = pd.factorize(zoning.current, sort=True)
+        today = _colour_numbers(replace(zoning.aggregation, codes=codes).shared_edges)
+        preferred = np.r_[today, -1][names.get_indexer(zoning.names)]
+    return distinct_fills(zoning.aggregation.shared_edges, preferred)
+
+
+def distinct_fills(links: Matrix, preferred: np.ndarray | None = None) -> list[str]:
+    """Colour the nodes of a graph so that neighbours differ, using the colours evenly."""
+    chosen = _colour_numbers(links, preferred)
+    spare = [
+        to_hex(color) for color in colormaps["turbo"](np.linspace(0.1, 0.9, max(chosen.max() + 1 - len(DISTINCT), 0)))
+    ]
     return [(*DISTINCT, *spare)[color] for color in chosen]
 
 

@@ -37,7 +37,7 @@ def plot_zoning(zoning: Zoning, ax: Axes | None, column: str | None, labels: boo
     require_choice("column", column, [None, *regions.columns.drop("geometry")], ZoningError)
     ax = axes_or_new(ax)
     if column is None:
-        draw_polygons(ax, regions.geometry, colors.distinct_fills(zoning.aggregation.shared_edges), "none", 0)
+        draw_polygons(ax, regions.geometry, colors.region_fills(zoning), "none", 0)
     else:
         ramp = colors.LOSS_RAMP if "loss" in column else colors.VALUE_RAMP
         draw_choropleth(ax, regions.geometry, regions[column].to_numpy(float), ramp, column)

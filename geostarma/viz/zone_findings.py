@@ -69,7 +69,7 @@ class Findings:
         lines = [] if self.proposed else [self._tested(number) for number in range(len(self.zonings))]
         if new := self.proposed:
             lines += [" ".join(cautions)] if (cautions := self._cautions(new)) else []
-        lines += [each.verdict for each in self.holdouts]
+        lines += [each.verdict for each in self.holdouts[-1 if new else 0 :]]
         if new and len(self.holdouts) == 2:
             test = self.holdouts[1].versus(self.holdouts[0])
             side = "better" if test.statistic < 1 else "worse"
@@ -87,7 +87,7 @@ class Findings:
         return lines
 
     def _cautions(self, new: Zoning) -> list[str]:
-        lines, old = [_interval(new, "the new regions")], self.zonings[0]
+        lines, old = [_interval(new, "the new regions' loss")], self.zonings[0]
         if new.loss < old.loss and new.fitted_risev > old.fitted_risev:
             lines.append(
                 f"If the regional model is refitted to the regions' own figures, '{old.title}' comes out ahead."
@@ -100,7 +100,10 @@ class Findings:
         zoning = self.zonings[number]
         pvalue = zoning.poolability().pvalue
         result = "finds that forecasts do suffer" if pvalue < 0.05 else "finds no loss beyond chance"
-        parts = [f"For '{zoning.title}', the poolability test {result} (p = {pvalue:.2g}).", _interval(zoning, "it")]
+        parts = [
+            f"For '{zoning.title}', the poolability test {result} (p = {pvalue:.2g}).",
+            _interval(zoning, "its loss"),
+        ]
         if self.randoms:
             random = self.randoms[number]
             parts.append(f"{random.share_better:.1%} of {len(random.table):,} random zonings like it lose less.")
@@ -129,7 +132,5 @@ def _interval(zoning: Zoning, name: str) -> str:
     if zoning.fit.filtered.series.size * len(zoning.fit.polynomial.terms) <= _MOST_INTERVAL_WORK:
         with suppress(ZoningError):  # too many coefficients
             lower, upper = zoning.risev_interval(draws=_INTERVAL_DRAWS)
-            return (
-                f"With 95% confidence, the loss for {name} lies between {percent(lower - 1)} and {percent(upper - 1)}."
-            )
+            return f"With 95% confidence, {name} lies between {percent(lower - 1)} and {percent(upper - 1)}."
     return ""

@@ -88,4 +88,4 @@ def _region_layer(key: str, zoning: Zoning, outlines: tuple[int, ...]) -> Layer:
         f"{counted(zoning.cut_edges, 'cut edge')}. Colours only tell neighbours apart."
     )
     name = zoning.title.capitalize() if "seed" in zoning.settings else zoning.title
-    return Layer(name, key, colors.distinct_fills(zoning.aggregation.shared_edges), note=note, outlines=outlines)
+    return Layer(name, key, colors.region_fills(zoning), note=note, outlines=outlines)

@@ -107,6 +107,15 @@ class Constraints:
                 ties = [f"{self.named(a, b)} are {why}" for a, b, why in joined if groups[a] == groups[one]]
                 cause = "; ".join(ties[:6]) or "there is only one region"
                 raise ZoningError(f"{self.named(one, other)} are {reason}, but {cause}. Drop one of these constraints.")
+        rivals: list[int] = []  # areas that must all be in different regions
+        separated = {(groups[one], groups[other]) for *ends_, _ in parted for one, other in (ends_, ends_[::-1])}
+        for area in dict.fromkeys(area for *ends_, _ in parted for area in ends_):
+            rivals += [area] * all((groups[area], groups[other]) in separated for other in rivals)
+        if len(rivals) > regions:
+            raise ZoningError(
+                f"{listing(self.ids[rivals])} must all be apart, which {counted(regions, 'region')} cannot do. "
+                "Drop a constraint, or ask for more regions."
+            )
         sizes = np.bincount(groups)
         if count < regions or sizes.max() > (max_size or np.inf):
             limit = f"{regions} regions are wanted" if count < regions else f"max_size is {max_size}"

@@ -1,6 +1,7 @@
 import json
 import shlex
 from pathlib import Path
+from xml.etree import ElementTree
 
 import geopandas as gpd
 import pandas as pd
@@ -25,7 +26,7 @@ def test_the_files_agree_with_each_other_and_with_python(run):
     areas = gs.read_areas("beats.shp", id="id")
     panel = gs.read_panel("counts.csv", areas, time="month", value="n")
     fit = gs.STARMA(panel, gs.spatial_weights(areas), transform="sqrt").fit()
-    best = gs.optimize_zones(fit, 4, seed=3, effort=0.05)
+    best = gs.optimize_zones(fit, 4, current="district", seed=3, effort=0.05)
     assert (summary()["risev"], summary()["params"], summary()["seed"]) == (best.risev, fit.params.to_dict(), 3)
     assert summary()["compared"]["risev"] == gs.evaluate_zones(fit, "district").risev
 
@@ -105,6 +106,51 @@ def test_earlier_results_need_leave_and_inputs_are_never_replaced(run):
     run(f"{ZONES} --overwrite --regions 3")
     assert summary()["regions"] == 3
     assert "one of the inputs" in run(ZONES.replace("beats.shp", "out/areas.shp") + " --overwrite", status=2).stderr
+
+
+def test_constraints_and_moves(run):
+    run(f"{ZONES.replace(' --regions 4', '')} --compare district --max-moves 3 --lock 001,016 --together 002,003")
+    table = pd.read_csv("out/assignments.csv", dtype=str).set_index("id")["region"]
+    moves = pd.read_csv("out/moves.csv", dtype=str).set_index("id")
+    changed = table[table != list("aabbaabbccddccdd")]
+    assert moves["to"].to_dict() == changed.to_dict() and 1 <= summary()["moved_areas"] == len(moves) <= 3
+    assert (table["001"], table["016"], table["002"]) == ("a", "d", table["003"])
+    assert "001 and 002 are kept apart" in run(f"{ZONES} --together 001,002 --apart 001,002 --out b", status=2).stderr
+
+
+def test_held_out_periods_reach_neither_the_model_nor_the_search(run):
+    command = f"{ZONES.replace(' --ar 1', '')} --compare district --balance workload --holdout 12"
+    assert "the noise" in run(command).stdout
+    table = pd.read_csv("counts.csv", dtype=str)
+    table.loc[table["month"] >= "2015-09", "n"] = table["n"][::-1].to_numpy()[: 12 * 16]
+    table.to_csv("counts.csv", index=False)
+    run(f"{command} --out other")
+    assert (summary()["params"], summary()["risev"]) == (summary("other")["params"], summary("other")["risev"])
+    assert summary()["holdout"]["periods"] == 12 and summary()["holdout"] != summary("other")["holdout"]
+    assert "12 held-out periods" in Path("out/report.html").read_text("utf-8")
+
+
+def test_evaluate_takes_columns_and_tables(run):
+    run(f"{ZONES} --out new")
+    command = "evaluate beats.shp counts.csv --id id --time month --value n --ar 1 --random 20"
+    assert "poolability" in run(f"{command} --zones district --zones new/assignments.csv").stdout
+    table = pd.read_csv("out/comparison.csv", index_col="zoning")
+    assert table.loc["assignments", "risev"] == pytest.approx(summary("new")["risev"], abs=1e-12)
+    assert pd.read_csv("out/regions.csv")["zoning"].value_counts().to_dict() == {"district": 4, "assignments": 4}
+
+    pd.read_csv("new/assignments.csv", dtype=str)[1:].to_csv("short.csv", index=False)
+    assert "001" in run(f"{command} --zones short.csv --overwrite", status=2).stderr
+    pd.DataFrame({"id": range(1, 17), "region": list("abba") * 4}).to_csv("split.csv", index=False)
+    assert "not contiguous: a" in run(f"{command} --zones split.csv --holdout 6 --overwrite").stderr
+
+
+def test_the_geopackage_carries_a_style_for_each_layer(run):
+    run(ZONES)
+    styles = gpd.read_file("out/zones.gpkg", layer="layer_styles").set_index("f_table_name")
+    assert list(styles.index) == ["regions", "areas"] and styles["useAsDefault"].all()
+    style = ElementTree.fromstring(styles.loc["regions", "styleQML"])
+    assert [each.get("value") for each in style.iter("category")] == ["1", "2", "3", "4"]
+    assert len({each.get("value") for each in style.iter("Option") if each.get("name") == "color"}) == 4
 
 
 def test_demo(run):

@@ -1,11 +1,17 @@
+from pathlib import Path
+
+import folium
 import numpy as np
 import pytest
+import shapely
 from matplotlib.figure import Figure
 from scipy import sparse
+from xstatic.pkg import leaflet
 
 import geostarma as gs
 from geostarma.viz.colors import Classes, distinct_fills
 from geostarma.viz.figures import png_bytes
+from geostarma.viz.webmap import simplified
 from geostarma.viz.zone_findings import Findings
 from geostarma.viz.zone_report import zoning_report
 from tests.helpers import irregular, lattice, star_fit, star_panel
@@ -59,6 +65,49 @@ def test_users_text_stays_text(tmp_path, open_page, crs):
     text = open_page(tmp_path / "report.html").inner_text("body")
     assert all(name in text for name in HOSTILE)
     assert png_bytes(zoning.plot().figure).startswith(b"\x89PNG")
+
+
+def test_layers_are_added_to_a_users_own_map(tmp_path, open_page):
+    fit = star_fit(lattice(2, 3, half=list("aabaab"), row=list("xxxyyy")))
+    chart = gs.evaluate_zones(fit, "half").explore()
+    assert gs.evaluate_zones(fit, "row").explore(m=chart) is chart
+    chart.save(tmp_path / "map.html")
+    assert open_page(tmp_path / "map.html").locator(".gs-fill").count() == 4
+
+    # A plain folium map fetches Leaflet itself; here it is served from the copy that we ship.
+    own = folium.Map([39.7, -75], zoom_start=12, tiles=None)
+    own.default_js, own.default_css = [("leaflet", Path(leaflet.BASE_DIR, "leaflet.js").as_uri())], []
+    gs.evaluate_zones(fit, "half").explore(m=own).save(tmp_path / "own.html")
+    page = open_page(tmp_path / "own.html")
+    assert page.locator(".gs-fill").count() == 2 and page.evaluate(f"{own.get_name()}.getZoom()") == 12
+    with pytest.raises(gs.OutputError, match="folium"):
+        gs.evaluate_zones(fit, "half").explore(m="map")
+
+
+def test_simplified_borders_open_no_gaps():
+    dense = shapely.segmentize(lattice(3, 3).geometry.to_numpy(), 0.25)
+    wavy = shapely.transform(dense, lambda xy: np.round(xy, 2) + 20 * np.sin(np.round(xy[:, ::-1], 2) / 50))
+    thin = simplified(wavy)
+    assert shapely.get_num_coordinates(thin).sum() < shapely.get_num_coordinates(wavy).sum() / 10
+    whole = shapely.union_all(thin)
+    assert whole.geom_type == "Polygon" and not whole.interiors
+    assert whole.area == pytest.approx(shapely.area(thin).sum(), rel=1e-12)
+
+
+def test_the_report_fits_a_phone_and_lists_the_moves(tmp_path, open_page):
+    fit = star_fit(lattice(4, 4, district=list("aaaaaaaabbccddcc")))
+    best = gs.optimize_zones(fit, current="district", max_moves=2, effort=0.05)
+    best.report(tmp_path / "report.html", compare=gs.evaluate_zones(fit, "district"))
+    page = open_page(tmp_path / "report.html")
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert len(best.moves) and all(area in page.inner_text(".moves") for area in best.moves.index)
+    assert page.locator(".maps img").count() == 2 and "95% confidence" in page.inner_text(".findings")
+
+    best.explore().save(tmp_path / "map.html")
+    page = open_page(tmp_path / "map.html")
+    page.get_by_text("Areas that move", exact=True).click()
+    assert page.locator('.gs-fill[fill="#ee8866"]').count() == len(best.moves)
 
 
 def test_a_basemap_is_optional():

@@ -6,19 +6,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from libpysal.graph import Graph
-from scipy.sparse.csgraph import connected_components
 
 import geostarma as gs
 from tests import dense
-from tests.helpers import as_areas, cell, irregular, lattice, quiet, star_fit, star_panel
+from tests.helpers import as_areas, cell, irregular, is_contiguous, lattice, quiet, star_fit, star_panel, torus
 
 QUICK = {"effort": 0.05, "starts": 2}
 FIT = star_fit(irregular(30))
-
-
-def is_contiguous(fit, labels):
-    links = fit.model.weights.adjacency.toarray() * (labels[:, None] == labels)
-    return connected_components(links)[0] == len(set(labels))
 
 
 def sizes(zoning):
@@ -73,10 +67,8 @@ def test_no_single_move_improves_the_result(method, kind, orders):
 
 
 def test_a_planted_poolable_zoning_is_found():
-    areas = lattice(6, 6)
-    ids = areas.index.to_numpy().reshape(6, 6)
-    torus = {ids[i, j]: [ids[i - 1, j], ids[i - 5, j], ids[i, j - 1], ids[i, j - 5]] for i, j in np.ndindex(6, 6)}
-    fit = gs.STARMA(star_panel(areas), Graph.from_dicts(torus)).fit()
+    areas, weights = torus(6)
+    fit = gs.STARMA(star_panel(areas), weights).fit()
     assert gs.optimize_zones(fit, 6, compactness=0).loss < 1e-20  # six rings
 
 
