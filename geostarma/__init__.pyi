@@ -48,5 +48,8 @@ from .zones.optimize import optimize_zones as optimize_zones
 from .zones.sweeps import sweep_zones as sweep_zones
 from .zones.sweeps import tradeoff_zones as tradeoff_zones
 from .zones.zoning import Zoning as Zoning
+from .models.bilinear.polynomial import DivergenceError as DivergenceError
+from .models.bilinear.process import BilinearProcess as BilinearProcess
+from .panel.standardisation import SMR as SMR
 
 __version__: str

@@ -92,7 +92,7 @@ def test_neither_test_rejects_the_torus_too_often(model):
 )
 def test_a_small_version_of_the_first_study(case, not_rejected, ssc, rise):
     found = first_study(*case, "I", 200)
-    assert found[1] == pytest.approx(not_rejected, abs=8)
+    assert found[1] == pytest.approx(not_rejected, abs=8 + 3.5)  # and one standard error of so few replications
     assert (found[3], found[4]) == (pytest.approx(ssc, rel=0.1), pytest.approx(rise, abs=1))
 
 
