@@ -10,9 +10,9 @@ import resource
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.util import find_spec
+from multiprocessing import TimeoutError as TooSlow
 from multiprocessing import get_context
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ import numpy as np
 
 NUGGET, PSILL, RANGE = 0.1, 0.9, 15.0
 EDGES = np.linspace(0, 40, 16)
+PATIENCE = 120  # seconds for one run
 Work = Callable[[], Any]
 
 
@@ -61,13 +62,13 @@ def pykrige_kriging(backend: str, problem: Problem) -> Work:
     )
 
 
-def gstools_kriging(variance: bool, problem: Problem) -> Work:
+def gstools_kriging(problem: Problem) -> Work:
     import gstools
 
     model = gstools.Spherical(dim=2, nugget=NUGGET, var=PSILL, len_scale=RANGE)
     options = {"exact": True, "pseudo_inv": False}  # the plain inverse is its fastest
     system = partial(gstools.krige.Ordinary, model, problem.xy.T, problem.values, **options)
-    return lambda: np.atleast_2d(system()(problem.targets.T, return_var=variance))
+    return lambda: system()(problem.targets.T)
 
 
 def our_variogram(estimator: str, problem: Problem) -> Work:
@@ -94,13 +95,13 @@ CASES: dict[str, tuple[tuple[int, int, int | None], Any, dict[str, Any]]] = {
     "kriging, 2,000 sites to 10,000 targets": (
         (2000, 10_000, None),
         our_kriging,
-        {"pykrige": partial(pykrige_kriging, "vectorized"), "gstools, no variances": partial(gstools_kriging, False)},
+        {"pykrige": partial(pykrige_kriging, "vectorized"), "gstools": gstools_kriging},
     ),
-    # GSTools' variances would take many minutes for 10,000 targets.
+    # Few enough targets for GSTools to finish, so that its answers can be compared.
     "kriging, 2,000 sites to 200 targets": (
         (2000, 200, None),
         our_kriging,
-        {"gstools": partial(gstools_kriging, True)},
+        {"gstools": gstools_kriging},
     ),
     "kriging, 5,000 sites to 10,000 targets, 32 neighbours": (
         (5000, 10_000, 32),
@@ -137,18 +138,22 @@ def main() -> None:
         if "".join(sys.argv[1:2]) not in title:
             continue
         print(
-            f"\n{title}\n{'':22}{'wall s':>8}{'CPU s':>8}{'CPU ratio':>11}{'peak MB':>9}{'mean answer':>16}  differs by"
+            f"\n{title}\n{'':12}{'wall s':>8}{'CPU s':>8}{'CPU ratio':>11}{'peak MB':>9}{'mean answer':>16}  differs by"
         )
         first = None
         for name, prepare in {"geostarma": ours, **peers}.items():
-            if not find_spec(name.partition(",")[0]):
-                print(f"{name:22}not installed")
+            if not find_spec(name):
+                print(f"{name:12}not installed")
                 continue
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                wall, cpu, peak, answer = pool.submit(measure, prepare, size).result()
+            try:
+                with get_context("spawn").Pool(1) as pool:
+                    wall, cpu, peak, answer = pool.apply_async(measure, (prepare, size)).get(PATIENCE)
+            except TooSlow:
+                print(f"{name:12}stopped after {PATIENCE} s", flush=True)
+                continue
             first = first or (cpu, answer)
             figures = f"{wall:8.2f}{cpu:8.2f}{cpu / first[0]:11.1f}{peak:9.0f}{np.atleast_2d(answer)[0].mean():16.10f}"
-            print(f"{name:22}{figures}  {np.abs(answer - first[1][: len(answer)]).max():.1e}", flush=True)
+            print(f"{name:12}{figures}  {np.abs(answer - first[1]).max():.1e}", flush=True)
 
 
 if __name__ == "__main__":

@@ -63,7 +63,10 @@ def clipped_grid(shapes: gpd.GeoSeries, frame: Frame, cell_size: float | None) -
     strips = [_clipped_row(grid, row) for row in range(grid.shape[0])]
     row = np.repeat(np.arange(len(strips)), [len(columns) for columns, _ in strips])
     column, cells = map(np.concatenate, zip(*strips, strict=True))
-    x, y = grid.centres(row, column).T
+    xy = grid.centres(row, column)
+    outside = ~shapely.intersects_xy(cells, *xy.T)  # such a cell is kriged at a place that it does hold
+    xy[outside] = shapely.get_coordinates(shapely.point_on_surface(cells[outside]))
+    x, y = xy.T
     layer = gpd.GeoDataFrame({"row": row, "column": column, "x": x, "y": y}, geometry=cells, crs=shapes.crs)
     return grid, layer.rename_axis("cell")
 

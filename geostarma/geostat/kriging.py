@@ -135,7 +135,7 @@ def warn_if_remote(sites: Sites, model: VariogramModel, targets: np.ndarray | Bl
     places = targets.nodes if isinstance(targets, Blocks) else targets
     low, high = sites.xyz.min(axis=0), sites.xyz.max(axis=0)
     gap = np.linalg.norm(places - np.clip(places, low, high), axis=1).min()
-    if gap > max(model.effective_range, sites.extent):
+    if gap > max(model.effective_range, 3 * sites.extent):
         warn(
             f"Every target is at least {gap:,.6g} from the sites, beyond the variogram's range, so the predictions are "
             "little but the mean. Check the CRS of both, and the order of x and y.",

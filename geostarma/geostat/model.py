@@ -34,6 +34,10 @@ def rise(kind: str, lag: np.ndarray) -> np.ndarray:
     return -np.expm1(-(lag**2) if kind == "gaussian" else -lag)
 
 
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= value < 1e12 else f"{value:.4g}"
+
+
 @dataclass(frozen=True)
 class VariogramModel:
     """A variogram model. Call it with distances for their semivariance.
@@ -131,10 +135,11 @@ class VariogramModel:
         return plot_variogram(self.empirical, [self], ax)
 
     def __str__(self) -> str:
-        return f"{self.kind}, nugget {self.nugget:.4g}, partial sill {self.psill:.4g}, range {self.range:.5g}"
+        nugget, psill, reach = map(_figure, (self.nugget, self.psill, self.range))
+        return f"{self.kind}, nugget {nugget}, partial sill {psill}, range {reach}"
 
     def _repr_html_(self) -> str:
         names = {"Nugget": "nugget", "Partial sill": "psill", "Range": "range", "Effective range": "effective_range"}
-        facts = {label: f"{getattr(self, name):.5g}" for label, name in names.items()}
+        facts = {label: _figure(getattr(self, name)) for label, name in names.items()}
         of = f" of {self.empirical.label}" if self.empirical else ""
         return facts_html(f"{self.kind.capitalize()} variogram{of}", facts)

@@ -69,8 +69,8 @@ class Power:
 
     def moments(self, centre: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the mean and variance, in the data's units, of a normal variable on the model's scale."""
-        if self.power < 0:  # the exact moments are infinite
-            return self.expansion(centre, variance, variance, centre)
+        if self.power < 0:  # the exact moments are infinite, and the series blows up within a deviation of 0
+            return self.expansion(centre, variance, variance, np.maximum(centre, np.sqrt(variance)))
         if not self.power:
             with np.errstate(over="ignore"):
                 mean = np.exp(centre + variance / 2)

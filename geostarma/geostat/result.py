@@ -61,8 +61,8 @@ class Kriged(gpd.GeoDataFrame):
     @property
     def _grid(self) -> Grid | None:
         """The grid, while the rows are still its cells."""
-        intact = self.kriging and self.crs == self.kriging.crs and {"row", "column"} <= set(self.columns)
-        return self._settings.grid if intact else None
+        cells = self.index.name == "cell" and {"row", "column"} <= set(self.columns)
+        return self.kriging.grid if cells and self.kriging and self.crs == self.kriging.crs else None
 
     @property
     def model(self) -> VariogramModel:

@@ -72,7 +72,7 @@ class CrossValidation:
         """Write the table as .csv, .shp, .gpkg or .geojson."""
         from geostarma.io.kriged import write_table
 
-        write_table(self.table.rename_axis(self.table.index.name or "site"), path, overwrite)
+        write_table(self.table.rename_axis([name or "site" for name in self.table.index.names]), path, overwrite)
 
     def _parts(self) -> tuple[str, dict[str, Any]]:
         return f"Leave-one-out kriging of {self.name}", {

@@ -73,7 +73,10 @@ def _discs(points: gpd.GeoSeries, beside: gpd.GeoSeries, share: float) -> gpd.Ge
     extents = (np.ptp(each.total_bounds.reshape(2, 2), axis=0) @ [squeeze, 1] / 2 for each in (beside, points))
     radius = share * (next(filter(None, extents), 0.01))
     ring = radius * np.column_stack([np.cos(angles) / squeeze, np.sin(angles)])
-    return gpd.GeoSeries(shapely.polygons(shapely.get_coordinates(points.to_numpy())[:, None] + ring), crs=points.crs)
+    corners = shapely.get_coordinates(points.to_numpy())[:, None] + ring
+    if points.crs is not None and points.crs.is_geographic:
+        corners[..., 1] = np.clip(corners[..., 1], -90, 90)
+    return gpd.GeoSeries(shapely.polygons(corners), crs=points.crs)
 
 
 def _coarsened(result: Kriged, table: pd.DataFrame) -> tuple[pd.DataFrame, gpd.GeoSeries]:

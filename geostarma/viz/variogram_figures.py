@@ -48,6 +48,8 @@ def plot_variogram(
     else:
         ax.set_ylim(0, 1.08 * ax.dataLim.y1 or 1)
     ax.set(title=title, xlabel=f"distance ({unit or 'map units'})", ylabel=quantity, xlim=(0, reach))
+    ax.xaxis.set_major_formatter("{x:,.10g}")
+    ax.locator_params("x", nbins=6)
     ax.legend(frameon=False, fontsize=9, loc="best")
     return ax
 

@@ -114,7 +114,9 @@ def test_a_grid_tiles_its_polygons_and_is_kriged_at_its_centres():
     assert set(result.geom_type) <= {"Polygon", "MultiPolygon"} and result.area.max() == pytest.approx(250**2)
     assert result.area.sum() == pytest.approx(ODD.area.sum())
     assert (result.union_all() ^ ODD.union_all()).area < 1
-    assert (result.distance(as_points(result[["x", "y"]])) < 180).all()
+    assert result.intersects(as_points(result[["x", "y"]])).all()
+    whole = result[result.area > 249.9**2]
+    assert_allclose(whole[["x", "y"]], xy_of(whole.centroid), atol=0.1, rtol=0)
     assert_allclose(result[BOTH], gs.krige(POINTS, "z", as_points(result[["x", "y"]]), MODEL)[BOTH])
 
 

@@ -44,6 +44,11 @@ def test_geopandas_arguments_still_work(tmp_path):
         result.plot("uncertain")
 
 
+def test_layers_can_join_another_map():
+    mine = folium.Map(tiles=None)
+    assert kriged("blocks").explore(m=mine) is mine and "Uncertainty" in mine.get_root().render()
+
+
 def test_figures_draw_their_numbers():
     found = gs.variogram(POINTS, NAME, transform="log")
     model, report = found.fit(), gs.invariance_report(POINTS, NAME, "spherical", lambdas=[0], shifts=[20])
@@ -96,8 +101,9 @@ def test_files_keep_ids_and_values(tmp_path, suffix):
 def test_a_grid_is_a_geotiff(tmp_path):
     result, path = kriged("grid"), tmp_path / "grid.tif"
     result.to_crs(4326).to_file(tmp_path / "moved.gpkg")
-    with pytest.raises(gs.OutputError, match="Only a grid"):
-        result.to_crs(4326).to_file(path)
+    for changed in (result.to_crs(4326), result.dissolve(result["row"] > 3)):
+        with pytest.raises(gs.OutputError, match="Only a grid"):
+            changed.to_file(path)
     local = "+proj=tmerc +lon_0=-75.1 +x_0=500000 +datum=WGS84"
     kriged("grid", POINTS.to_crs(local)).to_file(path)
     assert "Transverse_Mercator" in (tmp_path / "grid.tif.aux.xml").read_text()
