@@ -6,6 +6,8 @@ import shlex
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
+import pandas as pd
 import pytest
 
 from tests.helpers import lattice, long_table, star_panel
@@ -23,6 +25,10 @@ FILES = f"areas.gpkg values.csv --id {shlex.quote(ID)} --time month --value {shl
 COMMANDS = {
     "zones": f"{FILES} --ar 1 --regions 2 --starts 1 --effort 0.1 --compare {shlex.quote(DISTRICT)}",
     "forecast": f"{FILES} --ar 1 --horizon 2 --zones {shlex.quote(DISTRICT)}",
+    "evaluate": f"{FILES} --ar 1 --random 0 --zones {shlex.quote(DISTRICT)}",
+    "smr": f"{FILES.replace('--value', '--cases')} --no-fit --zones {shlex.quote(DISTRICT)}",
+    "krige": f"sites.csv areas.gpkg --id {shlex.quote(ID)} --value {shlex.quote(VALUE)}"
+    " --psill 1 --range 2000 --crs EPSG:32618",
 }
 
 
@@ -38,9 +44,12 @@ def shown_text(page):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_pages_and_tables(run, open_page, command):
-    areas = lattice(2, 3, **{DISTRICT: NAMES[:3] * 2}).set_axis(NAMES).rename_axis(ID)
+    areas = lattice(2, 3, **{DISTRICT: [NAMES[0], "=1+1", NAMES[-1]] * 2}).set_axis(NAMES).rename_axis(ID)
     areas.to_file("areas.gpkg")
-    long_table(star_panel(areas)).set_axis([ID, "month", VALUE], axis=1).to_csv("values.csv", index=False)
+    table = long_table(star_panel(areas)).round().set_axis([ID, "month", VALUE], axis=1)
+    table.assign(population=1000).to_csv("values.csv", index=False)
+    sites = np.random.default_rng(0).uniform((500_000, 4_398_000, 0), (503_000, 4_400_000, 1), (30, 3))
+    pd.DataFrame(sites, columns=["x", "y", VALUE]).to_csv("sites.csv", index=False)
     run(f"{command} {COMMANDS[command]}")
 
     pages = {path.name: shown_text(open_page(path.absolute())) for path in Path("out").glob("*.html")}
@@ -54,4 +63,5 @@ def test_pages_and_tables(run, open_page, command):
     }
     assert {"'=1+1", NAMES[0], NAMES[-1]} <= cells
     assert not [cell for cell in cells if re.match(r"\s*[=@+]", cell)]
-    assert any(set(NAMES) <= set(gpd.read_file(path).iloc[:, 0]) for path in Path("out").glob("*.shp"))
+    layers = [gpd.read_file(path) for path in Path("out").glob("*.shp")]
+    assert command == "evaluate" or any(set(NAMES) <= set(layer.iloc[:, 0]) for layer in layers)
