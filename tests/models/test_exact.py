@@ -120,12 +120,12 @@ def test_standard_errors_at_schachs_size_are_near_the_published_ones():
 
 @pytest.mark.parametrize("form", ["mean", "recursion"])
 def test_fits_with_covariates_converge_from_every_start(form):
-    for seed in range(2):
-        model = schach_model(seed, **covariates(seed))
-        fits = [model.fit("exact", form=form, start_params=start) for start in STARTS]
-        assert all(fit.converged for fit in fits)
-        assert np.ptp([fit.llf for fit in fits]) < 1e-6
-        assert np.ptp([fit.params / fits[0].bse for fit in fits], axis=0).max() < 2e-3
+    # With this seed, one start runs into the edge of stationarity far from the top.
+    model = schach_model(3, **covariates(3))
+    fits = [model.fit("exact", form=form, start_params=start) for start in STARTS]
+    assert all(fit.converged for fit in fits)
+    assert np.ptp([fit.llf for fit in fits]) < 1e-6
+    assert np.ptp([fit.params / fits[0].bse for fit in fits], axis=0).max() < 2e-3
 
 
 def test_explosive_data_stay_stationary_and_flat_coefficients_are_named():

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _TOLERANCE = 1e-9  # twice the log likelihood that is left to gain, for each coefficient
 _ROUNDING = 1e-5  # where no step helps and less than this is left, rounding hides it
+_JAMMED = 0.01  # the share of a step below which the edge is in the way
 _EDGE = 0.9999
 
 
@@ -67,7 +68,11 @@ def maximise(point: Profile, max_iterations: int) -> tuple[Profile, bool]:
             if gradient @ covariance @ gradient <= _ROUNDING * size:
                 return point, True
             continue
-        if (trial := _ascend(point, step, gain)) is None:
+        trial, share = _ascend(point, step, gain)
+        if share < _JAMMED and (leap := _leap(point)).llf > (trial or point).llf:
+            point, covariance = leap, leap.rough_covariance
+            continue
+        if trial is None:
             return point, bool(gain <= _ROUNDING * size)
         moved = (trial.polynomial.coefficients - point.polynomial.coefficients).ravel()
         change = gradient - trial.gradient.ravel()
@@ -79,16 +84,24 @@ def maximise(point: Profile, max_iterations: int) -> tuple[Profile, bool]:
     return point, not size
 
 
-def _ascend(point: Profile, step: np.ndarray, gain: float) -> Profile | None:
+def _ascend(point: Profile, step: np.ndarray, gain: float) -> tuple[Profile | None, float]:
     """Shorten a step until it stays stationary and gains a fair share of what it promised."""
     current = point.polynomial.coefficients
     for share in 0.5 ** np.arange(40):
         trial = point.data.at(current + share * step.reshape(current.shape))
         if trial and trial.llf > point.llf + 0.05 * share * gain:
-            return trial
+            return trial, share
         if trial and share * gain < _TOLERANCE:
             break
-    return None
+    return None, 0.0
+
+
+def _leap(point: Profile) -> Profile:
+    """Step as if there were no edge, then draw back inside it: short steps could only creep along it."""
+    current = point.polynomial.coefficients
+    return _stationary(
+        point.data, current + (point.rough_covariance @ point.rough_gradient.ravel()).reshape(current.shape)
+    )
 
 
 def _stationary(data: Likelihood, coefficients: np.ndarray) -> Profile:

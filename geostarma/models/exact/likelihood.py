@@ -142,21 +142,30 @@ class Profile:
         series = (data.values - data.columns @ (self.effects * ~data.driving)).reshape(data.periods, -1)
         return self.polynomial.filter(series, self.lags).regressors()[:, self.lags :]
 
+    @property
+    def rough_gradient(self) -> np.ndarray:
+        """The later periods' share of the gradient, which takes no notice of the edge of stationarity."""
+        later = self.errors(self.effects)[1].reshape(-1, self.data.areas)
+        return self._pooled(np.einsum("kti,ti->ki", self._regressors, later) / self.sigma2)
+
+    def _pooled(self, by_area: np.ndarray) -> np.ndarray:
+        return by_area if self.polynomial.per_area else by_area.sum(axis=1, keepdims=True)
+
     @cached_property
     def gradient(self) -> np.ndarray:
         """The derivatives of ``llf``, shaped like the coefficients. Those in the other parameters are zero here."""
-        data, stationary, (first, later) = self.data, self.stationary, self.errors(self.effects)
+        data, stationary, first = self.data, self.stationary, self.errors(self.effects)[0]
         weighed = linalg.solve_triangular(stationary.root, first, lower=True, trans="T")
         rows = stationary.pull_back(np.outer(weighed, weighed) / self.sigma2 - stationary.solve(np.eye(len(first)))) / 2
         if data.recursive:  # the first periods' means move with the coefficients too
             drive = (data.columns @ (self.effects * data.driving))[self._first].reshape(self.lags, -1)
             pulled = linalg.lu_solve(self._long_run, weighed.reshape(self.lags, -1).T, trans=1)
             rows += np.tile(pulled @ linalg.lu_solve(self._long_run, drive.T).T, self.lags) / self.sigma2
-        gradient = np.einsum("kti,ti->ki", self._regressors, later.reshape(-1, data.areas)) / self.sigma2
+        gradient = np.zeros(self.polynomial.by_area.shape)
         for total, (_, lag, order) in zip(gradient, self.polynomial.terms, strict=True):
             block = rows[:, (lag - 1) * data.areas : lag * data.areas]
             total += self.polynomial.space.matrices[order].multiply(block).sum(axis=1)
-        return gradient if self.polynomial.per_area else gradient.sum(axis=1, keepdims=True)
+        return self._pooled(gradient) + self.rough_gradient
 
     @cached_property
     def rough_information(self) -> np.ndarray:
