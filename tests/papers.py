@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 import geostarma as gs
-from geostarma.models.bilinear.process import BilinearProcess
 from tests.helpers import irregular, lattice, quiet
 
 _SECOND = {
@@ -34,7 +33,7 @@ BORDERS = gs.spatial_weights(STATES)
 
 
 def bilinear_panel(params, periods=600, seed=0, covariance=1.0):
-    return gs.Panel(BilinearProcess(RINGS, params, covariance).simulate(periods, seed=seed), GRID)
+    return gs.Panel(gs.BilinearProcess(RINGS, params, covariance).simulate(periods, seed=seed), GRID)
 
 
 def bilinear_model(panel, params, center=None, **options):

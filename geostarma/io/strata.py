@@ -201,14 +201,18 @@ def _supplied(
         is_named = set(series.index.names) == set(names)
         standard = (series if is_named or not names else series.rename_axis(names)).to_frame("rate")
     options = {name: reading[name] for name in ("decimal", "encoding") if name in reading}
-    rows = read_rows(standard, layout.rows.areas, None, None, [*names, "rate", *counts], **options)
-    stratum, labels, keys = _strata(rows, names)
+    try:
+        rows = read_rows(standard, layout.rows.areas, None, None, [*names, "rate", *counts], **options)
+        stratum, labels, keys = _strata(rows, names)
+    except DataError as error:
+        raise DataError(f"The standard cannot be read. {error}") from None
     if rows.table.has("rate"):
         if len(repeated := labels[np.bincount(stratum) > 1]):
             raise DataError(f"The standard has several rates for {listing(map(_stratum_name, repeated))}. Keep one.")
         rates = np.bincount(stratum, rows.numbers("rate", "--standard")) / per
     elif all(map(rows.table.has, counts)):
-        rates = _pooled(stratum, *(rows.numbers(name, "--standard") for name in counts))
+        cases, people = (rows.numbers(name, "--standard") for name in counts)
+        rates = _pooled(stratum, np.where((cases < 0) | (people < 0), np.nan, cases), people)
     else:
         raise DataError(f"The standard needs a column 'rate', or both {counts[0]!r} and {counts[1]!r}. Add them.")
     rates = np.r_[rates, np.nan][keys.get_indexer(layout.keys)]

@@ -13,6 +13,7 @@ from scipy import special
 
 from geostarma.errors import DataError, require_alpha, require_choice
 from geostarma.panel.grouping import dissolve, group_codes, grouping_matrix
+from geostarma.panel.longitudes import unwrapped
 from geostarma.panel.panel import Panel
 
 if TYPE_CHECKING:
@@ -102,8 +103,10 @@ class SMR(Panel):
             sums, known = (matrix @ part.to_numpy(float).T for part in (frame.fillna(0), frame.notna()))
             return pd.DataFrame(np.where(known > 0, sums, np.nan).T, index=frame.index, columns=names)
 
-        polygons = shapely.make_valid(self.areas.geometry.to_numpy(), method="structure", keep_collapsed=False)
-        regions = gpd.GeoDataFrame(geometry=dissolve(polygons, codes), index=names, crs=self.areas.crs)
+        polygons = shapely.make_valid(
+            unwrapped(self.areas.geometry).to_numpy(), method="structure", keep_collapsed=False
+        )
+        regions = gpd.GeoDataFrame(geometry=dissolve(polygons, codes, self.areas), index=names, crs=self.areas.crs)
         rules: dict[str, Any] = {"zeros": self.zeros, "alpha": self.alpha, "standard": self.standard}
         return SMR(summed(self.observed), summed(self.expected), regions, self.name, **rules)
 

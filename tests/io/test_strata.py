@@ -77,6 +77,8 @@ def test_a_standard_in_every_form(tmp_path):
     for message, standard in faults.items():
         with pytest.raises(gs.DataError, match=message):
             rates(standard=standard)
+    with pytest.raises(gs.DataError, match="no rate of 0 or more for young"):
+        rates(standard=changed([0], cases=-1))
     with pytest.raises(gs.DataError, match=r"No case expected in 6 cells \(001 in 2000"):
         rates(standard={"young": 0, "old": 0})
 

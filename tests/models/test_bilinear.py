@@ -1,11 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import geostarma as gs
-from geostarma.models.bilinear.polynomial import DivergenceError
-from geostarma.models.bilinear.process import BilinearProcess
 from tests.helpers import lattice, panel_of, quiet, star_panel
 from tests.papers import EXAMPLES, GRID, INVERTIBLE, RINGS, bilinear_model, bilinear_panel, identified
 
@@ -31,8 +31,6 @@ def test_residuals_equal_a_plain_loop():
 
 @pytest.mark.parametrize("cap", [np.inf, 1.0])
 def test_derivatives_equal_differences_with_seasons_and_gaps(cap):
-    from dataclasses import replace
-
     values = star_panel(GRID, 40).data.to_numpy().copy()
     values[[0, 9, 10, 30], [3, 4, 4, 7]] = np.nan
     orders = {"ar": (1,), "ma": (0,), "seasonal_ar": (0,), "seasonal_ma": (0,), "period": 4}
@@ -151,10 +149,10 @@ def test_identification_finds_planted_terms_and_none_in_a_linear_process(fit):
 
 def test_divergence_is_a_named_error():
     for beta in (2.5, 1e200):
-        with pytest.raises(DivergenceError, match=r"diverges.* in 0\d\d in period 1\b"):
-            BilinearProcess(RINGS, {(1, 1, 0, 0): beta}).simulate(50)
+        with pytest.raises(gs.DivergenceError, match=r"diverges.* in 0\d\d in period 1\b"):
+            gs.BilinearProcess(RINGS, {(1, 1, 0, 0): beta}).simulate(50)
     model = bilinear_model(bilinear_panel(EXAMPLES["3"]), EXAMPLES["3"])
-    with pytest.raises(DivergenceError, match=r"residuals .* diverge"):
+    with pytest.raises(gs.DivergenceError, match=r"residuals .* diverge"):
         model.with_params(list(EXAMPLES["3"].values()))
     with pytest.warns(gs.ModelWarning, match="not invertible"):
         found = model.fit()
@@ -162,10 +160,10 @@ def test_divergence_is_a_named_error():
 
 
 def test_new_data_and_forecasts_can_diverge_too(fit):
-    with pytest.raises(DivergenceError):
+    with pytest.raises(gs.DivergenceError):
         fit.apply(gs.Panel(fit.model.panel.data * 30, GRID))
     wild = gs.STBL(star_panel(GRID, 7, level=0), RINGS, ar=(), bilinear=[(2, 2, 0, 0)], center=None).with_params([3])
-    with pytest.raises(DivergenceError, match="shorter horizon"):
+    with pytest.raises(gs.DivergenceError, match="shorter horizon"):
         wild.forecast(60)
 
 
@@ -218,10 +216,10 @@ def test_one_area_and_the_order_of_rows():
     areas = lattice(1, 1)
     with quiet():
         weights = gs.spatial_weights(areas)
-    series = BilinearProcess(weights, {(1, 1, 0, 0): 0.3}).simulate(4000)
+    series = gs.BilinearProcess(weights, {(1, 1, 0, 0): 0.3}).simulate(4000)
     found = gs.STBL(gs.Panel(series, areas), weights, ar=(), r=1, s=1).fit()
     assert found.params.iloc[0] == pytest.approx(0.3, abs=0.03)
-    backwards = BilinearProcess(gs.spatial_weights(GRID.iloc[::-1], "rings", order=3), INVERTIBLE).simulate(20)
+    backwards = gs.BilinearProcess(gs.spatial_weights(GRID.iloc[::-1], "rings", order=3), INVERTIBLE).simulate(20)
     assert_allclose(backwards[GRID.index], bilinear_panel(INVERTIBLE, 20).data, atol=1e-9)
 
 
@@ -236,6 +234,7 @@ def test_one_area_and_the_order_of_rows():
         ({"r": 2, "xi": (1,), "s": 1}, "each of the r=2"),
         ({"r": 1}, "need s or mu"),
         ({"bilinear": [(2, 1, 0, 0)], "structure": "diagonal"}, "None of these"),
+        ({"r": 1, "s": 1, "exog": {"trend": gs.Input.trend()}}, "no inputs"),
         ({"r": 20, "s": 20}, "limit"),
     ],
 )

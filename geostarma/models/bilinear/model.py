@@ -66,6 +66,7 @@ class STBL(STARMA):
         seasonal_diff: int = 0,
         transform: str | float | Transform | None = None,
         center: str | None = "area",
+        exog: None = None,
         *,
         terms: Sequence[str] | None = None,
         bilinear: Sequence[Sequence[int] | str] | None = None,
@@ -77,6 +78,8 @@ class STBL(STARMA):
         intercept: bool | None = None,
         settle: int | None = None,
     ) -> None:
+        if exog:
+            raise ModelError("Bilinear models take no inputs. Leave exog out, or use STARMA.")
         products = read_products(bilinear, r, xi, s, mu, structure)
         if not (intercept is None or isinstance(intercept, bool)):
             raise ModelError(f"intercept is True, False or None, not {intercept!r}.")

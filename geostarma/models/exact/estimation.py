@@ -45,14 +45,14 @@ def fit_exactly(model: STARMA, form: str, start_params: Any, max_iterations: int
 
     fit = ExactFit.at(found, form, converged)
     _check_estimable(fit)
-    if not converged:
-        warn(f"{model.name} did not converge. Try fewer terms, or a larger max_iterations.", ModelWarning)
-    elif len(found.stationary.powers) > 16 and fit.ar_radius > _EDGE:
+    if len(found.stationary.powers) > 16 and fit.ar_radius > _EDGE:
         warn(
             f"{model.name} is at the edge of stationarity, which the exact likelihood assumes. Its standard errors "
-            "are unreliable. Try a trend, or differencing (--diff 1).",
+            "are unreliable. Try centring, a trend, or differencing (--diff 1).",
             ModelWarning,
         )
+    elif not converged:
+        warn(f"{model.name} did not converge. Try fewer terms, or a larger max_iterations.", ModelWarning)
     return fit
 
 
