@@ -24,6 +24,8 @@ from .models.backtest import Backtest as Backtest
 from .models.backtest import backtest as backtest
 from .models.bilinear.identification import identify_bilinear as identify_bilinear
 from .models.bilinear.model import STBL as STBL
+from .models.bilinear.polynomial import DivergenceError as DivergenceError
+from .models.bilinear.process import BilinearProcess as BilinearProcess
 from .models.feedback import control as control
 from .models.fit import Fit as Fit
 from .models.forecast import Forecast as Forecast
@@ -39,6 +41,7 @@ from .models.starma import GSTARMA as GSTARMA
 from .models.starma import STARMA as STARMA
 from .models.transfer import identify_transfer as identify_transfer
 from .panel.panel import Panel as Panel
+from .panel.standardisation import SMR as SMR
 from .weights.build import spatial_weights as spatial_weights
 from .weights.weights import Weights as Weights
 from .zones.comparison import compare_zones as compare_zones
@@ -48,8 +51,5 @@ from .zones.optimize import optimize_zones as optimize_zones
 from .zones.sweeps import sweep_zones as sweep_zones
 from .zones.sweeps import tradeoff_zones as tradeoff_zones
 from .zones.zoning import Zoning as Zoning
-from .models.bilinear.polynomial import DivergenceError as DivergenceError
-from .models.bilinear.process import BilinearProcess as BilinearProcess
-from .panel.standardisation import SMR as SMR
 
 __version__: str

@@ -14,8 +14,9 @@ from geostarma._jit import Int, inner
 from geostarma.models.fit import Fit
 from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.weights import graphs
+from geostarma.zones.search.lanes import KEEP, REPLACE, WIDTH, add_rows, add_scaled, dot, padded
 from geostarma.zones.search.partition import Partition
-from geostarma.zones.search.sums import MASS, SERIES, SQUARED_MASS, Summands, Sums, find_rings, relabel, subtract_rows
+from geostarma.zones.search.sums import MASS, SERIES, SQUARED_MASS, Summands, Sums, find_rings, relabel
 
 
 class FullLoss(NamedTuple):
@@ -25,6 +26,7 @@ class FullLoss(NamedTuple):
     places: np.ndarray  # (factor, lag, highest order) for each k, in the order in which the factors act
     has_term: np.ndarray  # k by spatial order
     start: int
+    periods: int
     is_mean: bool
     per_area: bool
     reached: np.ndarray  # for each region, its rings
@@ -32,7 +34,7 @@ class FullLoss(NamedTuple):
     scale: np.ndarray  # 1, or 1 / mass for means
     overlap: np.ndarray  # k by order by region
     length: np.ndarray  # order by region
-    entries: np.ndarray  # D_k[region, reached[region, place]]
+    entries: np.ndarray  # -D_k[region, reached[region, place]]
     stages: np.ndarray  # the series, and what is left of it after each AR factor
 
 
@@ -44,13 +46,9 @@ class FullModel:
     places: np.ndarray
     has_term: np.ndarray
     start: int
+    periods: int
     is_mean: bool
     per_area: bool
-
-    @property
-    def periods(self) -> int:
-        """The length of the series."""
-        return (self.summands.values.shape[1] - SERIES + self.start) // 2
 
     def allocate(self, regions: int) -> FullLoss:
         """Allocate the loss for one chain."""
@@ -60,6 +58,7 @@ class FullModel:
             self.places,
             self.has_term,
             self.start,
+            self.periods,
             self.is_mean,
             self.per_area,
             np.zeros((regions, regions), dtype=np.uint32),
@@ -68,12 +67,14 @@ class FullModel:
             np.zeros((matrices, orders, regions)),
             np.zeros((orders, regions)),
             np.zeros((matrices, regions, regions)),
-            np.zeros((3, regions, self.periods)),
+            np.zeros((3, regions, padded(self.periods) + WIDTH)),
         )
 
 
 # Kernels take both losses. This one stands in where the local one is exact.
-UNUSED = FullModel(Summands.of(np.ones(1), [], []), np.zeros((0, 3), np.int64), np.zeros((0, 1), bool), 0, False, False)
+UNUSED = FullModel(
+    Summands.of(np.ones(1), [], []), np.zeros((0, 3), np.int64), np.zeros((0, 1), bool), 0, 0, False, False
+)
 
 
 def full_model(fit: Fit, mass: np.ndarray | None, positions: np.ndarray) -> FullModel:
@@ -89,7 +90,9 @@ def full_model(fit: Fit, mass: np.ndarray | None, positions: np.ndarray) -> Full
         [graphs.reorder(matrix, positions) for matrix in by_place.values()],
     )
     places = np.array(highest, dtype=np.int64).reshape(-1, 3)
-    return FullModel(summands, places, has_term, int(fit.model.start), mass is not None, fit.model.per_area)
+    return FullModel(
+        summands, places, has_term, int(fit.model.start), len(fit.filtered.series), mass is not None, fit.model.per_area
+    )
 
 
 @inner
@@ -121,24 +124,26 @@ def _derive(loss: FullLoss, k: int, order: int) -> None:
         if loss.per_area:
             overlap, length = overlaps[region], lengths[region]
         first, last = loss.ends[region, order], loss.ends[region, order + 1]
+        entry = -overlap / (length * (last - first))
         for place in range(first, last):
-            loss.entries[k, region, place] = overlap / (length * (last - first))
+            loss.entries[k, region, place] = entry
 
 
 @inner
 def _filter_ar(loss: FullLoss, factor: Int, stage: Int, first: int) -> int:
     """Apply an AR factor, if the model has it, to a stage from period ``first`` on. Give the stage of the result."""
     places, source, result, present = loss.places, loss.stages[stage], loss.stages[stage + 1], False
+    length = loss.periods - first  # vectors that run past the end fill the padding, which is never read back
     for k in range(len(places)):
         if places[k, 0] == factor:
             for region in range(len(source)):
-                total, count = result[region][first:], loss.ends[region, places[k, 2] + 1]
+                place, rows = (
+                    region * source.shape[1] + first,
+                    loss.reached[region][: loss.ends[region, places[k, 2] + 1]],
+                )
                 if not present:
-                    own = source[region][first:]
-                    for t in range(len(total)):
-                        total[t] = own[t]
-                rows = loss.reached[region][:count]
-                subtract_rows(total, loss.entries[k, region], rows, source, first - places[k, 1])
+                    add_scaled(result, place, REPLACE, 1.0, source, place, length)
+                add_rows(result, place, KEEP, loss.entries[k, region], rows, source, first - places[k, 1], length)
             present = True
     return int(stage) + present
 
@@ -147,7 +152,7 @@ def _filter_ar(loss: FullLoss, factor: Int, stage: Int, first: int) -> int:
 def _filter_ma(loss: FullLoss, factor: int, series: np.ndarray) -> None:
     """Invert an MA factor in place, taking errors before the start as zero."""
     places, reached, entries = loss.places, loss.reached, loss.entries
-    for t in range(loss.start, series.shape[1]):
+    for t in range(loss.start, loss.periods):
         for k in range(len(places)):
             if places[k, 0] == factor and t - places[k, 1] >= loss.start:
                 past, end = np.uint64(t - places[k, 1]), places[k, 2] + 1
@@ -155,21 +160,20 @@ def _filter_ma(loss: FullLoss, factor: int, series: np.ndarray) -> None:
                     total = 0.0
                     for place in range(np.uint64(loss.ends[region, end])):
                         total += entries[k, region, place] * series[reached[region, place], past]
-                    series[region, t] += total
+                    series[region, t] -= total
 
 
 @inner
 def full_loss(loss: FullLoss, zoning: Partition) -> float:
     """Give RISEV - 1 for the partition as it stands."""
-    sums, places, regions, periods = loss.sums, loss.places, len(loss.scale), loss.stages.shape[2]
+    sums, places, regions, periods = loss.sums, loss.places, len(loss.scale), loss.periods
+    width, stride = sums.totals.shape[1], loss.stages.shape[2]
     for area in range(len(zoning.labels)):
         if sums.labels[area] != zoning.labels[area]:
             relabel(sums, area, zoning.labels[area])
     for region in range(regions):
         scale = loss.scale[region] = 1.0 / sums.totals[region, MASS] if loss.is_mean else 1.0
-        row, total = loss.stages[0, region], sums.totals[region][SERIES:]
-        for t in range(periods):
-            row[t] = scale * total[t]
+        add_scaled(loss.stages[0], region * stride, REPLACE, scale, sums.totals, region * width + SERIES, periods)
     for region in range(regions):
         find_rings(zoning, region, loss.reached[region], loss.ends[region])
         _project(loss, region)
@@ -186,12 +190,14 @@ def full_loss(loss: FullLoss, zoning: Partition) -> float:
             _filter_ma(loss, factor, residuals)
     added = summed = 0.0
     for region in range(regions):
-        own, errors, scale = (
-            residuals[region][loss.start :],
-            sums.totals[region][SERIES + periods :],
-            loss.scale[region],
+        own, errors, length = (
+            region * stride + loss.start,
+            region * width + SERIES + stride - WIDTH,
+            periods - loss.start,
         )
-        for t in range(len(errors)):
-            added += (own[t] - scale * errors[t]) ** 2
-            summed += (scale * errors[t]) ** 2
+        for t in range(periods, stride):
+            residuals[region, t] = 0.0
+        add_scaled(residuals, own, KEEP, -loss.scale[region], sums.totals, errors, length)
+        added += dot(residuals, own, residuals, own, length)
+        summed += dot(sums.totals, errors, sums.totals, errors, length) * loss.scale[region] ** 2
     return added / summed

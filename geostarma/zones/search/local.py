@@ -18,19 +18,10 @@ from geostarma._jit import inner
 from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.weights import graphs
 from geostarma.zones.aggregation import Aggregation
+from geostarma.zones.search.lanes import REPLACE, add_rows, add_scaled, dot, padded
 from geostarma.zones.search.partition import Partition, include, new_set, pop
 from geostarma.zones.search.rng import scramble
-from geostarma.zones.search.sums import (
-    MASS,
-    SERIES,
-    SQUARED_MASS,
-    Summands,
-    Sums,
-    dot,
-    find_rings,
-    relabel,
-    subtract_rows,
-)
+from geostarma.zones.search.sums import MASS, SERIES, SQUARED_MASS, Summands, Sums, find_rings, relabel
 
 _REMEMBERED_NUMBERS = 2**17
 
@@ -89,7 +80,7 @@ class LocalModel:
             np.zeros(regions, dtype=np.uint32),
             np.zeros(self.terms[:, 1].max(initial=0) + 2, dtype=np.int64),
             np.zeros(max(regions, count + 1)),
-            np.zeros((count + 1, self.periods)),
+            np.zeros((count + 1, padded(self.periods))),
         )
 
 
@@ -161,28 +152,25 @@ def _fill_row(loss: LocalLoss, region: int, row: np.ndarray) -> None:
     totals, flow, basis, scales = loss.sums.totals, loss.sums.flow, loss.basis, loss.scales
     count, periods = len(loss.terms), basis.shape[1]
     scale = 1.0 / totals[region, MASS] if loss.is_mean else 1.0
-    errors, predicted = totals[region][SERIES : SERIES + periods], totals[region][SERIES + periods :]
-    row[0] = dot(errors, errors) * scale**2
-    for t in range(periods):
-        basis[0, t] = scale * predicted[t]
+    own = region * totals.shape[1] + SERIES
+    row[0] = dot(totals, own, totals, own, periods) * scale**2
+    add_scaled(basis, np.int64(0), REPLACE, scale, totals, own + periods, periods)
     for j in range(count):
         k, order = loss.terms[j, 0], loss.terms[j, 1]
-        ring, lagged = loss.reached[loss.ends[order] : loss.ends[order + 1]], basis[j + 1]
-        overlap = length = 0.0
+        ring = loss.reached[loss.ends[order] : loss.ends[order + 1]]
+        overlap, length, even = 0.0, 0.0, 1.0 / len(ring)
         for place in range(len(ring)):
-            share = 1.0 / (len(ring) * totals[ring[place], MASS] if loss.is_mean else len(ring))
+            share = even / totals[ring[place], MASS] if loss.is_mean else even
             overlap += share * flow[region, ring[place], k]
             length += share**2 * totals[ring[place], SQUARED_MASS]
-            scales[place] = -share
+            scales[place] = share
         row[1 + j], row[1 + count + j] = scale * overlap, length
-        for t in range(periods):
-            lagged[t] = 0.0
-        subtract_rows(lagged, scales, ring, totals, SERIES + (2 + k) * periods)
+        add_rows(basis, (j + 1) * periods, REPLACE, scales, ring, totals, SERIES + (2 + k) * periods, periods)
     place = 1 + 2 * count
     for j in range(count + 1):
         for i in range(j + 1):
             if periods:
-                row[place] = dot(basis[i], basis[j])
+                row[place] = dot(basis, i * periods, basis, j * periods, periods)
             elif j == 0:
                 row[place] = scale**2 * flow[region, region, -1]
             else:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geostarma._jit import Int, inner, kernel
+from geostarma.zones.search.reference import by_reference
 from geostarma.zones.search.rng import scramble
 
 _ROUNDING = 1e-9
@@ -202,6 +203,7 @@ def undo(rules: Rules, zoning: Partition) -> None:
 @kernel
 def assign(rules: Rules, zoning: Partition, labels: np.ndarray) -> None:
     """Replace all labels."""
+    rules, zoning = by_reference(rules), by_reference(zoning)
     for area in range(len(labels)):
         move(rules, zoning, area, labels[area])
     commit(zoning)

@@ -24,6 +24,7 @@ from geostarma.zones.search.partition import (
     undo,
     violation,
 )
+from geostarma.zones.search.reference import by_reference
 from geostarma.zones.search.rng import uniform
 
 NEGLIGIBLE_LOSS = 1e-12  # keeps the log finite, and rounding error out of the choice among poolable zonings
@@ -49,9 +50,8 @@ class Best(NamedTuple):
     score: np.ndarray
 
 
-@kernel
-def score(objective: Objective, zoning: Partition, full: bool) -> float:
-    """Give the objective for the partition as it stands, from the full loss or the local one."""
+@inner
+def _score(objective: Objective, zoning: Partition, full: bool) -> float:
     key = fingerprint(zoning) + np.uint64(full) if full or len(zoning.sizes) <= _FEW_REGIONS else np.uint64(0)
     slot = key & np.uint64(len(objective.known_keys) - 1)
     if objective.known_keys[slot] != key or key == 0:
@@ -61,6 +61,12 @@ def score(objective: Objective, zoning: Partition, full: bool) -> float:
         objective.known_values[slot] = value + objective.compactness * math.log(max(zoning.counts[CUT], 1))
         objective.known_keys[slot] = key
     return objective.known_values[slot]
+
+
+@kernel
+def score(objective: Objective, zoning: Partition, full: bool) -> float:
+    """Give the objective for the partition as it stands, from the full loss or the local one."""
+    return _score(by_reference(objective), by_reference(zoning), full)
 
 
 @inner
@@ -75,6 +81,7 @@ def _remember(best: Best, zoning: Partition, value: float) -> None:
 @kernel
 def repair(rules: Rules, zoning: Partition, tools: Proposer, best: Best, temperature: float, proposals: int) -> None:
     """Anneal on the violation of the rules until there is none. A pull on cut edges keeps regions workable."""
+    rules, zoning, tools, best = by_reference(rules), by_reference(zoning), by_reference(tools), by_reference(best)
     current = violation(rules, zoning)
     _remember(best, zoning, current)
     for _ in range(proposals):
@@ -103,12 +110,19 @@ def anneal(
     proposals: int,
 ) -> float:
     """Run Metropolis steps within the rules. Give the share of the uphill proposals that was accepted."""
-    current, uphill, climbed = score(objective, zoning, full), 0, 0
+    rules, zoning, tools, objective, best = (
+        by_reference(rules),
+        by_reference(zoning),
+        by_reference(tools),
+        by_reference(objective),
+        by_reference(best),
+    )
+    current, uphill, climbed = _score(objective, zoning, full), 0, 0
     _remember(best, zoning, current)
     for _ in range(proposals):
         propose(rules, zoning, tools)
         if zoning.proposed[0] and violation(rules, zoning) == 0:
-            value = score(objective, zoning, full)
+            value = _score(objective, zoning, full)
             rises = value > current + _LEAST_GAIN
             uphill += rises
             if not rises or value - current < -temperature * math.log(uniform(tools.rng)):
@@ -128,9 +142,10 @@ def sweep(
 
     A move that the local loss finds worse by ``margin`` is not put to the full one.
     """
+    rules, zoning, objective = by_reference(rules), by_reference(zoning), by_reference(objective)
     screened = full and margin < np.inf
-    lowest, chosen, target, made = score(objective, zoning, full), -1, -1, 0
-    bar = score(objective, zoning, not screened) + margin if screened else np.inf
+    lowest, chosen, target, made = _score(objective, zoning, full), -1, -1, 0
+    bar = _score(objective, zoning, not screened) + margin if screened else np.inf
     for area in areas:
         tried = zoning.labels[area]
         for beside in rules.neighbours[rules.starts[area] : rules.starts[area + 1]]:
@@ -141,8 +156,8 @@ def sweep(
                 break
             move(rules, zoning, area, region)
             tried, value = region, np.inf
-            if violation(rules, zoning) == 0 and not (screened and score(objective, zoning, not screened) > bar):
-                value = score(objective, zoning, full)
+            if violation(rules, zoning) == 0 and not (screened and _score(objective, zoning, not screened) > bar):
+                value = _score(objective, zoning, full)
             undo(rules, zoning)
             if value < lowest - _LEAST_GAIN:
                 lowest, chosen, target = value, area, region
@@ -150,13 +165,14 @@ def sweep(
             move(rules, zoning, chosen, target)
             commit(zoning)
             chosen, made = -1, made + 1
-            bar = score(objective, zoning, not screened) + margin if screened else np.inf
+            bar = _score(objective, zoning, not screened) + margin if screened else np.inf
     return made
 
 
 @kernel
 def attempt(rules: Rules, zoning: Partition, tools: Proposer, labels: np.ndarray) -> None:
     """Write into ``labels`` a random change within the rules, or none, and leave the partition as it is."""
+    rules, zoning, tools = by_reference(rules), by_reference(zoning), by_reference(tools)
     propose(rules, zoning, tools)
     if violation(rules, zoning):
         undo(rules, zoning)
@@ -168,6 +184,7 @@ def attempt(rules: Rules, zoning: Partition, tools: Proposer, labels: np.ndarray
 @kernel
 def may_move(rules: Rules, zoning: Partition, area: int, region: int) -> bool:
     """Tell whether the rules let an area join a region that it borders."""
+    rules, zoning = by_reference(rules), by_reference(zoning)
     if not can_leave(rules, zoning, area):
         return False
     move(rules, zoning, area, region)

@@ -14,9 +14,10 @@ from scipy import sparse
 
 from geostarma._jit import inner
 from geostarma.weights.graphs import Matrix
+from geostarma.zones.search.lanes import KEEP, WIDTH, add_scaled, padded
 from geostarma.zones.search.partition import Partition
 
-MASS, SQUARED_MASS, SERIES = range(3)  # the columns of the values; series follow one another from SERIES on
+MASS, SQUARED_MASS, SERIES = 0, 1, WIDTH  # the columns of the values; padded series follow one another from SERIES on
 
 
 class Sums(NamedTuple):
@@ -41,7 +42,11 @@ class Summands:
     @classmethod
     def of(cls, mass: np.ndarray, series: Sequence[np.ndarray], matrices: Sequence[Matrix]) -> Summands:
         """Weigh series (periods by areas) and matrices (areas by areas)."""
-        values = np.ascontiguousarray(np.vstack([np.ones(len(mass)), mass, *series]).T)
+        starts = np.cumsum([SERIES, *(padded(len(each)) for each in series)])
+        values = np.zeros((len(mass), starts[-1]))
+        values[:, MASS], values[:, SQUARED_MASS] = 1, mass
+        for start, each in zip(starts, series, strict=False):
+            values[:, start : start + len(each)] = each.T
         values *= mass[:, None]
         scaling = sparse.diags_array(mass)
         return cls(values, [Matrix(scaling @ matrix @ scaling) for matrix in matrices])
@@ -73,16 +78,14 @@ class Summands:
 @inner
 def relabel(sums: Sums, area: int, region: int) -> None:
     """Move an area's share of the sums into a region."""
-    labels, flow, values = sums.labels, sums.flow, sums.values[area]
+    labels, flow, width = sums.labels, sums.flow, sums.values.shape[1]
     for sign in (-1.0, 1.0):
         if sign > 0:
             labels[area] = region
         own = labels[area]
         if own < 0:
             continue
-        total = sums.totals[own]
-        for t in range(len(total)):
-            total[t] += sign * values[t]
+        add_scaled(sums.totals, own * width, KEEP, sign, sums.values, area * width, width)
         for k in range(flow.shape[2]):
             for link in range(sums.starts[area], sums.starts[area + 1]):
                 other = labels[sums.columns[link]]
@@ -109,24 +112,3 @@ def find_rings(zoning: Partition, region: int, reached: np.ndarray, ends: np.nda
         ends[order + 1] = count
     for place in range(count):
         seen[reached[place]] = False
-
-
-@inner
-def subtract_rows(total: np.ndarray, scales: np.ndarray, rows: np.ndarray, source: np.ndarray, first: int) -> None:
-    """Take ``scales[j] * source[rows[j], first:]`` from ``total``, three rows at a time to save stores."""
-    for j in range(0, len(rows), 3):
-        # Past the end, the last row is repeated with no weight.
-        j1, j2 = min(j + 1, len(rows) - 1), min(j + 2, len(rows) - 1)
-        a, b, c = scales[j], scales[j1] * (j1 > j), scales[j2] * (j2 > j1)
-        x, y, z = source[rows[j]][first:], source[rows[j1]][first:], source[rows[j2]][first:]
-        for t in range(len(total)):
-            total[t] -= a * x[t] + b * y[t] + c * z[t]
-
-
-@inner
-def dot(one: np.ndarray, other: np.ndarray) -> float:
-    """Give the inner product, without the cost of a call to BLAS."""
-    total = 0.0
-    for t in range(len(one)):
-        total += one[t] * other[t]
-    return total
