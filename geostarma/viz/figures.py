@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from geostarma.panel.longitudes import unwrapped
 from geostarma.viz.colors import Classes
 
 
@@ -50,6 +51,7 @@ def draw_choropleth(ax: Axes, shapes: gpd.GeoSeries, values: np.ndarray, ramp: s
 
 def draw_polygons(ax: Axes, shapes: gpd.GeoSeries, fills: Sequence[str] | None, edge: str, width: float) -> None:
     """Draw polygons, or with no ``fills`` their outlines, on axes without a frame."""
+    shapes = unwrapped(shapes)
     shapes.plot(ax=ax, facecolor="none" if fills is None else list(fills), edgecolor=edge, linewidth=width)
     ax.set_axis_off()
 

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from geostarma.errors import ZoningError, counted, require_choice
+from geostarma.panel.longitudes import unwrapped
 from geostarma.viz import colors
 from geostarma.viz.figures import axes_or_new, draw_choropleth, draw_polygons, literal
 
@@ -57,7 +58,7 @@ def plot_zoning(zoning: Zoning, ax: Axes | None, column: str | None, labels: boo
     draw_polygons(ax, regions.geometry, None, colors.INK, min(1.1, 7 / len(regions) ** 0.5))
     if labels or (labels is None and len(regions) <= _MOST_LABELS):
         halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-        for name, polygon in regions.geometry.items():
+        for name, polygon in unwrapped(regions.geometry).items():
             x, y = shapely.maximum_inscribed_circle(polygon).coords[0]
             ax.text(x, y, literal(name), ha="center", va="center", size=8, color=colors.INK, path_effects=halo)
     facts = f"{counted(len(regions), 'region')}, loss {zoning.loss * 100:.3g}%, {counted(zoning.cut_edges, 'cut edge')}"

@@ -20,6 +20,7 @@ from geostarma.errors import (
     warn,
 )
 from geostarma.panel.ids import check_areas, id_order
+from geostarma.panel.longitudes import unwrapped
 from geostarma.weights import edits, graphs, schemes
 from geostarma.weights.contiguity import Boundaries
 from geostarma.weights.distance import Ground
@@ -87,7 +88,7 @@ def spatial_weights(
             require_number(key, tolerance, WeightsError, zero=True)
 
     # Ties in repair and among equally near areas are settled by id, not by row.
-    shapes = areas.geometry.iloc[id_order(areas.index)]
+    shapes = unwrapped(areas.geometry).iloc[id_order(areas.index)]
     ids, boundaries = shapes.index, Boundaries(shapes.to_numpy(), repair, snap, gap)
     own = graphs.from_graph(scheme, ids) if name == "custom" else None
     changes: list[Any]

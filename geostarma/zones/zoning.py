@@ -157,7 +157,7 @@ class Zoning:
     @cached_property
     def regions(self) -> gpd.GeoDataFrame:
         """That table with the dissolved polygons and their ``roundness`` (Polsby-Popper: 1 for a circle)."""
-        polygons = dissolve(self.fit.model.weights.coverage, self.aggregation.codes)
+        polygons = dissolve(self.fit.model.weights.coverage, self.aggregation.codes, self.fit.model.panel.areas)
         shapes = gpd.GeoSeries(polygons, index=self.names, crs=self.fit.model.panel.areas.crs)
         return gpd.GeoDataFrame(self.table.assign(roundness=roundness(shapes)), geometry=shapes)
 

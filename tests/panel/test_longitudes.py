@@ -8,7 +8,7 @@ import shapely
 
 import geostarma as gs
 from geostarma.panel.longitudes import rewrapped, unwrapped, western_edge
-from tests.helpers import as_areas
+from tests.helpers import as_areas, star_panel
 
 
 def grid(west):
@@ -54,3 +54,24 @@ def test_events(form):
         with pytest.warns(gs.DataWarning, match="1 outside every area"):
             panel = gs.read_events(pd.DataFrame({"date": "2019-01", "lon": longitudes, "lat": -17.5}), areas)
         assert panel.data.iloc[0].tolist() == [1, 2, 1, 1, 0, 0, 0, 0]
+
+
+@FORMS
+@pytest.mark.parametrize("scheme", ["rook", "queen", "border", "distance"])
+def test_weights(form, scheme):
+    found, expected = (gs.spatial_weights(each, scheme).matrices[1].toarray() for each in (across(form)[0], grid(0)))
+    np.testing.assert_allclose(found, expected, atol=1e-6)  # a cut adds a vertex to a border
+
+
+@FORMS
+def test_regions_and_maps(form, tmp_path, open_page):
+    areas, _ = across(form)
+    fit = gs.STARMA(star_panel(areas), gs.spatial_weights(areas)).fit()
+    zoning = gs.evaluate_zones(fit, pd.Series(list("aaabaaab"), areas.index))
+    shapes = zoning.regions.geometry.to_numpy()
+    assert shapely.area(shapes).tolist() == [6, 2] and np.abs(zoning.regions.total_bounds).max() == 180
+    ax = zoning.plot()
+    assert np.ptp(ax.get_xlim()) < 5 and all(178 < text.get_position()[0] < 183 for text in ax.texts)
+    zoning.explore().save(tmp_path / "map.html")
+    boxes = [shape.bounding_box() for shape in open_page(tmp_path / "map.html").locator(".gs-fill").all()]
+    assert boxes and all(box["width"] > 100 and box["height"] > 100 for box in boxes)
