@@ -12,8 +12,8 @@ import time
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
-from multiprocessing import TimeoutError as TooSlow
 from multiprocessing import get_context
+from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,8 +114,8 @@ CASES: dict[str, tuple[tuple[int, int, int | None], Any, dict[str, Any]]] = {
         partial(our_variogram, "matheron"),
         {"gstools": gstools_variogram, "skgstat": partial(skgstat_variogram, "matheron")},
     ),
-    "Genton, 400 sites": (
-        (400, 0, None),
+    "Genton, 150 sites": (
+        (150, 0, None),
         partial(our_variogram, "genton"),
         {"skgstat": partial(skgstat_variogram, "genton")},
     ),
@@ -123,14 +123,27 @@ CASES: dict[str, tuple[tuple[int, int, int | None], Any, dict[str, Any]]] = {
 }
 
 
-def measure(prepare: Callable[[Problem], Work], size: tuple[int, int, int | None]) -> tuple[float, float, float, Any]:
+def measure(prepare: Callable[[Problem], Work], size: tuple[int, int, int | None], report: Connection) -> None:
     prepare(simulate(100, 10, size[2]))()
     work = prepare(simulate(*size))
     wall, cpu = time.perf_counter(), time.process_time()
     answer = np.array(work())
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return wall, cpu, peak / 1e6, answer
+    report.send((wall, cpu, peak / 1e6, answer))
+
+
+def run_apart(prepare: Callable[[Problem], Work], size: tuple[int, int, int | None]) -> Any:
+    """Measure in a new process. Give None if it does not finish in time."""
+    context = get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=measure, args=(prepare, size, sender))
+    process.start()
+    sender.close()
+    figures = receiver.recv() if receiver.poll(PATIENCE) else None
+    process.terminate()
+    process.join()
+    return figures
 
 
 def main() -> None:
@@ -145,12 +158,10 @@ def main() -> None:
             if not find_spec(name):
                 print(f"{name:12}not installed")
                 continue
-            try:
-                with get_context("spawn").Pool(1) as pool:
-                    wall, cpu, peak, answer = pool.apply_async(measure, (prepare, size)).get(PATIENCE)
-            except TooSlow:
+            if (measured := run_apart(prepare, size)) is None:
                 print(f"{name:12}stopped after {PATIENCE} s", flush=True)
                 continue
+            wall, cpu, peak, answer = measured
             first = first or (cpu, answer)
             figures = f"{wall:8.2f}{cpu:8.2f}{cpu / first[0]:11.1f}{peak:9.0f}{np.atleast_2d(answer)[0].mean():16.10f}"
             print(f"{name:12}{figures}  {np.abs(answer - first[1]).max():.1e}", flush=True)
