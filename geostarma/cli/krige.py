@@ -92,9 +92,7 @@ class VariogramOptions:
     estimator: Annotated[
         Literal["matheron", "cressie-hawkins", "genton"], option("Variogram", "The last two resist outliers.")
     ] = "matheron"
-    bins: Annotated[str, option("Variogram", "The number of bins, or their edges in metres, like 0,100,250,500.")] = (
-        "15"
-    )
+    bins: Annotated[str | None, option("Variogram", "How many bins, or their edges in metres: 0,100,250.")] = None
     cutoff: Annotated[float | None, option("Variogram", "The greatest distance, in metres.")] = None
     nugget: Annotated[float | None, option("Variogram", "Hold the nugget at this value.")] = None
     psill: Annotated[float | None, option("Variogram", "With --range, use this partial sill and fit nothing.")] = None
@@ -106,7 +104,9 @@ class VariogramOptions:
 
     def binning(self) -> dict[str, Any]:
         """Give the arguments that every empirical variogram takes."""
-        bins = int(self.bins) if self.bins.isdecimal() else comma_list(self.bins, float, "--bins", "0,100,250,500")
+        bins: Any = self.bins
+        if bins is not None:
+            bins = int(bins) if bins.isdecimal() else comma_list(bins, float, "--bins", "0,100,250")
         return {"bins": bins, "estimator": self.estimator, "cutoff": self.cutoff}
 
     def scale(self) -> dict[str, Any]:

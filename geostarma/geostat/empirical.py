@@ -28,7 +28,7 @@ ESTIMATORS = {"matheron": "Matheron", "cressie_hawkins": "Cressie-Hawkins", "gen
 MAX_PAIRS = 50_000_000
 _ROUNDING = 1e-9  # relative; keeps equal distances on a lattice in one bin
 
-Bins = int | Sequence[float] | np.ndarray
+Bins = int | Sequence[float] | np.ndarray | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +111,7 @@ class Variogram:
 def variogram(
     points: gpd.GeoDataFrame,
     value: str,
-    bins: Bins = 15,
+    bins: Bins = None,
     estimator: str = "matheron",
     *,
     cutoff: float | None = None,
@@ -127,8 +127,9 @@ def variogram(
     ----------
     points : GeoDataFrame
         In any CRS. Distances are metres, or the coordinates' units where there is no CRS.
-    bins : int or sequence of floats
-        A number of equal bins up to ``cutoff``, or their edges. A bin includes its upper edge.
+    bins : int or sequence of floats, optional
+        A number of equal bins up to ``cutoff``, or their edges. A bin includes its upper edge. By default 15, of
+        which the first is divided where the sites are dense.
     estimator : {"matheron", "cressie_hawkins", "genton"}
         The classical estimator, a robust one, and a highly robust one.
     cutoff : float, optional
@@ -147,7 +148,7 @@ def variogram(
 def estimate(
     sites: Sites,
     power: Power,
-    bins: Bins = 15,
+    bins: Bins = None,
     estimator: str = "matheron",
     cutoff: float | None = None,
     max_pairs: int | None = MAX_PAIRS,
@@ -156,7 +157,7 @@ def estimate(
     """Estimate a variogram from the pairs within each period, pooled."""
     estimator = estimator.replace("-", "_") if isinstance(estimator, str) else estimator
     require_choice("estimator", estimator, ESTIMATORS, ModelError)
-    edges = _edges(bins, cutoff, sites.extent)
+    edges = _default_edges(sites, cutoff) if bins is None else _edges(bins, cutoff, sites.extent)
     chosen = _subset(sites, edges[-1], max_pairs, seed)
     xyz, values = sites.xyz[chosen], power.apply(sites)[chosen]
     periods = [
@@ -200,6 +201,14 @@ def estimate(
         "correlation": 1 - unshared,
     }
     return Variogram(pd.DataFrame(table), estimator, sites.name, power, sites.frame.unit, len(xyz))
+
+
+def _default_edges(sites: Sites, cutoff: float | None) -> np.ndarray:
+    """Halve the first bin until a typical site has under 8 others in it. Kriging depends most on those distances."""
+    edges = _edges(15, cutoff, sites.extent)
+    spacing = np.median(KDTree(sites.xyz).query(sites.xyz[:: len(sites) // 1000 + 1], k=[9])[0])
+    halves = edges[1] / 2.0 ** np.arange(10, 0, -1)
+    return np.r_[0, halves[2 * halves > spacing], edges[1:]]
 
 
 def _edges(bins: Any, cutoff: Any, extent: float) -> np.ndarray:

@@ -119,7 +119,7 @@ def invariance_report(
     *,
     lambdas: Sequence[float] = (1, 0.5, 0, -0.5, -1),
     shifts: Sequence[float] | None = None,
-    bins: Bins = 15,
+    bins: Bins = None,
     estimator: str = "matheron",
     cutoff: float | None = None,
     weighting: str = "gstat",

@@ -58,7 +58,7 @@ def krige_panel(
     time: str | None = None,
     freq: str | None = None,
     dayfirst: bool | None = None,
-    bins: Bins = 15,
+    bins: Bins = None,
     estimator: str = "matheron",
     cutoff: float | None = None,
     transform: str | float | None = None,

@@ -13,6 +13,7 @@ from scipy import special
 from geostarma._display import facts_html, facts_text
 from geostarma.geostat.kriging import settle_model
 from geostarma.geostat.model import VariogramModel
+from geostarma.geostat.power import Power
 from geostarma.geostat.predict import Way
 from geostarma.geostat.sites import Sites, sites_of
 from geostarma.geostat.systems import build_system, neighborhood
@@ -35,6 +36,7 @@ class CrossValidation:
     table: gpd.GeoDataFrame
     name: str
     model: VariogramModel
+    transform: Power
     alpha: float
 
     @property
@@ -75,12 +77,15 @@ class CrossValidation:
         write_table(self.table.rename_axis([name or "site" for name in self.table.index.names]), path, overwrite)
 
     def _parts(self) -> tuple[str, dict[str, Any]]:
+        ratio = self.mean_squared_zscore
+        advice = f": the intervals are too {'narrow' if ratio > 1 else 'wide'}, so try another model"
         return f"Leave-one-out kriging of {self.name}", {
+            "Kriged as": self.transform.label(self.name),
             "Model": self.model,
             "Sites": f"{len(self.table):,}",
             "RMSE": f"{self.rmse:.4g}",
             "Mean error": f"{self.mean_error:.3g}",
-            "Mean squared z-score": f"{self.mean_squared_zscore:.3g}",
+            "Mean squared z-score": f"{ratio:.3g}" + ("" if 0.5 < ratio < 2 else advice),
             f"Within the {100 * (1 - self.alpha):g}% interval": f"{self.coverage:.1%}",
         }
 
@@ -125,4 +130,4 @@ def leave_one_out(
         index=sites.geometry.index,
         geometry=sites.geometry.array,
     )
-    return CrossValidation(table.iloc[np.argsort(sites.rows)], sites.name, model, way.alpha), weights
+    return CrossValidation(table.iloc[np.argsort(sites.rows)], sites.name, model, way.power, way.alpha), weights

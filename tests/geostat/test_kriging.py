@@ -89,6 +89,11 @@ def test_leave_one_out_equals_kriging_without_each_site(options):
     assert checked.coverage == each["w"].between(each["lower"], each["upper"]).mean()
 
 
+def test_cross_validation_tells_of_a_wrong_sill():
+    assert "too" not in repr(MODEL.cross_validate(POINTS, "z"))
+    assert "too narrow" in repr(replace(MODEL, nugget=0.01, psill=0.09).cross_validate(POINTS, "z"))
+
+
 @pytest.mark.parametrize("neighbors", [None, 40])
 def test_block_means_match_a_fine_plain_sum(neighbors):
     result, smooth = gs.krige(POINTS, "z", ODD, MODEL, neighbors=neighbors), replace(MODEL, nugget=0)

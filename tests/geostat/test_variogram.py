@@ -98,6 +98,18 @@ def test_too_many_pairs_are_sampled_openly():
     assert gs.variogram(points, "z", cutoff=500, max_pairs=100_000).n_sites == 1500
 
 
+def test_default_bins_see_a_short_range_among_dense_sites():
+    xy, rng = scatter(30_000), np.random.default_rng(1)
+    # Random waves have a Gaussian variogram, here with a range near 150 m: half of the first of 15 equal bins.
+    numbers = rng.normal(0, 2**0.5 / 150, (2, 200))
+    realised = 2 / np.sqrt((numbers**2).sum(axis=0).mean())
+    waves = np.cos((xy - xy[0]) @ numbers + rng.uniform(0, 2 * np.pi, 200))
+    points = as_points(xy, z=waves.sum(axis=1) / 10 + rng.normal(0, 0.5, len(xy)))
+    with pytest.warns(gs.DataWarning, match="at random"):
+        model = gs.variogram(points, "z", max_pairs=10_000_000).fit("gaussian")
+    assert_allclose([model.nugget, model.psill, model.range], [0.25, 1, realised], rtol=0.1)
+
+
 def test_models_follow_gstats_convention():
     at = {kind: gs.VariogramModel(kind, nugget=1, psill=2, range=10) for kind in KINDS}
     assert_allclose(at["spherical"]([0, 5, 10, 30]), [0, 2.375, 3, 3])
