@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import geostarma as gs
+from geostarma.cli.inputs import InputOptions, fit_with
 from geostarma.cli.options import (
     AreaOptions,
     ModelOptions,
@@ -26,6 +27,7 @@ def fit(
     run: Run,
     polygons: AreaOptions,
     values: TableOptions,
+    inputs: InputOptions,
     weights: WeightOptions,
     series: SeriesOptions,
     orders: ModelOptions,
@@ -40,8 +42,9 @@ def fit(
     from geostarma.viz.figures import png_bytes
     from geostarma.viz.model_figures import params_figure
 
-    output.check(ALWAYS + SOMETIMES, polygons.areas, values.table)
-    found = orders.fit(values.read(polygons.read()), weights, series)
+    output.check(ALWAYS + SOMETIMES, polygons.areas, values.table, inputs.input_table)
+    panel = values.read(polygons.read())
+    found = fit_with(inputs.read(values, panel.areas), panel, orders, weights, series)
     checks = found.diagnose()
     tested = None if backtest is None else gs.backtest(found, horizon, backtest)
     tables = {

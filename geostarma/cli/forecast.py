@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 import geostarma as gs
+from geostarma.cli.inputs import InputOptions, fit_with
 from geostarma.cli.options import (
     AreaOptions,
     ModelOptions,
@@ -27,6 +28,7 @@ def forecast(
     run: Run,
     polygons: AreaOptions,
     values: TableOptions,
+    inputs: InputOptions,
     weights: WeightOptions,
     series: SeriesOptions,
     orders: ModelOptions,
@@ -45,15 +47,17 @@ def forecast(
     from geostarma.viz.figures import png_bytes
     from geostarma.viz.webmap import check_basemap
 
-    output.check(AREA_FILES + REGION_FILES, polygons.areas, values.table)
+    output.check(AREA_FILES + REGION_FILES, polygons.areas, values.table, inputs.input_table)
     check_basemap(basemap)
     if polygons.areas.suffix.lower() != ".gsfit":
-        fit = orders.fit(values.read(polygons.read()), weights, series)
+        panel = values.read(polygons.read())
+        fit = fit_with(inputs.read(values, panel.areas), panel, orders, weights, series)
     elif (weights, series, orders) != (WeightOptions(), SeriesOptions(), ModelOptions()):
         raise GeostarmaError("A saved model has its own weights, transform and orders. Leave those options out.")
     else:
         fit = gs.load(polygons.areas)
-        fit = fit.apply(values.read(fit.model.panel.areas)) if values.table else fit
+        panel, exog = values.read(fit.model.panel.areas) if values.table else fit.model.panel, inputs.newer(fit, values)
+        fit = fit.apply(panel, exog) if values.table or exog else fit
 
     areas = fit.forecast(horizon, alpha)
     overall = areas.aggregate(how=how, weight_by=weight_by)

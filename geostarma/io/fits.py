@@ -21,6 +21,8 @@ from geostarma.errors import DataError, GeostarmaError
 from geostarma.io.layers import check_unpacked_size, existing
 from geostarma.io.output import staged
 from geostarma.io.writers import write_geopackage
+from geostarma.models.bilinear.model import STBL
+from geostarma.models.exact.fit import ExactFit
 from geostarma.models.fit import Fit
 from geostarma.models.inputs import Input
 from geostarma.models.metric import PLAIN, error_metric
@@ -30,6 +32,7 @@ from geostarma.models.sources import Source
 from geostarma.models.starma import GSTARMA, STARMA
 from geostarma.models.timing import ticks
 from geostarma.panel.panel import Panel
+from geostarma.panel.standardisation import SMR
 from geostarma.panel.transforms import Transform
 from geostarma.weights.graphs import Matrix
 from geostarma.weights.weights import Weights
@@ -64,6 +67,8 @@ def save(fit: Fit, path: str | Path, overwrite: bool) -> None:
         "applied_inputs": _describe_inputs(fit.model, "applied_input", arrays) if fit.origin else [],
         "transform_estimated": model.transform_asked == "boxcox",
         "method": source.method,
+        "form": source.form if isinstance(source, ExactFit) else None,
+        "smr": _describe_counts(model.panel, arrays),
         "covariance": source.metric.kind,
         "shrinkage": source.metric.shrinkage,
         "converged": source.converged,
@@ -101,6 +106,14 @@ def _panel_header(panel: Panel) -> dict[str, Any]:
     index = panel.data.index
     freq = index.freqstr if isinstance(index, pd.PeriodIndex) else None
     return {"name": panel.name, "time_name": index.name, "freq": freq, "periods": ticks(index).tolist()}
+
+
+def _describe_counts(panel: Panel, arrays: dict[str, np.ndarray]) -> dict[str, Any] | None:
+    """Describe the rules of standardised ratios, and add the counts behind them."""
+    if not isinstance(panel, SMR):
+        return None
+    arrays |= {"observed": panel.observed.to_numpy(), "expected": panel.expected.to_numpy()}
+    return {"zeros": panel.zeros, "alpha": panel.alpha}
 
 
 def _periods(numbers: list[int], freq: str | None) -> pd.Index:
@@ -177,9 +190,11 @@ def _read_fit(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fit:
     weights = Weights(ids, about["scheme"], about["standardize"], matrices, *rest)
     settings = header["settings"] | {"transform": Transform(*header["settings"]["transform"])}
     settings |= {"exog": exog} if (exog := inputs("input")) else {}
-    model = {"STARMA": STARMA, "GSTARMA": GSTARMA}[header["type"]](
-        panel(header["panel"], "values"), weights, **settings
-    )
+    data = panel(header["panel"], "values")
+    if rules := header.get("smr"):
+        observed, expected = (panel(header["panel"], name).data for name in ("observed", "expected"))
+        data = SMR(observed, expected, areas, data.name, **rules)
+    model = {"STARMA": STARMA, "GSTARMA": GSTARMA, "STBL": STBL}[header["type"]](data, weights, **settings)
     if header["transform_estimated"]:
         model.transform_asked = "boxcox"
 
@@ -194,6 +209,8 @@ def _read_fit(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fit:
     if candidates is not None:
         candidates = candidates.assign(**{name: candidates[name].map(tuple) for name in FACTOR_ARGUMENTS.values()})
     fit = replace(fit, method=header["method"], converged=header["converged"], metric=metric, candidates=candidates)
+    if header["method"] == "exact":
+        fit = ExactFit.restored(fit, header["form"])
     if not header["applied"]:
         return fit
     newer = {name: given.values for name, given in inputs("applied_input").items()}

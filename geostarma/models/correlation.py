@@ -50,6 +50,7 @@ class Correlogram:
     estimates: pd.DataFrame
     se: pd.DataFrame | None = None
     sample: Sample | None = None
+    quantity: str = "correlation"
 
     def portmanteau(self, *, independent: bool = False) -> Test:
         """Test that the series has no autocorrelation at these lags and orders.
@@ -77,7 +78,8 @@ class Correlogram:
         return facts_html(self.title, {}, self.estimates)
 
 
-def _spatial_lags(series: np.ndarray, space: Space) -> np.ndarray:
+def spatial_lags(series: np.ndarray, space: Space) -> np.ndarray:
+    """Give a series at each spatial order: orders by periods by areas."""
     return np.ascontiguousarray([series, *((matrix @ series.T).T for matrix in space.matrices[1:])])
 
 
@@ -111,7 +113,7 @@ def _frame(values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(values, index=lags, columns=orders)
 
 
-def _space(weights: Weights, order: int | None) -> Space:
+def space_to(weights: Weights, order: int | None) -> Space:
     """Give the orders asked for or, by default, all that have links."""
     filled = weights.filled_order
     order = filled if order is None else require_integer("order", order, 0, ModelError)
@@ -132,15 +134,15 @@ def of_series(
     filtered: Filtered | None = None,
 ) -> Correlogram:
     """Give a series' sample correlations. Products with a missing cell are left out of each mean."""
-    (periods, areas), space = series.shape, _space(weights, order)
+    (periods, areas), space = series.shape, space_to(weights, order)
     lags = max(min(10, periods // 4), 1) if lags is None else lags
     lags = require_integer(f"With {periods} periods, lags", lags, 1, ModelError, min(periods - 2, 500))
     observed = ~np.isnan(series)
-    lagged = _spatial_lags(np.where(observed, series, 0), space)
+    lagged = spatial_lags(np.where(observed, series, 0), space)
     pairs = periods - np.arange(lags + 1)
     covariances = _lagged_products(lagged, lags) / (areas * pairs[:, None, None])
     if not observed.all():
-        seen, every = (_lagged_products(_spatial_lags(x, space), lags) for x in (observed * 1.0, np.ones(series.shape)))
+        seen, every = (_lagged_products(spatial_lags(x, space), lags) for x in (observed * 1.0, np.ones(series.shape)))
         covariances *= np.divide(every, seen, out=np.ones_like(seen), where=seen > 0)
     if not np.diag(covariances[0]).all():
         raise ModelError(f"There is no variation in {name} at some spatial order, so no correlation. Check the data.")
@@ -149,6 +151,8 @@ def of_series(
     variances = traces / (
         (lagged[0] ** 2).sum() * (lagged**2).sum(axis=(1, 2)) * pairs[1:, None] * observed.mean() ** 2
     )
+    if partial:  # a coefficient on a spatial lag is less sure than a correlation, since that lag varies less
+        variances = variances * covariances[0, 0, 0] / np.diag(covariances[0])
     return Correlogram(
         f"{_TITLES[partial].capitalize()} of {name}",
         _frame((_partials if partial else _correlations)(covariances)),
@@ -173,8 +177,8 @@ def of_residuals(fit: Fit, lags: int | None, order: int | None) -> Correlogram:
 
 def of_process(process: Process, lags: int, order: int | None, partial: bool) -> Correlogram:
     """Give a process's theoretical correlations."""
-    lags, space = require_integer("lags", lags, 1, ModelError, 500), _space(process.weights, order)
-    covariances = np.sum([_lagged_products(_spatial_lags(path, space), lags) for path in process.responses(lags)], 0)
+    lags, space = require_integer("lags", lags, 1, ModelError, 500), space_to(process.weights, order)
+    covariances = np.sum([_lagged_products(spatial_lags(path, space), lags) for path in process.responses(lags)], 0)
     return Correlogram(
         f"Theoretical {_TITLES[partial]}", _frame((_partials if partial else _correlations)(covariances))
     )

@@ -34,7 +34,7 @@ def with_estimable(design: Design, observed: np.ndarray, center: str | None) -> 
             new = _is_new(left := _without(column, basis), column, per_area)
             if not new.any():
                 alone = _without(column, [(_unit(*mean), mean[1]) for mean in means])
-                raise ModelError(_reason(design, row, column, _is_new(alone, column, False), earlier))
+                raise ModelError(_reason(design, int(row), column, _is_new(alone, column, False), earlier))
             if (lost := ~new & column.any(axis=0)).any() and per_area:
                 warn(
                     f"{label} cannot be told from the mean or from other inputs in {counted(lost.sum(), 'area')}: "

@@ -100,11 +100,14 @@ class Forecast:
 
         return plot_fan(self, area, ax, history)
 
-    def explore(self, *, basemap: str | None = None) -> folium.Map:
-        """Make a web map with a time slider that needs no network, unless a ``basemap`` is named."""
+    def explore(self, *, basemap: str | None = None, m: folium.Map | None = None) -> folium.Map:
+        """Make a web map with a time slider that needs no network, unless a ``basemap`` is named.
+
+        With ``m``, the layers are added to that map.
+        """
         from geostarma.viz.forecast_map import explore_forecast
 
-        return explore_forecast(self, basemap)
+        return explore_forecast(self, basemap, m)
 
     def _facts(self) -> dict[str, Any]:
         return {
@@ -195,6 +198,6 @@ def _of_regions(forecast: Forecast, zones: Any, how: str | None, weight_by: Any,
         def quantiles(probability: float) -> np.ndarray:
             return np.quantile(paths, probability, axis=0, method="nearest")
 
-    geometry = gpd.GeoSeries(dissolve(fit.model.weights.coverage, codes), index=names, crs=areas.crs)
+    geometry = gpd.GeoSeries(dissolve(fit.model.weights.coverage, codes, areas), index=names, crs=areas.crs)
     mean, history = frame(forecast.mean), frame(forecast.history)
     return replace(forecast, mean=mean, history=history, geometry=geometry, quantiles=quantiles, outlook=None)

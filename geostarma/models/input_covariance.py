@@ -23,12 +23,14 @@ _FEW = 30  # so few coefficients are solved for one by one
 
 def covariance_root(fit: Fit) -> np.ndarray:
     """Give ``R``, with a row for each distinct coefficient of the design, such that their covariance is ``R R'``."""
-    model, errors, wanted = fit.model, fit.process.root, fit.model.design.size
-    problem = Regression(model.design, model.center, fit.filtered, fit.metric, np.ones(len(model.design.terms), bool))
+    errors, wanted = fit.process.root, fit.model.design.size
+    problem = Regression.at(fit)
     solve = _factorised(problem) if wanted > _FEW else lambda rows: np.array([problem.solve(row) for row in rows])
     if wanted > MAX_EXACT:
         rng, shape = np.random.default_rng(0), (len(fit.filtered.errors), len(errors))
-        gradients = np.array([problem.pull(rng.choice([-1.0, 1.0], shape) @ errors) for _ in range(MAX_EXACT)])
+        signs, errors = np.array([-1, 1], np.float32), errors / (unit := np.abs(errors).max() or 1.0)
+        errors = errors.astype(np.float32)  # twice as fast, and far more precise than a simulation
+        gradients = unit * np.array([problem.pull(rng.choice(signs, shape) @ errors) for _ in range(MAX_EXACT)])
         return solve(gradients)[:, :wanted].T * np.sqrt(fit.metric.inflation / MAX_EXACT)
 
     bread = solve(np.eye(wanted, problem.size))

@@ -109,5 +109,5 @@ class Input:
         return cls.step(start, treated, end=start, **options)
 
     def __repr__(self) -> str:
-        kind = self.values.kind if isinstance(self.values, tuple) else type(self.values).__name__
+        kind = self.values[0] if isinstance(self.values, tuple) and self.values else type(self.values).__name__
         return f"<Input of {kind}: lags={self.lags}, delay={self.delay}, denominator={self.denominator}>"

@@ -88,35 +88,43 @@ def _leap(
 
 
 def _move_denominators(model: STARMA, polynomial: LagPolynomial, metric: Metric) -> STARMA:
-    """Take a Gauss-Newton step in the denominators, and fit the numerators to it. Shorten it until it helps."""
+    """Take a Gauss-Newton step in the denominators, with the numerators fitted anew at each length that is tried."""
     design, filtered = model.design, polynomial.filter(model.series, model.start)
     chosen, total = np.ones(len(design.terms), dtype=bool), sum_of_squares(filtered, metric)
-    for _ in design.inputs:
-        step = Regression(design, model.center, filtered, metric, chosen).step(1e-6)[0] * ~design.linear[:, None]
-        # One that stands at the edge and pushes outward is left there, so that the others can find their best.
-        stuck = chosen & _outside(design.with_coefficients(design.coefficients + 1e-6 * step), EDGE)
-        if not stuck.any():
+    while (chosen & ~design.linear).any():
+        problem = Regression(design, model.center, filtered, metric, chosen)
+        gradient = problem.pull(filtered.errors)
+        solution = problem.solve(gradient, 1e-6)
+        step, promised = problem.spread(solution)[:-1] * ~design.linear[:, None], float(gradient @ solution)
+        nudged = design.coefficients + 1e-6 * np.sign(step)
+        if not (stuck := chosen & (_within_edge(design, nudged) != nudged).any(axis=1)).any():
             break
-        chosen &= ~stuck
-    step *= chosen[:, None]
-    for share in 0.5 ** np.arange(8) if np.abs(step).max() > 1e-9 else ():
-        moved = _within_edge(design, share * step)
-        trial = regress(model.with_effects(moved.coefficients, model.means), polynomial, metric)
-        if _total(trial, polynomial, metric) < total:
-            return trial
-    return model
+        chosen &= ~stuck  # it pushes against an edge, and is left there so that the others can find their best
+    else:
+        return model
+
+    best, length = (total, model), 1 / max(2 * np.abs(step).max(), 1)
+    for _ in range(6 if promised > 1e-14 * total else 0):
+        moved = _within_edge(design, design.coefficients + length * step)
+        trial = regress(model.with_effects(moved, model.means), polynomial, metric)
+        reached, improved = _total(trial, polynomial, metric), best[0] < total
+        best = (reached, trial) if reached < best[0] else best
+        # A weak effect bends the sum of squares far more or less than the step assumes. Go to a parabola's low point.
+        bend = max(reached - total + 2 * promised * length, 1e-300)
+        factor = float(np.clip(promised * length / bend, 0.1, 4))
+        if improved or (reached < total and 0.8 < factor < 1.25):
+            break
+        length *= factor
+    return best[1]
 
 
-def _outside(design: Design, edge: float) -> np.ndarray:
-    """Mark the terms of the denominators whose radius is past an edge."""
-    return np.array([t.order is None and radius(design.denominator(t.name)) > edge for t in design.terms])
-
-
-def _within_edge(design: Design, step: np.ndarray) -> Design:
-    """Take a step of at most a half, and draw the roots that pass the edge back onto it."""
-    moved = design.with_coefficients(design.coefficients + step / max(2 * np.abs(step).max(), 1))
-    coefficients = moved.coefficients.copy()
-    for row in np.flatnonzero(_outside(moved, EDGE)):
-        term = design.terms[row]
-        coefficients[row] *= (EDGE / radius(moved.denominator(term.name))) ** term.lag
-    return design.with_coefficients(coefficients)
+def _within_edge(design: Design, coefficients: np.ndarray) -> np.ndarray:
+    """Draw the denominators' roots that pass the edge back onto it. A gradual step never swings from side to side."""
+    coefficients = coefficients.copy()
+    for name, given in design.inputs.items():
+        rows = design.rows(name) & ~design.linear
+        if given.denominator == 1 and given.values.kind == "step":
+            coefficients[rows] = coefficients[rows].clip(0)
+        if (size := radius(coefficients[rows, 0])) > EDGE:
+            coefficients[rows] *= (EDGE / size) ** np.arange(1, given.denominator + 1)[:, None]
+    return coefficients

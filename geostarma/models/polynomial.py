@@ -211,8 +211,15 @@ class Filtered:
 
     def pull_to_series(self, gradient: np.ndarray) -> np.ndarray:
         """Turn a gradient in the errors into one in the series: the transpose of ``errors_of``."""
-        stages, sums = self._retreat(gradient)
-        return np.where(self.unknown, 0.0, stages[0] - sums[SAR])
+        if self.has_gaps:
+            stages, sums = self._retreat(gradient)
+            return np.where(self.unknown, 0.0, stages[0] - sums[SAR])
+        polynomial, out = self.polynomial, np.zeros(self.series.shape)
+        out[self.start :] = gradient
+        signed = polynomial.by_area * np.where(polynomial.factors < MA, -1.0, 1.0)[:, None]
+        recursion.retreat_to_series(polynomial.space.operators, polynomial.table, signed, out, polynomial.reach)
+        out[: polynomial.reach] *= ~self.unknown[: polynomial.reach]
+        return out
 
     def pull_back(self, gradient: np.ndarray, regressors: np.ndarray) -> np.ndarray:
         """Turn a gradient in the errors into one in each area's coefficients: terms by areas."""

@@ -28,7 +28,7 @@ def check_fit(fit: Fit, held: np.ndarray, stable: bool) -> None:
         if radius(fit.model.design.denominator(name)) > 0.99:
             warn(
                 f"The effect of {name} does not settle within these periods, so its denominator was held at the edge. "
-                "Its long-run effect and standard errors are unreliable. Try it without a denominator.",
+                "What it would settle at cannot be told. Add later periods, or leave the denominator out.",
                 ModelWarning,
             )
     faults = held if stable else stability.unstable(fit.polynomial)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -49,7 +49,7 @@ class Process:
         self.root = _root(covariance, weights.ids)
 
     @classmethod
-    def from_parts(cls, weights: Weights, polynomial: LagPolynomial, root: np.ndarray) -> Process:
+    def from_parts(cls, weights: Weights, polynomial: LagPolynomial, root: np.ndarray) -> Self:
         """Assemble a process whose errors' covariance is ``root.T @ root``, or ``diag(root**2)`` for a vector."""
         process = cls.__new__(cls)
         process.weights, process.polynomial, process.root = weights, polynomial, root
@@ -142,7 +142,7 @@ def simulate_panel(fit: Fit, periods: int | None, covariance: Any, seed: int, ex
     """Simulate a fit and undo its preparation. Differenced models start from the data's first periods."""
     model, process = fit.model, fit.process
     if covariance is not None:
-        process = Process.from_parts(model.weights, fit.polynomial, _root(covariance, model.weights.ids))
+        process = type(process).from_parts(model.weights, fit.polynomial, _root(covariance, model.weights.ids))
     index, used = model.panel.data.index, sum(model.difference_lags) + model.design.skipped
     periods = len(index) if periods is None else require_integer("periods", periods, used + 1, ModelError, MAX_PERIODS)
     index = index.append(following(index, max(periods - len(index), 0)))[:periods]

@@ -53,6 +53,9 @@ def _add_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.nda
 @inner
 def _spread_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.ndarray, source: np.ndarray) -> None:
     """The transpose of ``_add_lagged``."""
+    if order == 0:
+        _add_lagged(total, weights, order, scale, source)
+        return
     starts, columns, values = weights.starts[order], weights.columns, weights.values
     for area in range(len(total)):
         share = scale[area] * source[area]
@@ -136,3 +139,18 @@ def retreat(
             factor, lag, order = terms[j]
             if t >= lag:
                 _spread_lagged(stages[factor][t - lag], weights, order, coefficients[j], sums[factor, t])
+
+
+@kernel
+def retreat_to_series(
+    weights: Operators, terms: np.ndarray, coefficients: np.ndarray, gradient: np.ndarray, start: int
+) -> None:
+    """Turn a gradient in the errors into one in a series without gaps, in place. AR coefficients come negated."""
+    for factor in range(SMA, SAR - 1, -1):
+        feeds_back = factor >= MA
+        for step in range(len(gradient)):
+            t = len(gradient) - 1 - step if feeds_back else step
+            for j in range(len(terms)):
+                lag, order = terms[j, 1], terms[j, 2]
+                if terms[j, 0] == factor and t - lag >= start * feeds_back:
+                    _spread_lagged(gradient[t - lag], weights, order, coefficients[j], gradient[t])

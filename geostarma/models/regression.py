@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
@@ -11,6 +12,9 @@ from geostarma.models.design import Design, number_slots
 from geostarma.models.linearised import inverse
 from geostarma.models.metric import Metric
 from geostarma.models.polynomial import Filtered
+
+if TYPE_CHECKING:
+    from geostarma.models.fit import Fit
 
 
 class Regression:
@@ -34,6 +38,16 @@ class Regression:
         self.free = np.vstack([design.free & chosen[:, None], np.full(design.space.size, center is not None)])
         self.slots = number_slots(self.free, self.per_area)
         self.size = int(self.slots.max()) + 1
+
+    @classmethod
+    def at(cls, fit: Fit) -> Regression:
+        """Linearise a fit in all its inputs' coefficients."""
+        design = fit.model.design
+        return cls(design, fit.model.center, fit.filtered, fit.metric, np.ones(len(design.terms), dtype=bool))
+
+    def explained(self, errors: np.ndarray, tolerance: float = 1e-9) -> np.ndarray:
+        """Give the part of some errors that the means and the inputs would take up."""
+        return self.push(self.solve(self.pull(errors), tolerance))
 
     def spread(self, vector: np.ndarray) -> np.ndarray:
         """Lay out distinct coefficients as terms by areas."""

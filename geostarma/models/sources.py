@@ -232,7 +232,11 @@ def history(name: str, given: Input, periods: pd.Index, horizon: int) -> tuple[n
         areas = np.isnan(values[rows]).any(axis=0)
         where = "" if areas.all() else f" in {listing(source.ids[areas], 4)}"
         future = rows[0] >= before + len(periods)
-        remedy = f"Pass its values as exog={{{name!r}: ...}}, or shorten the horizon" if future else "Add those values"
+        remedy = (
+            f"Pass its values as exog={{{name!r}: ...}} (--input-table), or shorten the horizon"
+            if future
+            else "Add those values"
+        )
         raise ModelError(
             f"The input {name} does not cover the {'horizon' if future else 'periods of the data'}: it has no value"
             f"{where} for {listing(axis[rows], 4)}. {remedy}{'' if future else ', or leave those periods out'}."

@@ -146,6 +146,10 @@ class STARMA:
         other.series = np.ascontiguousarray(other.differenced - means - other.design.differenced_effect())
         return other
 
+    def with_inputs(self, exog: Mapping[str, Any]) -> STARMA:
+        """Specify this model anew with other inputs."""
+        return type(self)(self.panel, self.weights, **self.settings() | {"exog": exog})
+
     def until(self, periods: int) -> STARMA:
         """Specify this model anew on its first periods. An intervention that has not begun by then is left out."""
         periods = require_integer("periods", periods, 1, ModelError, len(self.panel.data))

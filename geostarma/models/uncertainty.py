@@ -68,6 +68,12 @@ class Outlook:
             )
         return centre
 
+    def without_noise(self) -> np.ndarray:
+        """Give the forecast from the means and the inputs alone, starting from the data's last levels."""
+        model = self.fit.model
+        differences = np.vstack([self.fit.filtered.series, np.zeros(self._future.shape)]) + model.means + self.effect
+        return integrate(np.vstack([self._levels, self._future]), differences, self._lags)[-self.horizon :]
+
     def deviation(self, errors: np.ndarray) -> np.ndarray:
         """Give the change in the forecast that these errors cause, where they fall on the window's unknown cells."""
         polynomial = self.fit.polynomial

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from geostarma.models.forecast import Forecast
 
 
-def explore_forecast(forecast: Forecast, basemap: str | None) -> folium.Map:
+def explore_forecast(forecast: Forecast, basemap: str | None, m: folium.Map | None) -> folium.Map:
     """Map the mean and the interval's width. The classes are the same in every period, so that colours compare."""
     mean, lower, upper = (frame.to_numpy() for frame in (forecast.mean, forecast.lower, forecast.upper))
     name, level, history = forecast.fit.model.panel.name, f"{100 * (1 - forecast.alpha):g}%", forecast.history
@@ -24,7 +24,7 @@ def explore_forecast(forecast: Forecast, basemap: str | None) -> folium.Map:
         f"Data, {history.index[-1]}": ["missing" if np.isnan(value) else number(value) for value in history.iloc[-1]],
     }
     texts = [
-        [f"{number(m)} ({level}: {number(low)} to {number(high)})" for m, low, high in zip(*row, strict=True)]
+        [f"{number(mid)} ({level}: {number(low)} to {number(high)})" for mid, low, high in zip(*row, strict=True)]
         for row in zip(mean, lower, upper, strict=True)
     ]
 
@@ -38,4 +38,4 @@ def explore_forecast(forecast: Forecast, basemap: str | None) -> folium.Map:
         layer(f"Forecast of {name}", "The expected value in the period", mean, colors.VALUE_RAMP),
         layer("Uncertainty", f"The width of the {level} interval", upper - lower, colors.LOSS_RAMP),
     ]
-    return web_map(f"Forecast of {name}", {"areas": Shapes(forecast.geometry, tooltip)}, layers, basemap)
+    return web_map(f"Forecast of {name}", {"areas": Shapes(forecast.geometry, tooltip)}, layers, basemap, m)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from geostarma.models.fit import Fit
     from geostarma.models.identification import Identification
     from geostarma.models.inference import ConfidenceRegion
+    from geostarma.models.transfer import TransferIdentification
 
 
 def plot_correlogram(correlogram: Correlogram, ax: Axes | None) -> Axes:
@@ -38,8 +39,8 @@ def plot_correlogram(correlogram: Correlogram, ax: Axes | None) -> Axes:
     ax.axhline(0, color=colors.INK, linewidth=0.6)
     ax.use_sticky_edges = False
     ax.xaxis.set_major_locator(MaxNLocator(14, integer=True))
-    ax.set(title=literal(correlogram.title), xlabel="time lag (periods)", ylabel="correlation")
-    ax.set_xlim(0.4, len(estimates) + 0.6)
+    ax.set(title=literal(correlogram.title), xlabel="time lag (periods)", ylabel=correlogram.quantity)
+    ax.set_xlim(estimates.index[0] - 0.6, estimates.index[-1] + 0.6)
     ax.legend(frameon=False, fontsize=9, loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
 
@@ -50,6 +51,16 @@ def plot_identification(found: Identification, figure: Figure | None) -> Figure:
     for correlogram, ax in zip((found.stacf, found.stpacf), figure.subplots(2), strict=True):
         plot_correlogram(correlogram, ax)
     figure.suptitle(", ".join(f"{name}={value}" for name, value in found.settings.items()), fontsize=10)
+    return figure
+
+
+def plot_transfer(found: TransferIdentification, figure: Figure | None) -> Figure:
+    """Draw the cross-correlations, the impulse response and the final check."""
+    figure = figure_or_new(figure, (9, 9))
+    steps = found.cross_correlations, found.impulse_response, found.residual_correlations
+    for correlogram, ax in zip(steps, figure.subplots(3), strict=True):
+        plot_correlogram(correlogram, ax).set_xlabel("periods after the input")
+    ax.set_title(f"{ax.get_title()} (p = {found.check.pvalue:.2g})")
     return figure
 
 

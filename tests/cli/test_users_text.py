@@ -24,6 +24,8 @@ ID, VALUE, DISTRICT = "<b>id", "<svg onload=alert(4)>", "@<i>district"
 FILES = f"areas.gpkg values.csv --id {shlex.quote(ID)} --time month --value {shlex.quote(VALUE)}"
 COMMANDS = {
     "zones": f"{FILES} --ar 1 --regions 2 --starts 1 --effort 0.1 --compare {shlex.quote(DISTRICT)}",
+    "intervene": f"{FILES} --ar 1 --start 2014 --per-area --name {shlex.quote(NAMES[0])}",
+    "monitor": "saved/model.gsfit --until 2015-12",
     "forecast": f"{FILES} --ar 1 --horizon 2 --zones {shlex.quote(DISTRICT)}",
     "evaluate": f"{FILES} --ar 1 --random 0 --zones {shlex.quote(DISTRICT)}",
     "smr": f"{FILES.replace('--value', '--cases')} --no-fit --zones {shlex.quote(DISTRICT)}",
@@ -50,6 +52,8 @@ def test_pages_and_tables(run, open_page, command):
     table.assign(population=1000).to_csv("values.csv", index=False)
     sites = np.random.default_rng(0).uniform((500_000, 4_398_000, 0), (503_000, 4_400_000, 1), (30, 3))
     pd.DataFrame(sites, columns=["x", "y", VALUE]).to_csv("sites.csv", index=False)
+    if command == "monitor":
+        run(f"fit {FILES} --ar 1 --out saved")
     run(f"{command} {COMMANDS[command]}")
 
     pages = {path.name: shown_text(open_page(path.absolute())) for path in Path("out").glob("*.html")}

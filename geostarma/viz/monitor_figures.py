@@ -1,0 +1,110 @@
+"""Control charts and maps of alerts."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import folium
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from geostarma.errors import DataError, listing, require_choice
+from geostarma.models.monitoring import CHARTS, WHOLE_MAP
+from geostarma.models.timing import position_of
+from geostarma.viz import colors
+from geostarma.viz.colors import number
+from geostarma.viz.figures import axes_or_new, draw_legend, draw_polygons, figure_or_new, literal, time_axis
+from geostarma.viz.intervention_figures import FALLS, NOTHING, RISES, beside
+from geostarma.viz.webmap import Frame, Layer, Shapes, web_map
+
+if TYPE_CHECKING:
+    from geostarma.models.monitoring import Monitor
+
+LEGEND = (
+    (RISES[2], "high in this period"),
+    (RISES[1], "running high"),
+    (NOTHING, "no alert"),
+    (FALLS[1], "running low"),
+    (FALLS[0], "low in this period"),
+    ("#999999", "no data"),
+)
+
+
+def plot_chart(result: Monitor, area: Any, ax: Axes | None, kind: str) -> Axes:
+    """Draw a statistic between its limits. An area's single periods are shown in the data's units."""
+    require_choice("chart", kind, CHARTS, DataError)
+    if area is not None and area not in result.actual.columns:
+        raise DataError(f"There is no area {area!r}. Choose from {listing(result.actual.columns)}.")
+    chart, column = (result.overall_charts[kind], WHOLE_MAP) if area is None else (result.charts[kind], area)
+    ax, times, name = axes_or_new(ax, (8, 3.6)), time_axis(result.actual.index), result.fit.model.panel.name
+    if area is not None and kind == "single":
+        values, centre, low, high = (
+            each[area] for each in (result.actual, result.expected, result.lower, result.upper)
+        )
+        unit = label = name
+    else:
+        values, high = chart.statistic[column], chart.limits[column]
+        centre, low, unit = 0 * high, -high, "standard deviations"
+        label = "score" if kind == "single" else "cumulative sum"
+    limits: dict[str, Any] = {"color": colors.LINES[0], "alpha": 0.2, "label": f"{100 * (1 - result.alpha):g}% limits"}
+    if len(times) > 1:
+        ax.fill_between(times, low, high, linewidth=0, **limits)
+    else:
+        ax.vlines(times, low, high, linewidth=12, **limits)
+    ax.plot(times, centre, color=colors.LINES[0], linewidth=1, marker="_" * (len(times) == 1), label="expected")
+    ax.plot(times, values, ".-", color=colors.INK, linewidth=1, markersize=4, label=literal(label))
+    flags = chart.flags[column].to_numpy()
+    ax.plot(times[flags], values[flags], "o", color=RISES[2], label="alert")
+    title = "Single periods" if kind == "single" else "Cumulative sums"
+    ax.set(title=literal(f"{title} of {name}: {column}"), ylabel=literal(unit))
+    beside(ax)
+    return ax
+
+
+def plot_charts(result: Monitor, area: Any, figure: Figure | None) -> Figure:
+    """Draw both charts."""
+    figure = figure_or_new(figure, (9, 6.5))
+    for kind, ax in zip(CHARTS, figure.subplots(2, sharex=True), strict=True):
+        plot_chart(result, area, ax, kind)
+    return figure
+
+
+def _states(result: Monitor) -> np.ndarray:
+    """Give each period's and area's place in the legend."""
+    single, summed = (np.sign(chart.statistic.where(chart.flags, 0)).to_numpy() for chart in result.charts.values())
+    return np.where(result.pvalues.isna(), 5, 2 - np.where(single, 2 * single, summed)).astype(int)
+
+
+def plot_alerts(result: Monitor, period: Any, ax: Axes | None) -> Axes:
+    """Map one period's alerts."""
+    periods, panel = result.actual.index, result.fit.model.panel
+    row = -1 if period is None else position_of(period, periods, "period")
+    ax, states = axes_or_new(ax), _states(result)[row]
+    fills = [LEGEND[state][0] for state in states]
+    draw_polygons(ax, panel.areas.geometry, fills, "#777777", min(0.4, 4 / len(fills) ** 0.5))
+    draw_legend(ax, LEGEND if 5 in states else LEGEND[:5], "against the forecasts")
+    ax.set_title(literal(f"Alerts for {panel.name} in {periods[row]}"))
+    return ax
+
+
+def explore_alerts(result: Monitor, basemap: str | None, m: folium.Map | None) -> folium.Map:
+    """Map the alerts of every period."""
+    panel, states = result.fit.model.panel, _states(result)
+    rows = zip(*(each.to_numpy() for each in (result.actual, result.expected, result.pvalues)), states, strict=True)
+    texts = [
+        [
+            "no data"
+            if np.isnan(p)
+            else f"{number(actual)}, expected {number(expected)} (p = {p:.2g}): {LEGEND[state][1]}"
+            for actual, expected, p, state in zip(*row, strict=True)
+        ]
+        for row in rows
+    ]
+    frames = [
+        Frame(str(period), *each) for period, *each in zip(result.actual.index, states.tolist(), texts, strict=True)
+    ]
+    note = f"Against one-step forecasts, at a false discovery rate of {100 * result.alpha:g}%"
+    layer = Layer("Alerts", "areas", [LEGEND[state][0] for state in states[0]], LEGEND, note, frames=frames)
+    shapes = Shapes(panel.areas.geometry, {str(panel.areas.index.name or "area"): list(panel.areas.index)})
+    return web_map(f"Alerts for {panel.name}", {"areas": shapes}, [layer], basemap, m)
