@@ -120,10 +120,16 @@ class Design:
         return replace(self, inputs=inputs)
 
     def begun(self, periods: int) -> dict[str, Input]:
-        """Give the inputs whose every term is other than zero somewhere in the first periods."""
-        columns = zip(self.terms, self.columns(), strict=True)
-        idle = {t.name for t, column in columns if t.order is not None and not column[: periods - self.skipped].any()}
-        return {name: given for name, given in self.inputs.items() if name not in idle}
+        """Give the inputs whose every term is other than zero somewhere in the first periods.
+
+        One that has acted only in the last of them loses its denominator.
+        """
+        columns, found = self.columns(), {}
+        for name, given in self.inputs.items():
+            own = [columns[row][: periods - self.skipped] for row in np.flatnonzero(self.rows(name) & self.linear)]
+            if all(column.any() for column in own):
+                found[name] = given if own[0][:-1].any() else replace(given, denominator=0)
+        return found
 
     def denominator(self, name: str) -> np.ndarray:
         """Give the coefficients ``d`` of an input."""

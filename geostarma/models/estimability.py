@@ -44,6 +44,12 @@ def with_estimable(design: Design, observed: np.ndarray, center: str | None) -> 
             free[row] = new
             basis.append((_unit(left * new, per_area), per_area))
             earlier.append(label)
+    for name, given in design.inputs.items():
+        if given.denominator and not regressors[np.argmax(design.rows(name)), : -given.denominator].any():
+            raise ModelError(
+                f"{name} begins too near the end of the data to show how its effect builds up or fades. "
+                "Add later periods, or leave the denominator out (kind='step' or 'pulse')."
+            )
     return replace(design, free=free)
 
 

@@ -141,6 +141,7 @@ def test_a_scenario_can_end_the_intervention():
         ({"start": {"001": "2012-01"}, "treated": ["002"]}, "have no start: 002"),
         ({"start": "2012-01", "end": "2011-01"}, "end comes before"),
         ({"start": "2012-01", "end": "2013-01", "kind": "pulse"}, "has no end"),
+        ({"start": "2016-08", "kind": "gradual"}, "too near the end"),
         ({"start": "2012-01", "kind": "ramp"}, "Choose from"),
     ],
 )
