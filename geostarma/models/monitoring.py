@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 from geostarma._display import facts_html, facts_text
 from geostarma.errors import DataError, DataWarning, ModelError, counted, listing, require_alpha, warn
 from geostarma.models import cusum
+from geostarma.models.charts import CHARTS, Chart, after_gaps, charts_of
 from geostarma.models.fit import Fit
 from geostarma.models.forecast import _floor
 from geostarma.models.timing import like_periods
 from geostarma.models.uncertainty import one_step_centre
 from geostarma.panel.panel import Panel
-from geostarma.panel.periods import following, span
+from geostarma.panel.periods import following, spacing, span
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -29,41 +30,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WHOLE_MAP = "all areas"
-CHARTS = ("single", "cumulative")
-_MOST_SCORE = 37.0  # beyond this a p-value is too small to store
-
-
-@dataclass(frozen=True, eq=False)
-class Chart:
-    """A control chart for every column, by period.
-
-    Attributes
-    ----------
-    statistic : DataFrame
-        A normal score, or a cumulative sum of them. Positive means above the forecasts.
-    pvalues : DataFrame
-        The chance of a statistic as far out when nothing has changed. NaN where there is no value.
-    limits : DataFrame
-        The size of the statistic at which that chance is ``alpha``.
-    """
-
-    statistic: pd.DataFrame
-    pvalues: pd.DataFrame
-    limits: pd.DataFrame
-    alpha: float
-
-    @cached_property
-    def adjusted(self) -> pd.DataFrame:
-        """The p-values adjusted for the false discovery rate across each period's areas."""
-        values = self.pvalues.to_numpy().copy()
-        for row in values:
-            row[~np.isnan(row)] = stats.false_discovery_control(row[~np.isnan(row)])
-        return pd.DataFrame(values, self.pvalues.index, self.pvalues.columns)
-
-    @property
-    def flags(self) -> pd.DataFrame:
-        """Where there is an alert."""
-        return self.adjusted <= self.alpha
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -232,17 +198,20 @@ def monitor(
         ids = model.weights.ids[~usable]
         warn(f"{listing(ids)} never varied when the model was fitted, so get the median area's limits.", DataWarning)
         spread = np.where(usable, spread, np.median(spread[usable]))
-    ratios = applied.resid[new] / (spread * np.sqrt(1 + share))
-    weights = ratios.notna().to_numpy() / spread
-    whole = np.linalg.norm(weights @ fit.process.root.T, axis=1)
-    total = (ratios.sum(axis=1, min_count=1) / np.where(whole > 0, whole, np.nan)).to_frame(WHOLE_MAP)
+    scaled = applied.resid[new] / (spread * np.sqrt(1 + share))
+    own, whole = np.ones(scaled.shape), ((scaled.notna().to_numpy() / spread @ fit.process.root.T) ** 2).sum(axis=1)
+    for rows, added in after_gaps(applied, len(scaled)):  # a forecast across a gap is less sure
+        own[rows] += (added / spread) ** 2
+        whole[rows] += (added / spread).sum(axis=1) ** 2
+    ratios, spread = scaled / np.sqrt(own), spread * np.sqrt(own)
+    total = (scaled.sum(axis=1, min_count=1) / np.sqrt(np.where(whole > 0, whole, np.nan))).to_frame(WHOLE_MAP)
 
     centre, margin = one_step_centre(applied)[new], stats.t.isf(alpha / 2, degrees) * spread * np.sqrt(1 + share)
     ends = (np.maximum(model.transform.inverse(centre + side * margin), _floor(applied)) for side in (-1, 1))
     lower, upper = (pd.DataFrame(end, ratios.index, ratios.columns) for end in ends)
     typical = float(np.median(degrees))
     law = cusum.law(int(new.sum()), float(np.median(share)), typical)
-    charts = _charts(ratios, degrees, law, alpha), _charts(total, typical, law, alpha)
+    charts = charts_of(ratios, degrees, law, alpha), charts_of(total, typical, law, alpha)
     return Monitor(applied, alpha, model.panel.data.loc[ratios.index], applied.one_step()[new], lower, upper, *charts)
 
 
@@ -251,6 +220,8 @@ def _joined(old: Panel, new: Panel) -> Panel:
     if not isinstance(new, Panel):
         raise DataError(f"The new data must be a Panel, not {type(new).__name__}. Use gs.Panel(frame, areas).")
     data = Panel(new.data, old.areas).data
+    if len(data) == 1 and spacing(data.index)[0] != spacing(old.data.index)[0]:
+        raise ModelError("One date does not show how long a period is. Include the period before it in the new data.")
     data = data.set_axis(like_periods(data.index, old.data.index, "the new data"))
     if data.index[0] > (due := following(old.data.index, 1)[0]):
         raise ModelError(
@@ -259,18 +230,3 @@ def _joined(old: Panel, new: Panel) -> Panel:
         )
     every = old.data.index.union(data.index[data.index >= old.data.index[0]])
     return Panel(data.reindex(every).fillna(old.data.reindex(every)), old.areas, old.name)
-
-
-def _charts(ratios: pd.DataFrame, degrees: np.ndarray | float, law: cusum.Law, alpha: float) -> dict[str, Chart]:
-    """Turn t ratios into normal scores, and chart them singly and summed."""
-
-    def chart(*arrays: np.ndarray) -> Chart:
-        statistic, pvalues, limits = (pd.DataFrame(each, ratios.index, ratios.columns) for each in arrays)
-        return Chart(statistic, pvalues.where(ratios.notna()), limits, alpha)
-
-    tails = stats.t.sf(ratios.abs().to_numpy(), degrees)
-    scores = np.sign(ratios.to_numpy()) * np.minimum(-special.ndtri(tails), _MOST_SCORE)
-    sums, steps = cusum.sums(scores), ratios.notna().cumsum().to_numpy()
-    limits = law.limits(alpha, np.arange(len(steps) + 1))[steps]
-    single = chart(scores, 2 * tails, np.full(scores.shape, stats.norm.isf(alpha / 2)))
-    return dict(zip(CHARTS, (single, chart(sums, law.pvalues(sums, steps), limits)), strict=True))

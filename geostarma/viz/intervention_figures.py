@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from geostarma.models.placebo import Placebo
 
 # ColorBrewer's blue to red, which is safe for colour-blind readers.
-FALLS, RISES, NOTHING = ("#2166ac", "#67a9cf", "#d1e5f0"), ("#fddbc7", "#ef8a62", "#b2182b"), "#f2f2f2"
+FALLS, RISES, NOTHING = ("#2166ac", "#67a9cf", "#d1e5f0"), ("#fddbc7", "#ef8a62", "#b2182b"), "#e0e0e0"
 
 
 def beside(ax: Axes) -> None:

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geostarma.errors import DataError, listing, require_choice
-from geostarma.models.monitoring import CHARTS, WHOLE_MAP
+from geostarma.models.charts import CHARTS
+from geostarma.models.monitoring import WHOLE_MAP
 from geostarma.models.timing import position_of
 from geostarma.viz import colors
 from geostarma.viz.colors import number
@@ -27,7 +28,7 @@ LEGEND = (
     (NOTHING, "no alert"),
     (FALLS[1], "running low"),
     (FALLS[0], "low in this period"),
-    ("#999999", "no data"),
+    ("#777777", "no data"),
 )
 
 

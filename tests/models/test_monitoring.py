@@ -23,6 +23,16 @@ def test_the_first_period_matches_the_forecast_with_or_without_the_history():
     assert ((new.pvalues < 0.05) == ((new.actual < new.lower) | (new.actual > new.upper))).all(axis=None)
 
 
+def test_limits_widen_across_a_gap_as_a_forecast_does():
+    fit = gs.STARMA(gs.Panel(DATA[:80], AREAS), WEIGHTS, ma=(1,), center="overall").fit()
+    data = DATA[80:83].copy()
+    data.iloc[:2] = np.nan
+    found, forecast = gs.monitor(fit, gs.Panel(data, AREAS)), fit.forecast(3)
+    np.testing.assert_allclose(
+        (found.upper - found.lower).iloc[2], (forecast.upper - forecast.lower).iloc[2], rtol=0.003
+    )
+
+
 def test_a_spike_and_a_small_lasting_shift_each_show_on_their_chart(tmp_path):
     data = DATA[80:].copy()
     data.loc["2017-01", "006"] += 8
