@@ -71,7 +71,7 @@ def after_gaps(fit: Fit, periods: int) -> Iterator[tuple[slice, np.ndarray]]:
     """Give what each unseen shock at a missing cell adds to the errors of the last ``periods``, and in which rows."""
     gaps, polynomial = ~fit.filtered.observed, fit.polynomial
     memory, first = fit.model.order.reach(AR, SAR, MA, SMA) + _FADING, len(gaps) - periods
-    for t in np.flatnonzero(gaps.any(axis=1)) if fit.linear else ():
+    for t in np.flatnonzero(gaps.any(axis=1)).tolist() if fit.linear else ():
         end = min(t + 1 + memory + np.cumprod(gaps[t + 1 :], axis=0).sum(axis=0).max(), len(gaps))
         unknown, skipped = np.ascontiguousarray(gaps[t:end]), max(first - t, 0)
         for shock in fit.process.root if end > first else ():

@@ -106,6 +106,8 @@ def explore_alerts(result: Monitor, basemap: str | None, m: folium.Map | None) -
         Frame(str(period), *each) for period, *each in zip(result.actual.index, states.tolist(), texts, strict=True)
     ]
     note = f"Against one-step forecasts, at a false discovery rate of {100 * result.alpha:g}%"
-    layer = Layer("Alerts", "areas", [LEGEND[state][0] for state in states[0]], LEGEND, note, frames=frames)
+    layer = Layer(
+        f"Alerts for {panel.name}", "areas", [LEGEND[state][0] for state in states[0]], LEGEND, note, frames=frames
+    )
     shapes = Shapes(panel.areas.geometry, {str(panel.areas.index.name or "area"): list(panel.areas.index)})
     return web_map(f"Alerts for {panel.name}", {"areas": shapes}, [layer], basemap, m)
