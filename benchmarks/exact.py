@@ -31,7 +31,7 @@ def calibration() -> None:
 
 def starts() -> None:
     for form in ("mean", "recursion"):
-        models = [schach_model(seed, **covariates(seed)) for seed in range(20)]
+        models = [schach_model(seed, **covariates(seed)) for seed in range(30)]
         fits = [[model.fit("exact", form=form, start_params=start) for start in STARTS] for model in models]
         converged, spread = (
             np.sum([[fit.converged for fit in row] for row in fits]),

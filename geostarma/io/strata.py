@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,7 @@ from geostarma.io.rows import Rows, column_names, read_rows
 from geostarma.panel.ids import check_areas, loose_id
 from geostarma.panel.standardisation import SMR, ZERO_RULES
 
+_TOTAL = re.compile(r"totals?|all( ages| races| sexes)?|both( sexes)?|persons", re.IGNORECASE)
 _KEY_SEPARATOR = "\x1f"
 
 
@@ -153,6 +155,12 @@ def _stratum_name(label: Any) -> str:
 def _check_rows(layout: _Layout, counts: np.ndarray, people: np.ndarray, duplicates: str) -> None:
     layout.refuse((counts < 0) | (people < 0), "Negative counts", "Correct them, or name a code in --missing.")
     layout.refuse(np.isinf(counts) | np.isinf(people), "Infinite counts", "Correct them.")
+    levels = layout.strata.to_frame(index=False)
+    totals = levels.map(lambda label: bool(_TOTAL.fullmatch(label)))
+    is_total = (totals & ~totals.all()).any(axis=1).to_numpy()
+    layout.refuse(
+        is_total[layout.stratum], "Totals among the strata", "They would count twice: drop them, or use --where."
+    )
     slots = pd.factorize(layout.cell * len(layout.strata) + layout.stratum)[0]
     if duplicates == "error":
         remedy = "Name every stratum column in --strata, or pass --duplicates sum to add the rows up."
@@ -174,9 +182,12 @@ def _complete_cells(layout: _Layout, empty: np.ndarray, absent: str | None) -> n
     if absent is None and short.any():
         first = int(short.argmax())
         lacking = map(_stratum_name, layout.strata.delete(layout.stratum[layout.cell == first]))
+        uses = np.bincount(layout.stratum)
+        rare = f" The stratum of {layout.rows.table.place(int(uses[layout.stratum].argmin()))} is rare: is it misspelt?"
         raise DataError(
             f"Incomplete strata in {layout.describe(np.flatnonzero(short))}: {layout.name(first)} has no row for "
-            f"{listing(lacking, 4)}. Add the rows, pass --absent zero if nobody lives in those strata, {remedy}."
+            f"{listing(lacking, 4)}.{rare if 4 * uses.min() <= uses.max() else ''} Add the rows, pass --absent zero "
+            f"if nobody lives in those strata, {remedy}."
         )
     complete = (layout.total(empty) == 0) & (~short | (absent == "zero"))
     if not complete.all():

@@ -81,8 +81,8 @@ def smr_figure(rates: SMR, periods: Any, figure: Figure) -> Figure:
     rows = list(spaced) if periods is None else [_row(rates, period) for period in periods]
     if not rows:
         raise DataError("There is no period to map. Name at least one.")
-    scale, columns = Scale.suiting(rates.ratio.to_numpy()), int(np.ceil(np.sqrt(1.5 * len(rows))))
-    columns, lines = min(columns, len(rows)), -(-len(rows) // columns)
+    scale, lines = Scale.suiting(rates.ratio.to_numpy()), round(np.sqrt(len(rows) / 1.5))
+    columns = -(-len(rows) // lines)
     west, south, east, north = rates.areas.total_bounds
     width = max(11 / max(columns, 3), 1.5)
     height = width * np.clip((north - south) / (east - west), 0.5, 1.5) * 1.15 + 0.3

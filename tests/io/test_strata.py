@@ -104,6 +104,8 @@ def test_the_rule_for_zeros():
         (TABLE.drop(9), "003 in 2000 has no row for old"),
         (TABLE.drop([8, 9]), "003 in 2000 has no row for old, young"),
         (pd.concat([TABLE, TABLE.tail(1)]), r"Repeated strata in 1 cell \(003 in 2001\)"),
+        (changed([5], age="olde"), "The stratum of row 6 of the table is rare"),
+        (TABLE.replace("old", "All ages"), "Totals among the strata"),
         (TABLE.assign(cases=0), "no case"),
     ],
 )
