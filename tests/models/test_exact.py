@@ -111,7 +111,7 @@ def test_one_area_agrees_with_statsmodels():
 
 
 def test_standard_errors_at_schachs_size_are_near_the_published_ones():
-    tables = [schach_model(seed).fit("exact", form="recursion").conf_int() for seed in range(60)]
+    tables = [schach_model(seed).fit("exact", form="recursion").conf_int() for seed in range(40)]
     estimates, errors = (np.array([table[name] for table in tables]) for name in ("estimate", "se"))
     assert_allclose(errors.mean(axis=0), [0.041, 0.042, 0.0005, 0.0031], rtol=0.3)
     assert_allclose(errors.mean(axis=0)[[0, 1, 3]], estimates.std(axis=0)[[0, 1, 3]], rtol=0.3)

@@ -43,7 +43,7 @@ def estimate(first: BilinearFiltered, max_iterations: int, settle: int = 0) -> E
     early = sum_of_squares(replace(settled.filtered, start=first.start)) - later
     rival = sum_of_squares(replace(whole.filtered, start=guided.start))
     gain = (rival - later) * guided.observed.sum() / len(first.polynomial.coefficients)
-    return settled if gain > _CLEAR_GAIN * later and early > 1.5 * (sum_of_squares(whole.filtered) - rival) else whole
+    return settled if gain > _CLEAR_GAIN * later and early > 1.1 * (sum_of_squares(whole.filtered) - rival) else whole
 
 
 def guide(filtered: BilinearFiltered) -> BilinearFiltered:
