@@ -24,6 +24,7 @@ from geostarma.zones.search.rng import scramble
 from geostarma.zones.search.sums import MASS, SERIES, SQUARED_MASS, Summands, Sums, find_rings, relabel
 
 _REMEMBERED_NUMBERS = 2**17
+_RECURRING_SIZE = 8
 
 
 class LocalLoss(NamedTuple):
@@ -65,7 +66,9 @@ class LocalModel:
         """Allocate the loss for one chain."""
         count = len(self.terms)
         width = 1 + 2 * count + (count + 1) * (count + 2) // 2
-        slots = 2 ** int(np.log2(max(_REMEMBERED_NUMBERS // width, 256)))
+        # Large regions never recur, so a table that fits the processor's cache serves them better.
+        recurring = len(self.summands.values) < _RECURRING_SIZE * regions
+        slots = 2 ** int(np.log2(max(recurring * _REMEMBERED_NUMBERS // width, 256)))
         return LocalLoss(
             self.summands.allocate(regions),
             self.terms,
