@@ -72,7 +72,9 @@ def azp(loss: DenseLoss, starts: int) -> float:
     found = []
     for seed in range(starts):
         solver = AZPOrig(random_state=seed)
-        solver.fit_from_scipy_sparse_matrix(csr_matrix(loss.adjacency), loss.series.T, REGIONS, objective_func=Objective())
+        solver.fit_from_scipy_sparse_matrix(
+            csr_matrix(loss.adjacency), loss.series.T, REGIONS, objective_func=Objective()
+        )
         found.append(loss(solver.labels_))
     return min(found)
 

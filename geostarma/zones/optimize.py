@@ -27,8 +27,9 @@ from geostarma.zones.evaluate import aggregation_settings, fitted_areas, source_
 from geostarma.zones.limits import Limits, resolve
 from geostarma.zones.naming import inherited_names
 from geostarma.zones.scoring import new_search
-from geostarma.zones.search.chains import Deadline, Search
+from geostarma.zones.search.chains import Search
 from geostarma.zones.search.custom import CustomSearch
+from geostarma.zones.search.deadline import Deadline
 from geostarma.zones.zoning import Zoning
 
 _DESCENT_STARTS = 100

@@ -2,52 +2,42 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from geostarma._parallel import Tick
-from geostarma.zones.search import steps
+from geostarma.models.order import MA
+from geostarma.panel.grouping import grouping_matrix
+from geostarma.zones.search import coarsening, steps
+from geostarma.zones.search.deadline import NO_DEADLINE, Deadline
 from geostarma.zones.search.full import UNUSED, FullModel
 from geostarma.zones.search.local import LocalModel
-from geostarma.zones.search.moves import Proposer, new_proposer
+from geostarma.zones.search.moves import new_proposer
 from geostarma.zones.search.partition import Partition, assign, new_partition
-from geostarma.zones.search.starts import Layout
+from geostarma.zones.search.starts import START_PATIENCE, Layout
 
 _STAGES = 100
-_FIRST_ACCEPTANCE = 0.2  # the share of uphill proposals that a chain accepts at first
-_COOLING = 8
 _MEMORY = 2**16
-_PROPOSALS_PER_AREA = 1_100
-_MOST_WORK = 6e6  # for one chain, in about microseconds
-_WORK_PER_CALL = 2e5  # kernels return this often, so that Ctrl-C and the time limit are noticed
+_LARGE_REGION = 24  # areas; above this, the search begins on a coarser map
+_COARSEST_REGION = 12
+_ANNEALING_SHARE = 0.9  # of a time limit; descent gets the rest
+_WORK_PER_CALL = 2e5  # microseconds: kernels return this often, so that Ctrl-C and the time limit are noticed
 _MOST_SWEEPS = 200
 
 Found = tuple[float, np.ndarray]
 
 
-@dataclass(frozen=True)
-class Deadline:
-    """When the whole search must end, by ``time.time``, and how many seconds each chain may take."""
+class Schedule(NamedTuple):
+    """The share of uphill proposals that a chain accepts at first, and the factor by which it then cools."""
 
-    end: float = np.inf
-    allowance: float = np.inf
-
-    def begun(self) -> Deadline:
-        """Give the deadline of a chain that begins now."""
-        end = min(self.end, time.time() + self.allowance)
-        return Deadline(end, end - time.time())
-
-    def used(self) -> float:
-        """Give the share of a begun chain's time that has passed."""
-        if self.end == np.inf:
-            return 0.0
-        return 1 - (self.end - time.time()) / self.allowance if self.allowance > 0 else 1.0
+    acceptance: float
+    cooling: float
 
 
-NO_DEADLINE = Deadline()
+_WHOLE, _COARSEST, _COARSE, _FINEST = Schedule(0.2, 8), Schedule(0.36, 2), Schedule(0.22, 2), Schedule(0.16, 2.8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +68,14 @@ class Search:
         regions, periods, orders = self.layout.regions, self.local.periods, self.local.terms[:, 1]
         if full and self.full:
             highest = self.full.places[:, 2]
-            reached = np.minimum(1 + 3 * highest * (highest + 1), regions).sum()
-            return float(2 + regions * (0.15 + periods * reached / 3000) + len(self.fallback) / 2000)
+            rings = np.minimum(1 + 3 * highest * (highest + 1), regions)
+            reached, recursive = rings.sum(), rings[self.full.places[:, 0] >= MA].sum()
+            each = 0.3 + (periods + 60) * reached / 11_000 + periods * recursive / 900
+            return float(3 + regions * each + len(self.fallback) / 2000)
         reach = orders.max(initial=0)
         renewed = min(2 + 4 * reach * (reach + 1), regions)
         passes = np.minimum(np.maximum(6 * orders, 1), regions).sum() + (len(orders) + 2) ** 2 / 2
-        return float(1 + renewed * passes * (periods + 40) / 8000)
+        return float(2.5 + renewed * (0.1 * reach + passes * (periods + 100) / 12_000) + len(self.fallback) / 30_000)
 
     @property
     def anneals_in_full(self) -> bool:
@@ -92,9 +84,10 @@ class Search:
 
     def plan(self) -> tuple[int, int]:
         """Choose the number of chains and of proposals in each, from the problem alone and never from the machine."""
-        wanted = _PROPOSALS_PER_AREA * max(len(self.fallback), 20)
-        affordable = _MOST_WORK / self.work(self.anneals_in_full)
-        return (8, wanted) if wanted <= affordable else (4, int(min(wanted, 2 * affordable)))
+        areas = max(len(self.fallback), 20)
+        chains, each = (8, 700) if areas <= 200 else (4, 1500) if areas <= 1000 else (2, 2000)
+        seconds = min(16 * max(areas / 65, 1) ** 0.65, 300)  # for all chains together
+        return chains, int(min(each * areas, 1e6 * seconds / chains / self.work(self.anneals_in_full)))
 
     def start(self, rng: np.random.Generator) -> Partition:
         """Draw a zoning within the rules."""
@@ -102,11 +95,10 @@ class Search:
 
     def warm_up(self) -> None:
         """Compile the kernels, so that a time limit is not spent on that."""
-        rules = self.layout.rules
-        zoning = new_partition(rules, self.fallback, self.layout.regions)
-        chain = Chain(self, zoning, self.objective(), new_proposer(rules, np.random.default_rng(0)))
+        chain = Chain(self, self.fallback, np.random.default_rng(0))
         chain.step(0.0, 0)
-        steps.sweep(rules, zoning, chain.objective, False, np.arange(0), False, np.inf)
+        steps.score(chain.objective, chain.zoning, False)
+        steps.sweep(chain.rules, chain.zoning, chain.objective, False, np.arange(0), False, np.inf)
 
     def scored(self, candidates: Iterable[np.ndarray]) -> Iterator[tuple[float, Partition]]:
         """Score zonings exactly, one after another in the same partition."""
@@ -137,24 +129,58 @@ class Search:
         if (deadline := self.deadline.begun()).used() >= 1:
             return np.inf, self.fallback
         rng = np.random.default_rng(seed)
-        chain = Chain(self, self.start(rng), self.objective(), new_proposer(self.layout.rules, rng))
-        length = max(proposals // _STAGES, 100)
-        hottest = chain.temperature_for(_FIRST_ACCEPTANCE, min(max(length // 4, 100), 20_000))
-        for done in chain.cool(hottest, hottest / _COOLING, length * _STAGES, deadline):
-            self.latest[seed] = chain.best.labels.copy()
-            tick(done)
-        for _ in chain.descend(hottest / _COOLING, deadline):
+        levels, labels = self._levels(rng)
+        for number, (search, clusters) in enumerate(levels):
+            last, coarse = search is self, len(levels) - 1
+            schedule = _WHOLE if not coarse else _FINEST if last else _COARSE if number else _COARSEST
+            share = 1.0 if not coarse else 0.5 if last else 0.5 / coarse
+            start = np.empty(len(search.fallback), dtype=np.int64)
+            start[clusters] = labels
+            chain = Chain(search, start, rng)
+            for done in chain.anneal(schedule, int(share * proposals), deadline.part(_ANNEALING_SHARE * share)):
+                self.latest[seed] = chain.best.labels[clusters]
+                tick(share * done)
+            labels = chain.zoning.labels[clusters]
+        for _ in chain.descend(deadline):
             tick(0)
         return steps.score(chain.objective, chain.zoning, self.full is not None), chain.zoning.labels
+
+    def _levels(self, rng: np.random.Generator) -> tuple[list[tuple[Search, np.ndarray]], np.ndarray]:
+        """List the maps to anneal on, coarsest first, with each area's cluster; and give labels to start from."""
+        rules, regions, search = self.layout.rules, self.layout.regions, self
+        levels = [(self, np.arange(len(self.fallback)))]
+        if len(self.fallback) > _LARGE_REGION * regions and self.layout.start is None and not len(rules.pairs):
+            while len(search.fallback) > _COARSEST_REGION * regions:
+                pairs = coarsening.matching(search.layout, rng)
+                if pairs.max() + 1 > 0.9 * len(pairs):
+                    break
+                search = search._merged(pairs)
+                levels.append((search, pairs[levels[-1][1]]))
+        while len(levels) > 1:  # tight limits may leave no zoning of the coarsest maps
+            search, clusters = levels[-1]
+            if all(len(piece) >= n for piece, n in zip(search.layout.pieces, search.layout.counts, strict=True)):
+                labels, violation = search.layout.random_start(rng, START_PATIENCE)
+                if not violation:
+                    return [levels[-1], *levels[:-1:2][::-1]], labels[clusters]
+            levels.pop()
+        return levels, self.layout.valid_start(rng, self.fallback)
+
+    def _merged(self, clusters: np.ndarray) -> Search:
+        local = replace(self.local, summands=self.local.summands.merged(grouping_matrix(clusters, None)))
+        unlabelled = np.zeros(clusters.max() + 1, dtype=np.int64)
+        return replace(
+            self, layout=coarsening.merged(self.layout, clusters), local=local, full=None, fallback=unlabelled
+        )
 
 
 class Chain:
     """One zoning on its way down."""
 
-    def __init__(self, search: Search, zoning: Partition, objective: steps.Objective, tools: Proposer) -> None:
-        self.search, self.zoning, self.objective, self.tools = search, zoning, objective, tools
-        self.rules, self.full = search.layout.rules, search.anneals_in_full
-        self.best = steps.Best(zoning.labels.copy(), np.array([np.inf]))
+    def __init__(self, search: Search, labels: np.ndarray, rng: np.random.Generator) -> None:
+        self.search, self.rules, self.full = search, search.layout.rules, search.anneals_in_full
+        self.zoning, self.objective = new_partition(self.rules, labels, search.layout.regions), search.objective()
+        self.tools, self.best = new_proposer(self.rules, rng), steps.Best(labels.copy(), np.array([np.inf]))
+        self.temperature = 0.1 / search.layout.regions
 
     def step(self, temperature: float, proposals: int) -> float:
         """Anneal at one temperature, and give the share of uphill proposals that was accepted."""
@@ -162,27 +188,29 @@ class Chain:
             self.rules, self.zoning, self.tools, self.objective, self.full, self.best, temperature, proposals
         )
 
-    def temperature_for(self, acceptance: float, proposals: int) -> float:
-        """Find a temperature by trial, since the objective's scale differs from map to map."""
-        temperature = 0.1 / self.search.layout.regions
-        for _ in range(20):
-            temperature *= float(np.clip(acceptance / (self.step(temperature, proposals) + 0.01), 0.25, 4) ** 0.5)
-        return temperature
-
-    def cool(self, hottest: float, coldest: float, proposals: int, deadline: Deadline) -> Iterator[float]:
+    def anneal(self, schedule: Schedule, proposals: int, deadline: Deadline) -> Iterator[float]:
         """Cool with the work done or, if that is further on, the time used. Yield each share of progress."""
-        length = int(min(proposals / _STAGES, _WORK_PER_CALL / self.search.work(self.full))) + 1
-        progress, made, began = 0.0, 0, deadline.used()
-        while progress < 1:
-            self.step(hottest * (coldest / hottest) ** progress, length)
+        length = int(min(max(proposals / _STAGES, 100), _WORK_PER_CALL / self.search.work(self.full))) + 1
+        # The objective's scale differs from map to map, so the first temperature is found by trial.
+        for trial in range(20):
+            if deadline.used() < 0.2:
+                accepted = self.step(self.temperature, max(length // 4, 100))
+                self.temperature *= float(
+                    np.clip(schedule.acceptance / (accepted + 0.01), 0.25, 4) ** (0.7 - trial / 50)
+                )
+        hottest, progress, made = self.temperature, 0.0, 0
+        while progress < 1 and deadline.used() < 1:
+            self.temperature = hottest / schedule.cooling**progress
+            self.step(self.temperature, length)
             made += length
-            reached = min(max(made / proposals, (deadline.used() - began) / max(0.85 - began, 1e-9)), 1.0)
+            reached = min(max(made / max(proposals, 1), deadline.used()), 1.0)
             yield reached - progress
             progress = reached
+        yield 1 - progress
         assign(self.rules, self.zoning, self.best.labels)
-        self.step(0.0, length)
+        self.step(0.0, length * (deadline.used() < 1.1))
 
-    def descend(self, margin: float, deadline: Deadline) -> Iterator[None]:
+    def descend(self, deadline: Deadline) -> Iterator[None]:
         """Make single moves on the exact objective until none helps."""
         search, count = self.search, len(self.zoning.labels)
         full = search.full is not None
@@ -193,7 +221,13 @@ class Chain:
                 if deadline.used() >= 1:
                     return
                 made += steps.sweep(
-                    self.rules, self.zoning, self.objective, full, block, False, np.inf if self.full else margin
+                    self.rules,
+                    self.zoning,
+                    self.objective,
+                    full,
+                    block,
+                    False,
+                    np.inf if self.full else self.temperature,
                 )
                 yield
             if not made:

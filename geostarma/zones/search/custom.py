@@ -10,7 +10,8 @@ import pandas as pd
 
 from geostarma._parallel import Tick
 from geostarma.zones.search import steps
-from geostarma.zones.search.chains import NO_DEADLINE, Deadline, Found
+from geostarma.zones.search.chains import Found
+from geostarma.zones.search.deadline import NO_DEADLINE, Deadline
 from geostarma.zones.search.moves import new_proposer
 from geostarma.zones.search.partition import assign, new_partition
 from geostarma.zones.search.starts import Layout

@@ -13,7 +13,7 @@ from geostarma.zones.search import steps
 from geostarma.zones.search.moves import new_proposer
 from geostarma.zones.search.partition import Rules, new_partition
 
-_START_PATIENCE = 100
+START_PATIENCE = 100
 _REPAIR_TEMPERATURES = np.geomspace(2.0, 0.02, 12)
 
 
@@ -74,5 +74,5 @@ class Layout:
 
     def valid_start(self, rng: np.random.Generator, fallback: np.ndarray) -> np.ndarray:
         """Draw a zoning within the rules, or else give the fallback."""
-        labels, violation = self.random_start(rng, _START_PATIENCE)
+        labels, violation = self.random_start(rng, START_PATIENCE)
         return fallback.copy() if violation else labels
