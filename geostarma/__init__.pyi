@@ -1,3 +1,4 @@
+from . import datasets as datasets
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
 from .errors import GeostarmaError as GeostarmaError
