@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench install
+.PHONY: demo test lint bench notebooks maps install
 
 demo: install
 	$(BIN)/geostarma demo --out demo --overwrite
@@ -16,6 +16,12 @@ lint: install
 
 bench: install
 	$(BIN)/python benchmarks/philadelphia.py
+
+notebooks: install
+	$(BIN)/python -m notebooks.execute
+
+maps: install
+	$(BIN)/python -m maps.make_gallery
 
 install: .venv/installed
 
