@@ -67,7 +67,7 @@ class Summands:
         return Sums(
             self.values,
             pattern.indptr.astype(np.int64),
-            columns.astype(np.int64),
+            columns.astype(np.uint32),
             flows,
             np.full(areas, -1, dtype=np.int64),
             np.zeros((regions, self.values.shape[1])),
@@ -86,12 +86,13 @@ def relabel(sums: Sums, area: int, region: int) -> None:
         if own < 0:
             continue
         add_scaled(sums.totals, own * width, KEEP, sign, sums.values, area * width, width)
-        for k in range(flow.shape[2]):
-            for link in range(sums.starts[area], sums.starts[area + 1]):
-                other = labels[sums.columns[link]]
-                if other >= 0:
-                    flow[own, other, k] += sign * sums.flows[link, 0, k]
-                    flow[other, own, k] += sign * sums.flows[link, 1, k]
+        for link in range(np.uint64(sums.starts[area]), np.uint64(sums.starts[area + 1])):
+            other = labels[sums.columns[link]]
+            if other >= 0:
+                outward, inward, flows = flow[own, other], flow[other, own], sums.flows[link]
+                for k in range(len(outward)):
+                    outward[k] += sign * flows[0, k]
+                    inward[k] += sign * flows[1, k]
 
 
 @inner
