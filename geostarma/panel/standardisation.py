@@ -120,6 +120,8 @@ class SMR(Panel):
         names = [self.data.columns.name or "area_id", "period"]
         index = pd.MultiIndex.from_product([self.data.columns, self.data.index], names=names)
         columns = {name: frame.to_numpy().T.ravel() for name, frame in self.frames().items()}
+        if (columns["observed"] % 1 == 0).all():
+            columns["observed"] = columns["observed"].astype(np.int64)
         return pd.DataFrame(columns, index=index).reset_index(allow_duplicates=True)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
@@ -134,11 +136,14 @@ class SMR(Panel):
 
         return plot_smr(self, period, ax)
 
-    def explore(self, *, basemap: str | None = None) -> folium.Map:
-        """Make a web map with a time slider that needs no network, unless a ``basemap`` is named."""
+    def explore(self, *, basemap: str | None = None, m: folium.Map | None = None) -> folium.Map:
+        """Make a web map with a time slider that needs no network, unless a ``basemap`` is named.
+
+        With ``m``, the layers are added to that map.
+        """
         from geostarma.viz.smr_maps import explore_smr
 
-        return explore_smr(self, basemap)
+        return explore_smr(self, basemap, m)
 
     def _facts(self) -> dict[str, Any]:
         counts = {name: f"{self.frames()[name.lower()].sum().sum():,.0f}" for name in ("Observed", "Expected")}

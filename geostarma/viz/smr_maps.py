@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from geostarma.errors import DataError
+from geostarma.panel.longitudes import unwrapped
 from geostarma.panel.periods import span
 from geostarma.viz.colors import number
 from geostarma.viz.figures import axes_or_new, draw_legend, draw_polygons, figure_or_new, literal
@@ -83,7 +84,7 @@ def smr_figure(rates: SMR, periods: Any, figure: Figure) -> Figure:
         raise DataError("There is no period to map. Name at least one.")
     scale, lines = Scale.suiting(rates.ratio.to_numpy()), round(np.sqrt(len(rows) / 1.5))
     columns = -(-len(rows) // lines)
-    west, south, east, north = rates.areas.total_bounds
+    west, south, east, north = unwrapped(rates.areas.geometry).total_bounds
     width = max(11 / max(columns, 3), 1.5)
     height = width * np.clip((north - south) / (east - west), 0.5, 1.5) * 1.15 + 0.3
     figure.set_size_inches(width * columns + 1.9, max(height * lines + 0.4, 3))
@@ -109,7 +110,7 @@ def _draw(ax: Axes, rates: SMR, scale: Scale, row: int) -> None:
     draw_polygons(ax, rates.areas.geometry, fills, "#777777", min(0.3, 3 / len(fills) ** 0.5))
 
 
-def explore_smr(rates: SMR, basemap: str | None) -> folium.Map:
+def explore_smr(rates: SMR, basemap: str | None, m: folium.Map | None) -> folium.Map:
     """Map the ratios, and which of them differ from 1 by more than chance."""
     from geostarma.viz.webmap import Frame, Layer, Shapes, web_map
 
@@ -138,4 +139,4 @@ def explore_smr(rates: SMR, basemap: str | None) -> folium.Map:
         ),
     ]
     tooltip = {str(rates.data.columns.name or "area"): list(rates.data.columns)}
-    return web_map(rates.name, {"areas": Shapes(rates.areas.geometry, tooltip)}, layers, basemap)
+    return web_map(rates.name, {"areas": Shapes(rates.areas.geometry, tooltip)}, layers, basemap, m)

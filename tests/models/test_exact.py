@@ -100,6 +100,13 @@ def test_forecasts_are_the_dense_conditional_means(form):
     assert fit.refit(22).form == form and fit.conf_int().index[-1] == ("all", "sigma")
 
 
+def test_an_input_in_the_recursion_of_differences_leaves_the_plain_residuals():
+    fit = gs.STARMA(PANEL, WEIGHTS, ar=(0,), diff=1, center=None, exog={"x": VARYING}).fit("exact", form="recursion")
+    (own, slope), z, x = fit.params, PANEL.data.diff(), VARYING.iloc[:24].diff()
+    assert_allclose(fit.resid, (z - own * z.shift() - slope * x).iloc[2:], atol=1e-12)
+    assert_allclose(np.diff(fit.model.design.effect(), axis=0), z.iloc[1:] - fit.model.series, atol=1e-12)
+
+
 def test_one_area_agrees_with_statsmodels():
     areas = lattice(1, 1)
     with quiet():

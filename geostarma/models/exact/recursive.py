@@ -12,6 +12,7 @@ from scipy import linalg
 from geostarma.errors import ModelError
 from geostarma.models.design import Design
 from geostarma.models.polynomial import LagPolynomial
+from geostarma.panel.transforms import difference, integrate
 
 if TYPE_CHECKING:
     from geostarma.models.starma import STARMA
@@ -23,14 +24,16 @@ class RecursiveDesign(Design):
 
     polynomial: LagPolynomial
 
-    def differenced_effect(self, horizon: int = 0) -> np.ndarray:
+    def effect(self, horizon: int = 0, chosen: np.ndarray | None = None) -> np.ndarray:
         """Give that path. The first periods stand where their own inputs would hold them for good."""
-        drive, polynomial = super().differenced_effect(horizon), self.polynomial
+        levels, polynomial = super().effect(horizon, chosen), self.polynomial
+        drive = difference(levels, self.difference_lags)
         stages, first = polynomial.blank_stages(len(drive), ()), polynomial.reach
         stages[3][:] = drive
         stages[0][:first] = linalg.solve(long_run_operator(polynomial), drive[:first].T).T
         polynomial.advance(stages, np.ones(drive.shape, dtype=bool), first=first)
-        return stages[0]
+        levels[-len(drive) :] = np.nan
+        return integrate(levels, stages[0], self.difference_lags) if self.difference_lags else stages[0]
 
     def regressors(self) -> np.ndarray:
         """Refuse: the other estimators would take these terms for effects on the mean."""
