@@ -10,11 +10,23 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def facts_html(title: str, facts: Mapping[str, Any], table: pd.DataFrame | None = None) -> str:
+def _figure(value: float) -> str:
+    """Write four significant digits, and no exponent unless the number is tiny."""
+    return f"{value:,.0f}" if 9999.5 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def _pvalue(value: float) -> str:
+    return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+
+
+def facts_html(title: str, facts: Mapping[str, Any], table: pd.DataFrame | None = None, most_rows: int = 40) -> str:
     """Lay out a title, a list of facts and an optional table as HTML."""
     cell = 'style="text-align:left"'
     rows = "".join(f"<tr><th {cell}>{escape(k)}</th><td {cell}>{escape(str(v))}</td></tr>" for k, v in facts.items())
-    body = "" if table is None else table.to_html(max_rows=40, float_format="{:.4g}".format, border=0)
+    body = ""
+    if table is not None:
+        tests = {name: _pvalue for name in table.columns if str(name).endswith("pvalue")}
+        body = table.to_html(max_rows=most_rows, max_cols=14, float_format=_figure, formatters=tests, border=0)
     return f"<div><strong>{escape(title)}</strong><table>{rows}</table>{body}</div>"
 
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import typer
 
+import geostarma as gs
 from geostarma.cli.judging import JudgingOptions
 from geostarma.cli.options import AreaOptions, ModelOptions, OutputOptions, SeriesOptions, TableOptions, WeightOptions
 from geostarma.cli.runner import Run
@@ -19,16 +18,13 @@ _ABOUT = (
 
 def demo(run: Run, output: OutputOptions) -> None:
     """Redraw the nine US Census divisions from state incomes. Nothing is downloaded."""
-    import libpysal
-
-    folder = Path(libpysal.__file__).parent / "examples" / "us_income"
     typer.echo(_ABOUT)
     run.notes.append(_ABOUT)
     zones(
         run,
         # The shapefile has no .prj; its coordinates are longitudes and latitudes.
-        AreaOptions(folder / "us48.shp", id="STATE_NAME", crs="EPSG:4269"),
-        TableOptions(folder / "usjoin.csv", value="income", table_id="Name"),
+        AreaOptions(gs.datasets.path("us48.shp"), id="STATE_NAME", crs="EPSG:4269"),
+        TableOptions(gs.datasets.path("usjoin.csv"), value="income", table_id="Name"),
         SearchOptions(regions=9),
         JudgingOptions(how="mean"),
         WeightOptions(),

@@ -24,12 +24,11 @@ def weights(
 
     from geostarma.io.writers import write_csv
     from geostarma.viz.figures import png_bytes
-    from geostarma.viz.weights_figure import plot_links
 
     output.check(FILES, polygons.areas)
     areas = polygons.read()
     built, figure = links.build(areas, order), Figure(figsize=(8, 8))
-    plot_links(built, areas.crs, figure.subplots())
+    built.plot(figure.subplots())
     with output.staged(FILES) as folder:
         write_csv(built.to_frame(), folder / "weights.csv")
         write_csv(built.changes, folder / "changed_links.csv")

@@ -71,6 +71,17 @@ class Panel:
         """The number of empty cells."""
         return int(np.isnan(self.data.to_numpy()).sum())
 
+    def between(self, start: Any = None, end: Any = None) -> Panel:
+        """Give the periods from ``start`` to ``end``, both included, such as ``panel.between(end="2019-12")``."""
+        label = int if pd.api.types.is_integer_dtype(self.data.index) else str
+        try:
+            frame = self.data.loc[slice(*(None if each is None else label(each) for each in (start, end)))]
+        except (TypeError, ValueError, KeyError):
+            frame = self.data.iloc[:0]
+        if frame.empty:
+            raise DataError(f"No period lies from {start!r} to {end!r}. Choose among {span(self.data.index)}.")
+        return Panel(frame, self.areas, self.name)
+
     def describe_cells(self, chosen: np.ndarray) -> str:
         """Count the cells where a periods-by-areas mask is true, and name the first few."""
         rows, columns = np.nonzero(chosen)
@@ -84,7 +95,7 @@ class Panel:
         return f"<Panel of {self.name}: {', '.join(f'{k.lower()} {v}' for k, v in self._facts().items())}>"
 
     def _repr_html_(self) -> str:
-        return facts_html(f"Panel of {self.name}", self._facts(), self.data.iloc[:5, :10])
+        return facts_html(f"Panel of {self.name}", self._facts(), self.data, most_rows=6)
 
 
 def check_size(periods: int, areas: int) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
@@ -10,17 +10,19 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from geostarma.panel.longitudes import unwrapped
 from geostarma.viz import colors
-from geostarma.viz.figures import draw_polygons
+from geostarma.viz.figures import axes_or_new, draw_polygons
 
 if TYPE_CHECKING:
     from geostarma.weights.weights import Weights
 
 
-def plot_links(weights: Weights, crs: Any, ax: Axes) -> None:
+def plot_links(weights: Weights, ax: Axes | None) -> Axes:
     """Draw the first-order links, with those that were added or removed picked out."""
-    points = shapely.get_coordinates(shapely.point_on_surface(weights.coverage))
-    draw_polygons(ax, gpd.GeoSeries(weights.coverage, crs=crs), ["#f4f4f2"] * len(points), "#bbbbbb", 0.5)
+    ax, shapes = axes_or_new(ax), unwrapped(gpd.GeoSeries(weights.coverage, crs=weights.crs))
+    points = shapely.get_coordinates(shapely.point_on_surface(shapes.to_numpy()))
+    draw_polygons(ax, shapes, ["#f4f4f2"] * len(points), "#bbbbbb", 0.5)
     pairs = np.column_stack(weights.matrices[1].nonzero())
     ax.add_collection(LineCollection(points[pairs].tolist(), color=colors.LINES[0], linewidth=0.6, label="link"))
     for change, color, style in (("added", colors.LINES[2], "solid"), ("removed", colors.LINES[1], "dotted")):
@@ -30,3 +32,4 @@ def plot_links(weights: Weights, crs: Any, ax: Axes) -> None:
             ax.add_collection(LineCollection(ends.tolist(), color=color, linewidth=2.2, linestyle=style, label=change))
     ax.set_title(f"First-order links: {weights.scheme}")
     ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    return ax

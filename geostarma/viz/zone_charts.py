@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from geostarma.errors import ZoningError, require_integer
+from geostarma.panel.longitudes import unwrapped
 from geostarma.viz import colors
 from geostarma.viz.figures import axes_or_new, draw_polygons, literal
 from geostarma.viz.zone_figures import check_compared
@@ -22,12 +23,13 @@ if TYPE_CHECKING:
     from geostarma.zones.sweeps import Sweep
     from geostarma.zones.zoning import Zoning
 
-_LOSS = "Loss (% added to the error variance)"
+_LOSS = "loss (% added to the error variance)"
 
 
 def plot_sweep(sweep: Sweep, ax: Axes | None, compare: Zoning | None) -> Axes:
     """Draw a sweep over the number of regions, or the trade-off with compactness."""
-    check_compared(next(iter(sweep.zonings.values())), compare)
+    check_compared(first := next(iter(sweep.zonings.values())), compare)
+    name = literal(first.fit.model.panel.name)
     ax, table, by_count = axes_or_new(ax, (7, 4.2)), sweep.table, sweep.varied == "regions"
     ax.plot(
         table.index if by_count else table["cut_edges"],
@@ -43,8 +45,8 @@ def plot_sweep(sweep: Sweep, ax: Axes | None, compare: Zoning | None) -> Axes:
         place = len(compare.names) if by_count else compare.cut_edges
         ax.plot(place, 100 * compare.loss, "D", color=colors.LINES[1], label=literal(compare.title))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set_xlabel("Regions" if by_count else "Cut edges (fewer is more compact); labels give the weight on compactness")
-    ax.set(ylabel=_LOSS, title="Loss by the number of regions" if by_count else "Loss against compactness")
+    ax.set_xlabel("regions" if by_count else "cut edges (fewer is more compact); labels give the weight on compactness")
+    ax.set(ylabel=_LOSS, title=f"{name}: loss {'by the number of regions' if by_count else 'against compactness'}")
     ax.margins(0.1)
     ax.legend(frameon=False)
     return ax
@@ -55,8 +57,9 @@ def plot_random(random: RandomZonings, ax: Axes | None) -> Axes:
     ax, zoning, losses = axes_or_new(ax, (7, 4.2)), random.zoning, 100 * random.table["loss"]
     ax.hist(losses[np.isfinite(losses)].round(10), bins=40, color=colors.LINES[0], label="random contiguous zonings")
     ax.axvline(100 * zoning.loss, color=colors.LINES[1], linewidth=2, label=literal(zoning.title))
-    title = f"{random.share_better:.1%} of {len(losses):,} random zonings lose less than {literal(zoning.title)}"
-    ax.set(xlabel=_LOSS, ylabel="Zonings", title=title)
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    title = f"{literal(zoning.fit.model.panel.name)}\n{random.share_better:.1%} of {len(losses):,} random zonings lose less than {literal(zoning.title)}"
+    ax.set(xlabel=_LOSS, ylabel="zonings", title=title)
     ax.legend(frameon=False)
     return ax
 
@@ -66,9 +69,10 @@ def plot_folding(zoning: Zoning, order: int, ax: Axes | None) -> Axes:
     weights, regions = zoning.fit.model.weights, zoning.regions
     order = require_integer("With these weights, order", order, 1, ZoningError, weights.filled_order)
     ax, links = axes_or_new(ax), weights.matrices[order].tocoo()
-    draw_polygons(ax, gpd.GeoSeries(weights.coverage, crs=regions.crs), ["#f4f4f2"] * len(weights.ids), "#cccccc", 0.5)
+    shapes = unwrapped(gpd.GeoSeries(weights.coverage, crs=regions.crs))
+    draw_polygons(ax, shapes, ["#f4f4f2"] * len(weights.ids), "#cccccc", 0.5)
     draw_polygons(ax, regions.geometry, None, colors.INK, 1.2)
-    points = shapely.get_coordinates(shapely.point_on_surface(weights.coverage))
+    points = shapely.get_coordinates(shapely.point_on_surface(shapes.to_numpy()))
     steps, thickness = regional_steps(zoning.aggregation, links.row, links.col), min(2.0, 14 / len(points) ** 0.5)
     for number, step in enumerate(np.unique(steps)):
         chosen = steps == step
@@ -81,5 +85,5 @@ def plot_folding(zoning: Zoning, order: int, ax: Axes | None) -> Axes:
         )
         ax.add_collection(lines)
     ax.set_title(f"How the weights of order {order} fold into {literal(zoning.title)}")
-    ax.legend(title="Order among regions", frameon=False, loc="upper center", bbox_to_anchor=(0.5, 0))
+    ax.legend(title="order among regions", frameon=False, loc="upper center", bbox_to_anchor=(0.5, 0))
     return ax

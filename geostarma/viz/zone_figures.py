@@ -36,12 +36,24 @@ def plot_zoning(zoning: Zoning, ax: Axes | None, column: str | None, labels: boo
     """Draw the regions over the faint borders of their areas."""
     regions = zoning.regions
     require_choice("column", column, [None, *regions.columns.drop("geometry")], ZoningError)
-    ax = axes_or_new(ax)
+    ax, name = axes_or_new(ax), zoning.fit.model.panel.name
     if column is None:
         draw_polygons(ax, regions.geometry, colors.region_fills(zoning), "none", 0)
     else:
+        titles = {
+            "n_areas": "areas",
+            "mean_value": f"mean {name}",
+            "loss": "loss, %",
+            "loss_share": "share of the loss, %",
+        }
         ramp = colors.LOSS_RAMP if "loss" in column else colors.VALUE_RAMP
-        draw_choropleth(ax, regions.geometry, regions[column].to_numpy(float), ramp, column)
+        draw_choropleth(
+            ax,
+            regions.geometry,
+            regions[column].to_numpy(float) * (100 if "loss" in column else 1),
+            ramp,
+            titles.get(column, column),
+        )
     areas = gpd.GeoSeries(zoning.fit.model.weights.coverage, index=zoning.labels.index, crs=regions.crs)
     if len(areas) <= _MOST_AREAS:
         draw_polygons(ax, areas, None, "white", min(0.6, 8 / len(areas) ** 0.5))
@@ -58,11 +70,11 @@ def plot_zoning(zoning: Zoning, ax: Axes | None, column: str | None, labels: boo
     draw_polygons(ax, regions.geometry, None, colors.INK, min(1.1, 7 / len(regions) ** 0.5))
     if labels or (labels is None and len(regions) <= _MOST_LABELS):
         halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-        for name, polygon in unwrapped(regions.geometry).items():
+        for label, polygon in unwrapped(regions.geometry).items():
             x, y = shapely.maximum_inscribed_circle(polygon).coords[0]
-            ax.text(x, y, literal(name), ha="center", va="center", size=8, color=colors.INK, path_effects=halo)
+            ax.text(x, y, literal(label), ha="center", va="center", size=8, color=colors.INK, path_effects=halo)
     facts = f"{counted(len(regions), 'region')}, loss {zoning.loss * 100:.3g}%, {counted(zoning.cut_edges, 'cut edge')}"
-    ax.set_title(f"{literal(zoning.title)}\n{facts}", size=11)
+    ax.set_title(f"{literal(name)}: {literal(zoning.title)}\n{facts}", size=11)
     return ax
 
 

@@ -84,7 +84,7 @@ def _region_shapes(zoning: Zoning, areas: gpd.GeoSeries) -> Shapes:
 
 def _region_layer(key: str, zoning: Zoning, outlines: tuple[int, ...]) -> Layer:
     note = (
-        f"{counted(len(zoning.names), 'region')}, loss {zoning.loss * 100:.3g}%, "
+        f"{zoning.fit.model.panel.name}: {counted(len(zoning.names), 'region')}, loss {zoning.loss * 100:.3g}%, "
         f"{counted(zoning.cut_edges, 'cut edge')}. Colours only tell neighbours apart."
     )
     name = zoning.title.capitalize() if "seed" in zoning.settings else zoning.title

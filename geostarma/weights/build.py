@@ -119,7 +119,7 @@ def spatial_weights(
 
     matrices = (Matrix(sparse.eye_array(len(ids))), *(graphs.standardized(each, standardize) for each in orders))
     table = pd.DataFrame(changes, columns=["area", "neighbor", "change", "reason"])
-    weights = Weights(ids, name, standardize, matrices, borders, table, boundaries.coverage, settings)
+    weights = Weights(ids, name, standardize, matrices, borders, table, boundaries.coverage, settings, areas.crs)
     _warn_of_pieces(weights)
     return weights.aligned(areas.index)
 

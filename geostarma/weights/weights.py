@@ -17,6 +17,7 @@ from geostarma.weights.graphs import Matrix
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +46,7 @@ class Weights:
     changes: pd.DataFrame
     coverage: np.ndarray
     settings: Mapping[str, Any] = field(default_factory=dict)
+    crs: Any = None
 
     @property
     def order(self) -> int:
@@ -92,6 +94,12 @@ class Weights:
             for order, m in enumerate((matrix.tocoo() for matrix in self.matrices[1:]), 1)
         ]
         return pd.concat(tables, ignore_index=True)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Map the first-order links, with those that repair or the user changed picked out."""
+        from geostarma.viz.weights_figure import plot_links
+
+        return plot_links(self, ax)
 
     def aligned(self, ids: pd.Index) -> Weights:
         """Give the same weights with the areas in another order."""

@@ -12,14 +12,13 @@ from scipy.optimize import linear_sum_assignment
 def inherited_names(codes: np.ndarray, current: pd.Series, surfaces: np.ndarray, locked: np.ndarray) -> pd.Index:
     """Give each region the name that leaves the most areas where they were, and then the most ground.
 
-    Locked areas always keep theirs. A region that is left over gets a new name.
+    Locked areas always keep theirs. A region that is left with no name that it overlaps gets a new name.
     """
     old, names = pd.factorize(current, sort=True)
     overlap = np.zeros((codes.max() + 1, len(names)))
     np.add.at(overlap, (codes, old), 1 + 2 * len(codes) * locked + 0.5 * surfaces / surfaces.sum())
     heirs = dict(zip(*linear_sum_assignment(overlap, maximize=True), strict=True))
-    if len(overlap) != len(names):
-        heirs = {region: name for region, name in heirs.items() if overlap[region, name]}
+    heirs = {region: name for region, name in heirs.items() if overlap[region, name]}
     numbered = pd.api.types.is_numeric_dtype(names)
     labels = list(names) if numbered or len(heirs) == len(overlap) else [str(name) for name in names]
     fresh = count(max(labels) + 1) if numbered else (f"new {n}" for n in count(1) if f"new {n}" not in labels)

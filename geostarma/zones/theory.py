@@ -39,9 +39,7 @@ class ErrorCovariance:
         return f"<Error covariances H and G of {len(self.H):,} regions: tr H / tr G = {self.risev:.6f}>"
 
     def _repr_html_(self) -> str:
-        return facts_html(
-            "Covariance H of the regional errors", {"tr H / tr G": f"{self.risev:.6f}"}, self.H.iloc[:, :12]
-        )
+        return facts_html("Covariance H of the regional errors", {"tr H / tr G": f"{self.risev:.6f}"}, self.H)
 
 
 def deviation_tables(zoning: Zoning, fitted: bool) -> dict[str, pd.DataFrame]:

@@ -233,7 +233,7 @@ class Zoning:
 
         write_zoning(self, path, overwrite)
 
-    def plot(self, ax: Axes | None = None, *, column: str | None = None, labels: bool | None = None) -> Axes:
+    def plot(self, column: str | None = None, ax: Axes | None = None, *, labels: bool | None = None) -> Axes:
         """Draw the regions, or a choropleth of a ``column`` of ``regions``. Few regions are labelled by default."""
         from geostarma.viz.zone_figures import plot_zoning
 

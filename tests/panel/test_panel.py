@@ -6,7 +6,7 @@ from scipy import special
 import geostarma as gs
 from geostarma.panel.periods import season_length
 from geostarma.panel.transforms import boxcox_power
-from tests.helpers import lattice, panel_of
+from tests.helpers import lattice, panel_of, star_panel
 
 AREAS = lattice(1, 3)
 
@@ -62,3 +62,13 @@ def test_displays_escape_the_users_text():
     panel = panel_of(np.ones((3, 3)), AREAS.rename(index={"001": "<b>"}), name="<i>")
     assert "<b>" not in panel._repr_html_() and "<i>" not in panel._repr_html_()
     assert "areas 3" in repr(panel)
+
+
+def test_a_span_of_periods():
+    panel = star_panel(lattice(2, 2), 30)
+    assert panel.between("2010-11", 2011).data.equals(panel.data[10:24])
+    numbered = gs.Panel(panel.data.reset_index(drop=True), panel.areas)
+    assert list(numbered.between(end="2").data.index) == [0, 1, 2]
+    for start in ("2030", "soon"):
+        with pytest.raises(gs.DataError, match="2010-01 to 2012-06"):
+            panel.between(start)

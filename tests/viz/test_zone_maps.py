@@ -44,7 +44,7 @@ def test_plot_labels_each_region_and_takes_axes():
     zoning = gs.evaluate_zones(star_fit(lattice(2, 3, half=list("aabaab"))), "half")
     assert [text.get_text() for text in zoning.plot().texts] == ["a", "b"]
     ax = Figure().subplots()
-    assert zoning.plot(ax, column="loss") is ax and ax.get_legend().get_title().get_text() == "loss"
+    assert zoning.plot("loss", ax) is ax and ax.get_legend().get_title().get_text() == "loss, %"
 
 
 @pytest.mark.parametrize("crs", ["EPSG:32618", None])

@@ -51,7 +51,7 @@ def test_random_zonings_are_among_those_of_the_same_sizes():
     matches = np.isclose(best.table["loss"].to_numpy()[:, None], even.to_numpy(), rtol=1e-8, atol=0)
     assert matches.any(axis=0).all() and matches.any(axis=1).all()
     assert best.share_better == 0 and worst.share_better > 0.7
-    assert best.plot().get_title().startswith("0.0% of 200")
+    assert "0.0% of 200" in best.plot().get_title()
 
 
 def test_sweeps_hold_each_searchs_result():

@@ -82,7 +82,8 @@ var geostarma = (function () {
     const clock = { step: 0 };
     const first = (outlinePanes += content.layers.length) - content.layers.length;
     const layers = content.layers.map((spec, n) => build(spec, content.shapes[spec.shapes], content.opacity, first + n, clock));
-    if (content.fits) map.fitBounds(layers[0].getBounds(), { padding: [20, 20] });
+    const beside = map.getSize().x < 700 ? 20 : 250; // room for the legend
+    if (content.fits) map.fitBounds(layers[0].getBounds(), { paddingTopLeft: [20, 20], paddingBottomRight: [beside, 20] });
 
     function accompany(chosen) {
       showLegend(box, chosen);
