@@ -1,17 +1,16 @@
-"""Quality and time of the zone search and of order selection on Philadelphia's burglaries, once compiled.
+"""Quality and time of the zone search on Philadelphia's burglaries, over five seeds, once compiled.
 
-Usage: python benchmarks/philadelphia.py [folder with psa.shp and burglary.csv]
+Usage: python -m benchmarks.philadelphia
 """
 
-import sys
-import time
-import warnings
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-import geostarma as gs
+import pandas as pd
 
-FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[2] / "shared/data/philadelphia"
+import geostarma as gs
+from benchmarks.tools import markdown, peak_megabytes, philadelphia, timed
+
 STAR = {"ar": (1,)}
 MIXED = {"ar": (1,), "ma": (1,), "seasonal_ar": (1,)}
 SEASONAL = {"ar": (4, 0), "seasonal_ar": (4, 4)}
@@ -21,37 +20,26 @@ CASES: list[tuple[dict[str, Any], int, dict[str, Any]]] = [
     (STAR, 21, {"compactness": 0}),
     (STAR, 6, {"compactness": 0}),
     (STAR, 21, UNLIMITED),
-    (STAR, 21, UNLIMITED | {"method": "descent"}),
     (MIXED, 21, {"compactness": 0}),
     (SEASONAL, 21, {"compactness": 0}),
+    (SEASONAL, 21, {"compactness": 0, "effort": 10}),
 ]
 
 
 def main() -> None:
-    warnings.simplefilter("ignore", gs.WeightsWarning)
-    areas = gs.read_areas(FOLDER / "psa.shp", id="psa")
-    panel = gs.read_panel(FOLDER / "burglary.csv", areas, time="month", value="burglaries")
-    weights = gs.spatial_weights(areas, order=4)
+    panel, weights = philadelphia()
     gs.optimize_zones(gs.STARMA(panel, weights).fit(), 6, effort=0.01, progress=False)
-    print("| model | regions | options | loss, 5 seeds | cut edges | slowest |")
+    rows = []
     for orders, regions, options in CASES:
-        fit, losses, cuts, times = gs.STARMA(panel, weights, transform="sqrt", **orders).fit(), [], [], []
-        for seed in range(5):
-            start = time.perf_counter()
-            zoning = gs.optimize_zones(fit, regions, seed=seed, progress=False, **options)
-            times.append(time.perf_counter() - start)
-            losses.append(zoning.loss)
-            cuts.append(zoning.cut_edges)
-        figures = f"{min(losses):.6f} to {max(losses):.6f} | {min(cuts)} to {max(cuts)} | {max(times):.1f} s"
-        print(f"| {fit.model.order} | {regions} | {options or 'defaults'} | {figures} |", flush=True)
-
-    earlier = gs.Panel(panel.data[:100], areas)
-    print("\n| highest spatial order | model chosen on 100 months | one-step RMSE, last 24 | time |")
-    for order in (1, 2, 4):
-        start = time.perf_counter()
-        best = gs.select_order(earlier, weights, transform="sqrt", max_order=order, progress=False)
-        seconds, errors = time.perf_counter() - start, best.apply(panel).resid[-24:].to_numpy()
-        print(f"| {order} | {best.model.order} | {(errors**2).mean() ** 0.5:.4f} | {seconds:.1f} s |")
+        fit = gs.STARMA(panel, weights, transform="sqrt", **orders).fit()
+        search = partial(gs.optimize_zones, fit, regions, progress=False, **options)
+        found, seconds = zip(*(timed(partial(search, seed=seed)) for seed in range(5)), strict=True)
+        losses, cuts = [each.loss for each in found], [each.cut_edges for each in found]
+        figures = f"{min(losses):.6f} to {max(losses):.6f}", f"{min(cuts)} to {max(cuts)}", f"{max(seconds):.1f}"
+        given = ", ".join(f"{name}={value}" for name, value in options.items()) or "defaults"
+        rows.append((str(fit.model.order), regions, given, *figures, peak_megabytes()))
+    columns = ["model", "regions", "options", "loss", "cut edges", "slowest, s", "peak MB"]
+    print(markdown(pd.DataFrame(rows, columns=columns).set_index("model")))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,9 @@
 """Maps, timing and tables that the benchmarks share."""
 
-import multiprocessing
 import resource
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +15,7 @@ import shapely
 import geostarma as gs
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
+MIXED = {"ar.L1.W0": 0.5, "ar.L1.W1": 0.3, "ma.L1.W0": 0.3, "ma.L1.W1": -0.2}
 
 
 def philadelphia() -> tuple[gs.Panel, gs.Weights]:
@@ -48,15 +47,9 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
     return result, float(np.median(seconds))
 
 
-def peak_megabytes(who: int = resource.RUSAGE_SELF) -> int:
-    """Give the most memory that this process, or any child, has held. Linux counts it in kilobytes."""
-    return resource.getrusage(who).ru_maxrss // 1024
-
-
-def apart(work: Callable[..., Any], *arguments: Any) -> Any:
-    """Run a function in a process of its own, so that its peak memory is its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
+def peak_megabytes() -> int:
+    """Give the most memory that this process has held. Linux counts it in kilobytes."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
 
 
 def lattice(rows: int, columns: int) -> gpd.GeoDataFrame:

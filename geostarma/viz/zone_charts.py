@@ -58,7 +58,8 @@ def plot_random(random: RandomZonings, ax: Axes | None) -> Axes:
     ax.hist(losses[np.isfinite(losses)].round(10), bins=40, color=colors.LINES[0], label="random contiguous zonings")
     ax.axvline(100 * zoning.loss, color=colors.LINES[1], linewidth=2, label=literal(zoning.title))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    title = f"{literal(zoning.fit.model.panel.name)}\n{random.share_better:.1%} of {len(losses):,} random zonings lose less than {literal(zoning.title)}"
+    result = f"{random.share_better:.1%} of {len(losses):,} random zonings lose less than {zoning.title}"
+    title = literal(f"{zoning.fit.model.panel.name}\n{result}")
     ax.set(xlabel=_LOSS, ylabel="zonings", title=title)
     ax.legend(frameon=False)
     return ax

@@ -1,0 +1,108 @@
+"""100,000 simulated polygons, and how time and memory grow with ten times the areas or the periods.
+
+Usage: python -m benchmarks.scale [largest | growth]
+"""
+
+import sys
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import geostarma as gs
+from benchmarks.tools import MIXED, irregular, markdown, peak_megabytes, timed
+from geostarma.zones.aggregation import Aggregation
+from geostarma.zones.constraints import Constraints
+from geostarma.zones.limits import Limits, resolve
+from geostarma.zones.scoring import new_search
+from geostarma.zones.search import steps
+from geostarma.zones.search.partition import new_partition
+
+
+def largest() -> None:
+    areas, rows = irregular(100_000), {}
+
+    def record(name: str, work: Callable[[], Any], describe: Callable[[Any], str]) -> Any:
+        result, seconds = timed(work)
+        rows[name] = (round(seconds, 1), peak_megabytes(), describe(result))
+        print(name, rows[name], file=sys.stderr)
+        return result
+
+    def fitted(kind: type[gs.STARMA], **orders: Any) -> gs.Fit:
+        fit = kind(panel, weights, **orders).fit()
+        assert fit.bse.notna().all(axis=None)
+        return fit
+
+    def figures(values: pd.Series) -> str:
+        return ", ".join(f"{value:.3f}" for value in values)
+
+    weights = record(
+        "weights to order 2", lambda: gs.spatial_weights(areas, order=2), lambda w: f"{len(w.links):,} links"
+    )
+    panel = gs.Panel(gs.Process(weights, MIXED).simulate(120), areas)
+    name = f"STARMA(1_1,1_1) with standard errors; planted {list(MIXED.values())}"
+    record(name, lambda: fitted(gs.STARMA, ar=(1,), ma=(1,)), lambda fit: figures(fit.params))
+    record(
+        "GSTAR(1_1) with standard errors", lambda: fitted(gs.GSTARMA), lambda fit: f"means {figures(fit.params.mean())}"
+    )
+    fit = fitted(gs.STARMA)
+
+    def against_random(zoning: gs.Zoning) -> str:
+        loss, cut = zoning.among_random(1).table.iloc[0]
+        return (
+            f"loss {zoning.loss:.2e} and {zoning.cut_edges:,} cut edges; a random zoning has {loss:.2e} and {cut:,.0f}"
+        )
+
+    record("500 regions under STAR(1_1)", lambda: gs.optimize_zones(fit, 500, progress=False), against_random)
+    table = pd.DataFrame.from_dict(rows, "index", columns=["seconds", "peak MB so far", "result"])
+    print(markdown(table.rename_axis("100,000 areas x 120 periods")))
+
+
+def _costs(count: int, periods: int) -> dict[str, tuple[float, float]]:
+    areas, rng = irregular(count), np.random.default_rng(0)
+    weights = gs.spatial_weights(areas, order=2)
+    panel = gs.Panel(gs.Process(weights, MIXED).simulate(periods), areas)
+    mixed, star = gs.STARMA(panel, weights, ar=(1,), ma=(1,)).fit(), gs.STARMA(panel, weights).fit()
+    feasible, every = resolve(Limits(count // 50), Constraints.of(areas), weights.adjacency, rng), np.arange(count)
+
+    def sweep() -> None:
+        search = new_search(Aggregation(star, feasible.labels, None), every, feasible.layout, "risev", 2.0)
+        zoning = new_partition(feasible.layout.rules, feasible.labels, count // 50)
+        steps.sweep(feasible.layout.rules, zoning, search.objective(), False, every, False, np.inf)
+
+    work = {
+        "weights": lambda: gs.spatial_weights(areas, order=2),
+        "STARMA(1_1,1_1) fit": lambda: gs.STARMA(panel, weights, ar=(1,), ma=(1,)).fit(),
+        "GSTAR fit": lambda: gs.GSTARMA(panel, weights).fit(),
+        "forecast of 12 periods": lambda: replace(mixed).forecast(12),
+        "one search sweep, 50 areas a region": sweep,
+    }
+    costs = {}
+    for name, each in work.items():
+        seconds = timed(each, 3)[1]
+        tracemalloc.start()
+        each()
+        costs[name] = seconds, tracemalloc.get_traced_memory()[1] / 2**20
+        tracemalloc.stop()
+    return costs
+
+
+def growth() -> None:
+    base, wider, longer = (
+        pd.DataFrame(_costs(*size), ["s", "MB"]).T for size in ((2000, 120), (20_000, 120), (2000, 1200))
+    )
+    parts = {
+        "2,000 x 120": base.round(3),
+        "10 x areas": (wider / base).round(1),
+        "10 x periods": (longer / base).round(1),
+    }
+    table = pd.concat(parts, axis=1)
+    print(markdown(table.set_axis([f"{size}: {unit}" for size, unit in table.columns], axis=1)))
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["growth", "largest"]:
+        {"growth": growth, "largest": largest}[part]()
