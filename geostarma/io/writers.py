@@ -83,13 +83,21 @@ def write_shapefile(frame: gpd.GeoDataFrame, path: Path, short: Mapping[str, str
 
 def write_geopackage(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> None:
     """Write layers with their full field names."""
+    version = {"VERSION": "1.2"}  # QGIS's long-term releases warn of later ones
     for layer, frame in layers.items():
         table = _attributes(frame)
         fields = distinct_names(table.columns)
         # The user's own fid or geom column must not be taken for the file's.
         fid, geometry = distinct_names(["fid", "geom"], taken=fields)
         options = {"FID": fid, "GEOMETRY_NAME": geometry}
-        _write(table.set_axis(fields, axis=1), frame.geometry, path, layer=layer, layer_options=options)
+        _write(
+            table.set_axis(fields, axis=1),
+            frame.geometry,
+            path,
+            layer=layer,
+            layer_options=options,
+            dataset_options=version,
+        )
         found = pyogrio.read_info(path, layer=layer)
         _require_whole(found["features"] == len(frame) and found["capabilities"]["fast_spatial_filter"], path)
 

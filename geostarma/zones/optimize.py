@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -99,7 +98,7 @@ def optimize_zones(
     method : {"anneal", "descent"}
         "descent" is the dissertation's Algorithm 1.
     starts : int, optional
-        Independent random starts: by default 2 to 8 for annealing, by the size of the problem; 100 for descent.
+        Independent random starts: by default 2 for annealing, and 100 for descent.
     effort : float
         Multiplies the length of each annealing run.
     time_limit : float, optional
@@ -193,9 +192,7 @@ def _run(
     """Run the chains side by side. Give the best labels, and whether the user interrupted."""
     if time_limit is not None:
         search.warm_up()
-        search = replace(
-            search, deadline=Deadline(time.time() + time_limit, time_limit / math.ceil(len(seeds) / workers(n_jobs)))
-        )
+        search = replace(search, deadline=Deadline.after(time_limit, math.ceil(len(seeds) / workers(n_jobs))))
     task = search.descend if proposals is None else partial(search.anneal, proposals=proposals)
     try:
         results = run_tasks(task, seeds, n_jobs, bar)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,32 +11,24 @@ from geostarma._parallel import Tick
 from geostarma.models.order import MA
 from geostarma.panel.grouping import grouping_matrix
 from geostarma.zones.search import coarsening, steps
+from geostarma.zones.search.annealing import Chain, Schedule
 from geostarma.zones.search.deadline import NO_DEADLINE, Deadline
 from geostarma.zones.search.full import UNUSED, FullModel
 from geostarma.zones.search.local import LocalModel
-from geostarma.zones.search.moves import new_proposer
 from geostarma.zones.search.partition import Partition, assign, new_partition
 from geostarma.zones.search.starts import START_PATIENCE, Layout
 
-_STAGES = 100
 _MEMORY = 2**16
+_MOST_MEMBERS = 400
 _LARGE_REGION = 24  # areas; above this, the search begins on a coarser map
 _COARSEST_REGION = 12
 _ANNEALING_SHARE = 0.9  # of a time limit; descent gets the rest
-_WORK_PER_CALL = 2e5  # microseconds: kernels return this often, so that Ctrl-C and the time limit are noticed
-_MOST_SWEEPS = 200
 
 Found = tuple[float, np.ndarray]
 
 
-class Schedule(NamedTuple):
-    """The share of uphill proposals that a chain accepts at first, and the factor by which it then cools."""
-
-    acceptance: float
-    cooling: float
-
-
-_WHOLE, _COARSEST, _COARSE, _FINEST = Schedule(0.2, 8), Schedule(0.36, 2), Schedule(0.22, 2), Schedule(0.16, 2.8)
+_WHOLE, _POPULATION = Schedule(0.25, 6), Schedule(0.25, 3.5)
+_COARSEST, _COARSE, _FINEST = Schedule(0.36, 2), Schedule(0.22, 2), Schedule(0.16, 2.8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +76,10 @@ class Search:
     def plan(self) -> tuple[int, int]:
         """Choose the number of chains and of proposals in each, from the problem alone and never from the machine."""
         areas = max(len(self.fallback), 20)
-        chains, each = (8, 700) if areas <= 200 else (4, 1500) if areas <= 1000 else (2, 2000)
-        seconds = min(16 * max(areas / 65, 1) ** 0.65, 300)  # for all chains together
-        return chains, int(min(each * areas, 1e6 * seconds / chains / self.work(self.anneals_in_full)))
+        seconds = min(8 * max(areas / 65, 1) ** 0.65, 150)
+        return 2, int(
+            min(2000 * areas * (1 if self.local.is_exact else 3), 1e6 * seconds / self.work(self.anneals_in_full))
+        )
 
     def start(self, rng: np.random.Generator) -> Partition:
         """Draw a zoning within the rules."""
@@ -137,7 +129,15 @@ class Search:
             start = np.empty(len(search.fallback), dtype=np.int64)
             start[clusters] = labels
             chain = Chain(search, start, rng)
-            for done in chain.anneal(schedule, int(share * proposals), deadline.part(_ANNEALING_SHARE * share)):
+            length, clock = int(share * proposals), deadline.part(_ANNEALING_SHARE * share)
+            # A member needs some 150 proposals for each area, and far more as maps grow.
+            size = min(int(length / (150 * len(start) * max(len(start) / 65, 1) ** 2)), _MOST_MEMBERS)
+            stages = (
+                chain.anneal(schedule, length, clock)
+                if coarse or size < 4
+                else chain.evolve(_POPULATION, size, length, clock)
+            )
+            for done in stages:
                 self.latest[seed] = chain.best.labels[clusters]
                 tick(share * done)
             labels = chain.zoning.labels[clusters]
@@ -171,64 +171,3 @@ class Search:
         return replace(
             self, layout=coarsening.merged(self.layout, clusters), local=local, full=None, fallback=unlabelled
         )
-
-
-class Chain:
-    """One zoning on its way down."""
-
-    def __init__(self, search: Search, labels: np.ndarray, rng: np.random.Generator) -> None:
-        self.search, self.rules, self.full = search, search.layout.rules, search.anneals_in_full
-        self.zoning, self.objective = new_partition(self.rules, labels, search.layout.regions), search.objective()
-        self.tools, self.best = new_proposer(self.rules, rng), steps.Best(labels.copy(), np.array([np.inf]))
-        self.temperature = 0.1 / search.layout.regions
-
-    def step(self, temperature: float, proposals: int) -> float:
-        """Anneal at one temperature, and give the share of uphill proposals that was accepted."""
-        return steps.anneal(
-            self.rules, self.zoning, self.tools, self.objective, self.full, self.best, temperature, proposals
-        )
-
-    def anneal(self, schedule: Schedule, proposals: int, deadline: Deadline) -> Iterator[float]:
-        """Cool with the work done or, if that is further on, the time used. Yield each share of progress."""
-        length = int(min(max(proposals / _STAGES, 100), _WORK_PER_CALL / self.search.work(self.full))) + 1
-        # The objective's scale differs from map to map, so the first temperature is found by trial.
-        for trial in range(20):
-            if deadline.used() < 0.2:
-                accepted = self.step(self.temperature, max(length // 4, 100))
-                self.temperature *= float(
-                    np.clip(schedule.acceptance / (accepted + 0.01), 0.25, 4) ** (0.7 - trial / 50)
-                )
-        hottest, progress, made = self.temperature, 0.0, 0
-        while progress < 1 and deadline.used() < 1:
-            self.temperature = hottest / schedule.cooling**progress
-            self.step(self.temperature, length)
-            made += length
-            reached = min(max(made / max(proposals, 1), deadline.used()), 1.0)
-            yield reached - progress
-            progress = reached
-        yield 1 - progress
-        assign(self.rules, self.zoning, self.best.labels)
-        self.step(0.0, length * (deadline.used() < 1.1))
-
-    def descend(self, deadline: Deadline) -> Iterator[None]:
-        """Make single moves on the exact objective until none helps."""
-        search, count = self.search, len(self.zoning.labels)
-        full = search.full is not None
-        blocks = np.array_split(np.arange(count), int(min(count * search.work(full) / _WORK_PER_CALL + 1, count)))
-        for _ in range(_MOST_SWEEPS):
-            made = 0
-            for block in blocks:
-                if deadline.used() >= 1:
-                    return
-                made += steps.sweep(
-                    self.rules,
-                    self.zoning,
-                    self.objective,
-                    full,
-                    block,
-                    False,
-                    np.inf if self.full else self.temperature,
-                )
-                yield
-            if not made:
-                return

@@ -15,6 +15,11 @@ class Deadline:
     end: float = np.inf
     allowance: float = np.inf
 
+    @classmethod
+    def after(cls, seconds: float, rounds: int) -> Deadline:
+        """Give the deadline of a search that begins now, and whose chains run in this many rounds."""
+        return cls(time.time() + seconds, seconds / rounds)
+
     def begun(self) -> Deadline:
         """Give the deadline of a chain that begins now."""
         end = min(self.end, time.time() + self.allowance)
