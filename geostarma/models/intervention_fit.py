@@ -151,10 +151,12 @@ class InterventionFit:
         if self.fit.model.design.inputs[name].per_area:
             return f"{(rows['adjusted_pvalue'] <= self.alpha).sum():,} of {len(rows):,} effects are significant {level}"
         pvalue, periods = rows["adjusted_pvalue"].iloc[0], self.fit.model.panel.data.index
+        percent, low, high = self.impact.loc[label[0], ["percent", "percent_lower", "percent_upper"]]
+        size = f"{percent:+.1f}% ({low:+.1f}% to {high:+.1f}%), " if np.isfinite([percent, low, high]).all() else ""
         if pvalue <= self.alpha:
-            return f"significant {level} (p = {pvalue:.2g})"
+            return f"{size}significant {level} (p = {pvalue:.2g})"
         since = counted((periods >= self.starts(name).min()).sum(), "period")
-        return f"not significant {level} (p = {pvalue:.2g}) on {since} of data since the start"
+        return f"{size}not significant {level} (p = {pvalue:.2g}) on {since} of data since the start"
 
     def _facts(self) -> dict[str, str]:
         model = self.fit.model
@@ -173,7 +175,7 @@ class InterventionFit:
 
     def _shown(self) -> tuple[str, dict[str, str], pd.DataFrame]:
         columns = ["estimate", "se", "lower", "upper", "pvalue", *["adjusted_pvalue"] * (len(self.effects) > 1)]
-        table = self.effects[columns].join(self.impact[["percent", "total"]])
+        table = self.effects[columns].join(self.impact[["percent", "total", "total_lower", "total_upper"]])
         return f"Effects on {self.fit.model.panel.name}", self._facts(), table
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 from geostarma._display import facts_html, facts_text
-from geostarma.errors import DataError, DataWarning, ModelError, counted, listing, require_alpha, warn
+from geostarma.errors import DataError, DataWarning, ModelError, ModelWarning, counted, listing, require_alpha, warn
 from geostarma.models import cusum
 from geostarma.models.charts import CHARTS, Chart, after_gaps, charts_of
 from geostarma.models.fit import Fit
@@ -180,6 +180,12 @@ def monitor(
     """
     if not isinstance(fit, Fit):
         raise ModelError(f"monitor takes a fit, not {type(fit).__name__}. Pass model.fit(), or gs.load(path).")
+    if not fit.linear:
+        warn(
+            "A bilinear model's forecasts swing wildly once the data leave their usual range, so it can miss a "
+            "lasting change. Monitor with a linear fit.",
+            ModelWarning,
+        )
     alpha, source = require_alpha(alpha), fit.origin or fit
     applied = fit.apply(_joined(fit.model.panel, fit.model.panel if panel is None else panel), exog)
     model, last = applied.model, source.model.periods[-1]

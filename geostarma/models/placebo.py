@@ -96,7 +96,17 @@ def in_time(
         return before.with_inputs(before.design.inputs | {name: _plain(given, given.values.numbers + place - first)})
 
     labels = pd.Index(periods[places], name="start")
-    return _run(f"Placebos in time for {name}", fit, name, model, places, labels, alpha, n_jobs, progress)
+    return _run(
+        f"Placebos in time for {name} on {fit.model.panel.name}",
+        fit,
+        name,
+        model,
+        places,
+        labels,
+        alpha,
+        n_jobs,
+        progress,
+    )
 
 
 def in_space(fit: Fit, name: str, draws: int, seed: int, alpha: float, n_jobs: int, progress: bool | None) -> Placebo:
@@ -122,7 +132,17 @@ def in_space(fit: Fit, name: str, draws: int, seed: int, alpha: float, n_jobs: i
         return fit.model.with_inputs(others | {name: _plain(given, window)})
 
     labels = pd.Index([listing(ids[list(areas)]) for areas in sets], name="areas")
-    return _run(f"Placebos in space for {name}", fit, name, model, sets, labels, alpha, n_jobs, progress)
+    return _run(
+        f"Placebos in space for {name} on {fit.model.panel.name}",
+        fit,
+        name,
+        model,
+        sets,
+        labels,
+        alpha,
+        n_jobs,
+        progress,
+    )
 
 
 def _run(

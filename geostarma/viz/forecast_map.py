@@ -32,7 +32,7 @@ def explore_forecast(forecast: Forecast, basemap: str | None, m: folium.Map | No
         classes = colors.Classes.quantiles(values, ramp)
         steps = zip(forecast.mean.index, classes.of(values).tolist(), texts, strict=True)
         frames = [Frame(str(period), chosen, row) for period, chosen, row in steps]
-        return Layer(title, "areas", classes.fills(values[0]), classes.legend(), note, frames=frames)
+        return Layer(title, "areas", classes.fills(values[0]), classes.legend(), note, "#444444", 0.8, frames=frames)
 
     layers = [
         layer(f"Forecast of {name}", "The expected value in the period", mean, colors.VALUE_RAMP),

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import folium
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
@@ -53,24 +53,36 @@ def plot_counterfactual(result: InterventionFit, areas: Any, ax: Axes | None) ->
     )
     where = listing(ids) if len(ids) == 1 else f"the sum of {counted(len(ids), 'area')}"
     ax.set(title=literal(f"Actual and counterfactual {panel.name}: {where}"), ylabel=literal(panel.name))
+    tidy_dates(ax, table.index)
     beside(ax)
     return ax
 
 
-def _classes(values: np.ndarray) -> tuple[list[str], list[tuple[str, str]]]:
-    """Give fills and a legend of even classes on both sides of zero, or of the values themselves if they are few."""
-    reached = values[values != 0]
-    limit = np.quantile(np.abs(reached), 0.95) if len(reached) else 1.0
-    step = MaxNLocator(3, steps=[1, 2, 2.5, 4, 5, 10]).tick_values(0, limit)[1]
-    inner, ramp = step * np.arange(-2, 3), FALLS + RISES
-    chosen = np.searchsorted(inner, values)
-    fills = [ramp[place] if value else NOTHING for place, value in zip(chosen, values, strict=True)]
+def _classes(result: InterventionFit, table: pd.DataFrame) -> tuple[list[str], list[tuple[str, str]], str]:
+    """Give fills, a legend and its title. Effects are in percent where the data are amounts.
+
+    The classes are centred on zero and on the largest effects, so that neither is split by a trifle.
+    """
+    reached, name = (table["se"] > 0).to_numpy(), result.fit.model.panel.name
+    in_percent = table["percent"].notna().all() and not (result.fit.model.panel.data < 0).any(axis=None)
+    values, unit = (table["percent"].to_numpy(), "%") if in_percent else (table["estimate"].to_numpy(), "")
+    limit = np.quantile(np.abs(values[reached]), 0.95) if reached.any() else 0.0
+    chosen, ramp = np.round(3 * values / (limit or 1.0)).clip(-3, 3).astype(int) + 3, (*FALLS, "#ffffff", *RISES)
+    fills = [ramp[place] if inside else NOTHING for place, inside in zip(chosen, reached, strict=True)]
     legend = []
-    for place, (low, high) in enumerate(pairwise([values.min(), *inner, values.max()])):
-        if len(members := values[(chosen == place) & (values != 0)]):
-            alike = number(members.min()) == number(members.max())
-            legend.append((ramp[place], number(members[0]) if alike else f"{number(low)} to {number(high)}"))
-    return fills, legend + [(NOTHING, "not reached")] * (len(reached) < len(values))
+    for place in np.unique(chosen[reached]):
+        members = values[reached & (chosen == place)]
+        legend.append(
+            (ramp[place], " to ".join(dict.fromkeys(number(end) + unit for end in (min(members), max(members)))))
+        )
+    legend += [(NOTHING, "not reached")] * (not reached.all())
+    return fills, legend, f"change in {name if in_percent else _scale(result)}"
+
+
+def tidy_dates(ax: Axes, periods: pd.Index) -> None:
+    """Label dates briefly, so that they fit on narrow axes."""
+    if isinstance(periods, pd.PeriodIndex):
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
 
 
 def _scale(result: InterventionFit) -> str:
@@ -81,7 +93,7 @@ def _scale(result: InterventionFit) -> str:
 def plot_effects(result: InterventionFit, name: str, ax: Axes | None) -> Axes:
     """Map the effect in each area."""
     table, shapes, ax = result.by_area(name), result.fit.model.panel.areas.geometry, axes_or_new(ax)
-    fills, legend = _classes(table["estimate"].to_numpy())
+    fills, legend, title = _classes(result, table)
     width = min(0.4, 4 / len(shapes) ** 0.5)
     draw_polygons(ax, shapes, fills, "#777777", width)
     significant = (table["adjusted_pvalue"] <= result.alpha).to_numpy()
@@ -92,12 +104,12 @@ def plot_effects(result: InterventionFit, name: str, ax: Axes | None) -> Axes:
     handles.append(Patch(facecolor="none", edgecolor=colors.INK, linewidth=1.6, label=label))
     ax.legend(
         handles=handles,
-        title=literal(f"change in {_scale(result)}"),
+        title=literal(title),
         loc="center left",
         bbox_to_anchor=(1, 0.5),
         frameon=False,
     )
-    ax.set_title(literal(f"Effect of {name}"))
+    ax.set_title(literal(f"Effect of {name} on {result.fit.model.panel.name}"))
     return ax
 
 
@@ -119,14 +131,14 @@ def explore_effects(result: InterventionFit, basemap: str | None, m: folium.Map 
         ]
         rows = f"Effect of {name}", f"Adjusted p of {name}", f"Total change in {panel.name} from {name}"
         tooltip |= dict(zip(rows, map(list, zip(*texts, strict=True)), strict=True))
-        fills, legend = _classes(table["estimate"].to_numpy())
-        layers.append(Layer(f"Effect of {name}", "areas", fills, legend, f"The change in {_scale(result)}"))
+        fills, legend, title = _classes(result, table)
+        layers.append(Layer(f"Effect of {name}", "areas", fills, legend, f"The {title}", weight=0.8))
         clear = [
             fill if p <= result.alpha else NOTHING for fill, p in zip(fills, table["adjusted_pvalue"], strict=True)
         ]
         legend = [entry for entry in legend if entry[0] in set(clear) - {NOTHING}] + [(NOTHING, "not significant")]
         note = f"At the {100 * result.alpha:g}% level, adjusted for the number of areas"
-        layers.append(Layer(f"Significant effects of {name}", "areas", clear, legend, note))
+        layers.append(Layer(f"Significant effects of {name}", "areas", clear, legend, note, weight=0.8))
     return web_map(f"Effects on {panel.name}", {"areas": Shapes(panel.areas.geometry, tooltip)}, layers, basemap, m)
 
 

@@ -16,12 +16,13 @@ from geostarma.models.timing import position_of
 from geostarma.viz import colors
 from geostarma.viz.colors import number
 from geostarma.viz.figures import axes_or_new, draw_legend, draw_polygons, figure_or_new, literal, time_axis
-from geostarma.viz.intervention_figures import FALLS, NOTHING, RISES, beside
+from geostarma.viz.intervention_figures import FALLS, NOTHING, RISES, beside, tidy_dates
 from geostarma.viz.webmap import Frame, Layer, Shapes, web_map
 
 if TYPE_CHECKING:
     from geostarma.models.monitoring import Monitor
 
+_MOST_NAMED = 30
 LEGEND = (
     (RISES[2], "high in this period"),
     (RISES[1], "running high"),
@@ -56,7 +57,9 @@ def plot_chart(result: Monitor, area: Any, ax: Axes | None, kind: str) -> Axes:
     ax.plot(times, centre, color=colors.LINES[0], linewidth=1, marker="_" * (len(times) == 1), label="expected")
     ax.plot(times, values, ".-", color=colors.INK, linewidth=1, markersize=4, label=literal(label))
     flags = chart.flags[column].to_numpy()
-    ax.plot(times[flags], values[flags], "o", color=RISES[2], label="alert")
+    label = "alert" if area is None else "alert, allowing for\nthe number of areas"
+    ax.plot(times[flags], values[flags], "o", color=RISES[2], label=label)
+    tidy_dates(ax, result.actual.index)
     title = "Single periods" if kind == "single" else "Cumulative sums"
     ax.set(title=literal(f"{title} of {name}: {column}"), ylabel=literal(unit))
     beside(ax)
@@ -85,7 +88,12 @@ def plot_alerts(result: Monitor, period: Any, ax: Axes | None) -> Axes:
     fills = [LEGEND[state][0] for state in states]
     draw_polygons(ax, panel.areas.geometry, fills, "#777777", min(0.4, 4 / len(fills) ** 0.5))
     draw_legend(ax, LEGEND if 5 in states else LEGEND[:5], "against the forecasts")
-    ax.set_title(literal(f"Alerts for {panel.name} in {periods[row]}"))
+    flagged = panel.areas.geometry[~np.isin(states, (2, 5))]
+    for area, point in flagged.representative_point().items() if len(flagged) <= _MOST_NAMED else ():
+        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
+        ax.annotate(literal(area), (point.x, point.y), ha="center", va="center", fontsize=7, bbox=box)
+    first, _, last = str(periods[row]).partition("/")
+    ax.set_title(literal(f"Alerts for {panel.name} in {f'the week from {first}' if last else first}"))
     return ax
 
 

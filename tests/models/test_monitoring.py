@@ -90,6 +90,12 @@ def test_an_area_that_never_varied_is_still_watched():
         assert gs.monitor(fit, gs.Panel(data, AREAS)).charts["single"].flags["001"].tolist() == [False] * 29 + [True]
 
 
+def test_a_bilinear_fit_is_monitored_with_a_warning():
+    fit = gs.STBL(gs.Panel(DATA[:80], AREAS), WEIGHTS, ar=(1,), bilinear=[(1, 1, 0, 0)]).fit()
+    with pytest.warns(gs.ModelWarning, match="Monitor with a linear fit"):
+        assert gs.monitor(fit, gs.Panel(DATA, AREAS)).pvalues.shape == (30, 16)
+
+
 def test_periods_that_cannot_be_monitored_are_named():
     with pytest.raises(gs.ModelError, match="Include every period from 2016-09"):
         gs.monitor(FIT, gs.Panel(DATA[82:], AREAS))
