@@ -62,14 +62,14 @@ def districts(figure: Figure) -> folium.Map:
     )
     left, right = figure.subplots(1, 2)
     figure.suptitle("Police districts of a simulated city, redrawn to share burglaries evenly")
-    _add_river(current.plot(left), best.plot(right))
+    _add_river(current.plot(ax=left), best.plot(ax=right))
     return best.explore(compare=current)
 
 
 def forecast(figure: Figure) -> folium.Map:
     """Five years of state incomes."""
-    whole = gs.datasets.us_income()
-    panel = gs.Panel(whole.data.loc[1950:], whole.areas, "income per person ($)")
+    panel = gs.datasets.us_income().between(1950)
+    panel.name = "income per person ($)"
     result = gs.select_order(panel, gs.spatial_weights(panel.areas, order=2), transform="log", diff=1).forecast(5)
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     states = panel.areas.to_crs("EPSG:5070").assign(last=result.mean.iloc[-1])
@@ -89,7 +89,6 @@ def policy(figure: Figure) -> folium.Map:
     model = gs.STARMA(panel, gs.spatial_weights(beats), ar=(1,), transform="log")
     result = gs.intervention(model, "2022-07", beats.index[beats["patrol"] == 1], per_area=True, name="patrol").fit()
     top, bottom = _stacked(figure)
-    figure.suptitle("Extra patrols in a simulated city")
     _add_river(result.plot_effects(ax=top))
     result.plot(ax=bottom)
     return result.explore()
@@ -106,7 +105,7 @@ def disease_rates(figure: Figure) -> folium.Map:
 def outbreak(figure: Figure) -> folium.Map:
     """Alerts in the last quarter's clinic visits."""
     panel = gs.read_panel(path("simulated_visits.csv"), _beats(), time="week", value="simulated visits")
-    ordinary = gs.Panel(panel.data.iloc[:-13], panel.areas, panel.name)
+    ordinary = panel.between(end="2024-09-29")
     fit = gs.STARMA(ordinary, gs.spatial_weights(panel.areas), ar=(1,), transform="sqrt").fit()
     watch = gs.monitor(fit, panel, alpha=0.01)
     top, bottom = _stacked(figure)
