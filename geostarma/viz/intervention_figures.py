@@ -67,7 +67,7 @@ def _classes(result: InterventionFit, table: pd.DataFrame) -> tuple[list[str], l
     in_percent = table["percent"].notna().all() and not (result.fit.model.panel.data < 0).any(axis=None)
     values, unit = (table["percent"].to_numpy(), "%") if in_percent else (table["estimate"].to_numpy(), "")
     limit = np.quantile(np.abs(values[reached]), 0.95) if reached.any() else 0.0
-    chosen, ramp = np.round(3 * values / (limit or 1.0)).clip(-3, 3).astype(int) + 3, (*FALLS, "#ffffff", *RISES)
+    chosen, ramp = np.round(3 * values / (limit or 1.0)).clip(-3, 3).astype(int) + 3, (*FALLS, "#fffbe0", *RISES)
     fills = [ramp[place] if inside else NOTHING for place, inside in zip(chosen, reached, strict=True)]
     legend = []
     for place in np.unique(chosen[reached]):

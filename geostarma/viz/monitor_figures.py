@@ -22,7 +22,7 @@ from geostarma.viz.webmap import Frame, Layer, Shapes, web_map
 if TYPE_CHECKING:
     from geostarma.models.monitoring import Monitor
 
-_MOST_NAMED = 30
+_MOST_NAMED = 15
 LEGEND = (
     (RISES[2], "high in this period"),
     (RISES[1], "running high"),
