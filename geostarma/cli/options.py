@@ -205,6 +205,7 @@ class ModelOptions:
     ] = None
     criterion: Annotated[Literal["bic", "aic"], option("Model", "Chooses the orders when none is given.")] = "bic"
     max_order: Annotated[int, option("Model", "The highest spatial order that this choice tries.")] = 2
+    scheduler: Annotated[str | None, option("Model", "A Dask scheduler's address, for searches and back-tests.")] = None
 
     def fit(self, panel: gs.Panel, weights: WeightOptions, series: SeriesOptions, spatial: bool = False) -> gs.Fit:
         """Derive the weights, choose the orders if none is given (with a ``spatial`` term, if asked), and fit."""
@@ -220,7 +221,9 @@ class ModelOptions:
             return model.fit(self.method, covariance=self.covariance)
         built = weights.build(panel.areas, self.max_order)
         limits: dict[str, Any] = {"max_order": self.max_order, "spatial": spatial, "per_area": per_area}
-        best = gs.select_order(panel, built, criterion=self.criterion, **limits, **preparation)
+        best = gs.select_order(
+            panel, built, criterion=self.criterion, scheduler=self.scheduler, **limits, **preparation
+        )
         if self.method == "ls" and self.covariance is None:
             return best
         refit = best.model.fit(self.method, covariance=self.covariance, start_params=best.params)

@@ -93,7 +93,7 @@ def zones(
     labels = None if compare is None else read_zones(panel.areas, compare, "--compare")
     fit = orders.fit(judging.earlier(panel), weights, series, spatial=True)
     current = None if labels is None else gs.evaluate_zones(fit, labels, **judging.arguments())
-    best = gs.optimize_zones(fit, current=labels, **goal.arguments(), **judging.arguments())
+    best = gs.optimize_zones(fit, current=labels, scheduler=orders.scheduler, **goal.arguments(), **judging.arguments())
     both = [zoning for zoning in (current, best) if zoning]
     findings = Findings(both, judging.held_out(both, panel))
 

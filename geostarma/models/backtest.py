@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geostarma._display import facts_html, facts_text
-from geostarma._parallel import Tick, progress_bar, run_tasks
+from geostarma._parallel import Tick, cluster, progress_bar, run_tasks
 from geostarma.errors import GeostarmaError, ModelError, ModelWarning, require_alpha, require_integer, warn
 from geostarma.models.fit import Fit
 from geostarma.models.starma import GSTARMA, STARMA
@@ -78,6 +78,7 @@ def backtest(
     *,
     alpha: float = 0.05,
     n_jobs: int = -1,
+    scheduler: str | None = None,
     progress: bool | None = None,
 ) -> Backtest:
     """Refit a model at each of the last origins, and score its forecasts beside those of simple baselines.
@@ -94,6 +95,8 @@ def backtest(
         Forecast 1 to this many periods from each origin.
     origins : int, optional
         How many origins, one period apart: by default a fifth of the periods, and at most 24.
+    n_jobs, scheduler, progress
+        As in :func:`optimize_zones`.
     """
     fitting = model.fit_arguments() if isinstance(model, Fit) else {}
     model = model.model if isinstance(model, Fit) else model
@@ -124,7 +127,7 @@ def backtest(
         return pd.concat([pd.DataFrame(labels), rows], axis=1), fit.converged
 
     items = [(name, end) for name in recipes for end in range(first, first + origins)]
-    with warnings.catch_warnings(), progress_bar("Back-testing", progress) as bar:
+    with warnings.catch_warnings(), cluster(scheduler), progress_bar("Back-testing", progress) as bar:
         warnings.simplefilter("ignore", ModelWarning)  # the same ones would come from every origin
         tables, converged = zip(*run_tasks(fold, items, n_jobs, bar), strict=True)
     if not all(converged):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geostarma._parallel import Tick, progress_bar, run_tasks
+from geostarma._parallel import Tick, cluster, progress_bar, run_tasks
 from geostarma.errors import ModelError, require_choice, require_integer
 from geostarma.models import estimation, parameters, stability
 from geostarma.models.fit import Fit
@@ -48,6 +48,7 @@ def select_order(
     spatial: bool = False,
     per_area: bool = False,
     n_jobs: int = -1,
+    scheduler: str | None = None,
     progress: bool | None = None,
     **preparation: Any,
 ) -> Fit:
@@ -66,6 +67,8 @@ def select_order(
         Consider only models with a spatial term, as a search for zones needs.
     per_area : bool
         Choose among GSTARMA models, by default without MA terms.
+    n_jobs, scheduler, progress
+        As in :func:`optimize_zones`.
     **preparation
         ``period``, ``transform``, ``diff``, ``seasonal_diff``, ``center`` and ``exog``, as in :class:`STARMA`. The
         orders are chosen for what ordinary least squares on the inputs leaves; the best is then fitted jointly.
@@ -88,7 +91,7 @@ def select_order(
     starts = [((), (), (), ()), (first, (), (), ()), ((), first, (), ()), (first, first, (), ())]
     shapes: list[Shape] = [*starts, ((), (), first, ()), ((), (), (), first), (first, first, first, ())]
     best = None
-    with progress_bar("Choosing the orders", progress) as bar:
+    with cluster(scheduler), progress_bar("Choosing the orders", progress) as bar:
         for step in range(_MOST_STEPS):
             fresh = [shape for shape in dict.fromkeys(shapes) if allowed(shape) and shape not in search.tried]
             found = run_tasks(search.fitter(best), fresh, n_jobs, bar, share=0.2 * 0.8**step)

@@ -71,12 +71,12 @@ def test_a_time_limit_ends_a_search_that_would_never_end(monkeypatch, options):
 def test_ctrl_c_gives_the_best_zoning_so_far(monkeypatch):
     steps, lock, step = [], threading.Lock(), annealing.Chain.step
 
-    def counted(chain, temperature, proposals):
+    def counted(chain, temperature, proposals, best=None):
         with lock:
             steps.append(proposals)
             if len(steps) == 70:
                 _thread.interrupt_main()
-        return step(chain, temperature, min(proposals, 2000))
+        return step(chain, temperature, min(proposals, 2000), best)
 
     monkeypatch.setattr(annealing.Chain, "step", counted)
     with pytest.warns(gs.ZoningWarning, match="interrupted"):

@@ -15,6 +15,7 @@ from geostarma.zones.search.partition import assign, new_partition
 if TYPE_CHECKING:
     from geostarma.zones.search.chains import Search
 
+FEWEST_MEMBERS = 4
 _GENERATIONS = 10
 _STAGES = 100
 _WORK_PER_CALL = 2e5  # microseconds: kernels return this often, so that Ctrl-C and the time limit are noticed
@@ -37,10 +38,10 @@ class Chain:
         self.tools, self.best = new_proposer(self.rules, rng), steps.Best(labels.copy(), np.array([np.inf]))
         self.rng, self.temperature = rng, 0.1 / search.layout.regions
 
-    def step(self, temperature: float, proposals: int) -> float:
+    def step(self, temperature: float, proposals: int, best: steps.Best | None = None) -> float:
         """Anneal at one temperature, and give the share of uphill proposals that was accepted."""
         return steps.anneal(
-            self.rules, self.zoning, self.tools, self.objective, self.full, self.best, temperature, proposals
+            self.rules, self.zoning, self.tools, self.objective, self.full, best or self.best, temperature, proposals
         )
 
     def _heat(self, acceptance: float, proposals: int, deadline: Deadline) -> int:
@@ -75,24 +76,28 @@ class Chain:
 
         On a small map the best zonings lie in narrow valleys, which a single chain leaves however slowly it cools.
         """
-        length, search = self._heat(schedule.acceptance, proposals, deadline), self.search
+        length, share = self._heat(schedule.acceptance, proposals, deadline), 1 / (size * _GENERATIONS)
+        hottest, layout = self.temperature, self.search.layout
         parents: list[np.ndarray] = []
-        hottest, overall = self.temperature, self.best
         for generation in range(_GENERATIONS):
             self.temperature, found = hottest / schedule.cooling ** (generation / (_GENERATIONS - 1)), {}
             for member in range(size):
-                if deadline.used() < (generation + 1) / _GENERATIONS:
-                    labels = (
-                        parents[member % len(parents)]
-                        if parents
-                        else search.layout.valid_start(self.rng, search.fallback)
-                    )
-                    assign(self.rules, self.zoning, labels)
-                    self.best = steps.Best(labels.copy(), np.array([np.inf]))
-                    self.step(self.temperature, proposals // (size * _GENERATIONS))
-                    found[round(self.best.score[0], 8)] = self.best.labels  # copies of one zoning count once
-                    self.best = overall = min(overall, self.best, key=lambda best: round(best.score[0], 8))
-                yield 1 / (size * _GENERATIONS)
+                if (began := deadline.used()) > (generation + 1) / _GENERATIONS:  # short of time, it shrinks
+                    yield (size - member) * share
+                    break
+                labels = (
+                    parents[member % len(parents)] if parents else layout.valid_start(self.rng, self.search.fallback)
+                )
+                assign(self.rules, self.zoning, labels)
+                own = steps.Best(labels.copy(), np.array([np.inf]))
+                for left in range(int(proposals * share), 0, -length):
+                    self.step(self.temperature, min(left, length), own)
+                    if deadline.used() > began + 1 / (FEWEST_MEMBERS * _GENERATIONS):
+                        break
+                    yield 0
+                found[round(own.score[0], 8)] = own.labels  # copies of one zoning count once
+                self.best = min(self.best, own, key=lambda best: round(best.score[0], 8))
+                yield share
             parents = [found[score] for score in sorted(found)[: (len(found) + 1) // 2]] or parents
         self._settle(length, deadline)
 

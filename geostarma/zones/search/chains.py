@@ -11,7 +11,7 @@ from geostarma._parallel import Tick
 from geostarma.models.order import MA
 from geostarma.panel.grouping import grouping_matrix
 from geostarma.zones.search import coarsening, steps
-from geostarma.zones.search.annealing import Chain, Schedule
+from geostarma.zones.search.annealing import FEWEST_MEMBERS, Chain, Schedule
 from geostarma.zones.search.deadline import NO_DEADLINE, Deadline
 from geostarma.zones.search.full import UNUSED, FullModel
 from geostarma.zones.search.local import LocalModel
@@ -19,7 +19,7 @@ from geostarma.zones.search.partition import Partition, assign, new_partition
 from geostarma.zones.search.starts import START_PATIENCE, Layout
 
 _MEMORY = 2**16
-_MOST_MEMBERS = 400
+_MOST_MEMBERS = 4000
 _LARGE_REGION = 24  # areas; above this, the search begins on a coarser map
 _COARSEST_REGION = 12
 _ANNEALING_SHARE = 0.9  # of a time limit; descent gets the rest
@@ -134,7 +134,7 @@ class Search:
             size = min(int(length / (150 * len(start) * max(len(start) / 65, 1) ** 2)), _MOST_MEMBERS)
             stages = (
                 chain.anneal(schedule, length, clock)
-                if coarse or size < 4
+                if coarse or size < FEWEST_MEMBERS
                 else chain.evolve(_POPULATION, size, length, clock)
             )
             for done in stages:
