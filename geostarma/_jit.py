@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
+
+from geostarma.errors import GeostarmaWarning, warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,9 +25,30 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _Announcer(event.Listener):
+    """Says once why the first run is slow."""
+
+    announced = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.announced and event.data["dispatcher"].py_func.__module__.startswith("geostarma.") and sys.stderr:
+            self.announced = True
+            print("geostarma is compiling for this computer: up to 30 s in all, on first use only.", file=sys.stderr)
+
+    def on_end(self, event: Any) -> None:
+        """Nothing is left to say."""
+
+
+event.register("numba:compile", _Announcer())
+
+
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls."""
-    return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    """Compile a function that Python calls. The code is kept beside the source or else in the user's cache folder."""
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:
+        warn("No folder can be written to, so every run must compile. Set NUMBA_CACHE_DIR to one.", GeostarmaWarning)
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def inner(function: Function) -> Function:

@@ -14,7 +14,6 @@ from html import escape
 from typing import Any, TypeVar
 
 import joblib
-from numba.core import event
 
 from geostarma.errors import GeostarmaError, require_integer
 
@@ -23,12 +22,11 @@ Result = TypeVar("Result")
 Tick = Callable[[float], None]
 Show = Callable[[str, float], None]
 
-_COMPILING = "Compiling (first run only, about 30 s)"
 _CLIENT: ContextVar[Any] = ContextVar("client", default=None)
 
 
-class Progress(event.Listener):
-    """The share of some work that is done. It says so when numba holds the work up."""
+class Progress:
+    """The share of some work that is done."""
 
     def __init__(self, title: str, show: Show) -> None:
         self._title, self._show, self._done, self._lock = title, show, 0.0, threading.Lock()
@@ -38,12 +36,6 @@ class Progress(event.Listener):
         with self._lock:
             self._done += share
             self._show(self._title, min(self._done, 1.0))
-
-    def on_start(self, event: Any) -> None:
-        self._show(_COMPILING, self._done)
-
-    def on_end(self, event: Any) -> None:
-        """The next advance restores the title."""
 
 
 @contextmanager
@@ -58,8 +50,7 @@ def progress_bar(title: str, shown: bool | None) -> Iterator[Progress]:
     with (_notebook_bar if notebook else _terminal_bar)() as show:
         progress = Progress(title, show)
         progress.advance(0)
-        with event.install_listener("numba:compile", progress):
-            yield progress
+        yield progress
 
 
 @contextmanager
@@ -122,7 +113,7 @@ def workers(n_jobs: int) -> int:
     if require_integer("n_jobs", n_jobs, -1, GeostarmaError) == 0:
         raise GeostarmaError("n_jobs must be a number of cores, or -1 for all of them, not 0.")
     client = _CLIENT.get()
-    return max(sum(client.nthreads().values()), 1) if client else joblib.effective_n_jobs(n_jobs)
+    return max(sum(client.nthreads().values()), 1) if client else joblib.cpu_count() if n_jobs < 0 else n_jobs
 
 
 def run_tasks(

@@ -80,13 +80,19 @@ class Correlogram:
 
 def spatial_lags(series: np.ndarray, space: Space) -> np.ndarray:
     """Give a series at each spatial order: orders by periods by areas."""
-    return np.ascontiguousarray([series, *((matrix @ series.T).T for matrix in space.matrices[1:])])
+    lagged, by_area = np.empty((len(space.matrices), *series.shape)), np.ascontiguousarray(series.T)
+    lagged[0] = series
+    for out, matrix in zip(lagged[1:], space.matrices[1:], strict=True):
+        out[:] = (matrix @ by_area).T
+    return lagged
 
 
 def _lagged_products(lagged: np.ndarray, lags: int) -> np.ndarray:
     """Give ``sum_t (W_h z_t)'(W_l z_(t+k))`` at ``[k, h, l]``."""
     rows, step = lagged.reshape(len(lagged), -1), lagged.shape[2]
-    return np.array([rows[:, : rows.shape[1] - lag * step] @ rows[:, lag * step :].T for lag in range(lags + 1)])
+    # Inner products one by one: a matrix product of so few, so long rows spends its time copying them.
+    shifts = range(0, (lags + 1) * step, step)
+    return np.array([[[one[: len(one) - shift] @ other[shift:] for other in rows] for one in rows] for shift in shifts])
 
 
 def _correlations(covariances: np.ndarray) -> np.ndarray:
@@ -140,7 +146,8 @@ def of_series(
     observed = ~np.isnan(series)
     lagged = spatial_lags(np.where(observed, series, 0), space)
     pairs = periods - np.arange(lags + 1)
-    covariances = _lagged_products(lagged, lags) / (areas * pairs[:, None, None])
+    products = _lagged_products(lagged, lags)
+    squares, covariances = np.diag(products[0]), products / (areas * pairs[:, None, None])
     if not observed.all():
         seen, every = (_lagged_products(spatial_lags(x, space), lags) for x in (observed * 1.0, np.ones(series.shape)))
         covariances *= np.divide(every, seen, out=np.ones_like(seen), where=seen > 0)
@@ -148,9 +155,7 @@ def of_series(
         raise ModelError(f"There is no variation in {name} at some spatial order, so no correlation. Check the data.")
 
     traces = np.diag(_fourth_moments(lagged)[0])
-    variances = traces / (
-        (lagged[0] ** 2).sum() * (lagged**2).sum(axis=(1, 2)) * pairs[1:, None] * observed.mean() ** 2
-    )
+    variances = traces / (squares[0] * squares * pairs[1:, None] * observed.mean() ** 2)
     if partial:  # a coefficient on a spatial lag is less sure than a correlation, since that lag varies less
         variances = variances * covariances[0, 0, 0] / np.diag(covariances[0])
     return Correlogram(

@@ -194,12 +194,24 @@ class Filtered:
 
     def jacobian(self, through: LagPolynomial | None = None) -> np.ndarray:
         """Give the derivatives of the errors in each coefficient that the areas share: terms by periods by areas."""
+        return self._jacobian if through is None else self._derivatives(through)
+
+    @cached_property
+    def _jacobian(self) -> np.ndarray:
+        """Kept, since the optimiser's last one also gives the standard errors."""
+        return self._derivatives(self.polynomial)
+
+    def _derivatives(self, through: LagPolynomial) -> np.ndarray:
         factors, ones = self.polynomial.factors, np.ones((1, self.polynomial.space.size))
-        out = np.empty((len(factors), *self.errors.shape))
+        out, rest = np.zeros((len(factors), *self.series.shape)), np.zeros(self.series.shape)
+        moving = through.only(through.factors == MA)
         for j in range(len(factors)):
-            term = slice(j, j + 1)
-            out[j] = self.response(Forcing(factors[term], ones, self.regressors(term)), through)
-        return out
+            forcing = Forcing(factors[j : j + 1], ones, self.regressors(slice(j, j + 1)))
+            if self.has_gaps or factors[j] == SAR or SMA in factors:
+                out[j, self.start :] = self.response(forcing, through)
+            else:  # only the MA stage moves, so it can be filled in place
+                moving.advance((rest, rest, out[j], out[j]), self.unknown, start=self.polynomial.reach, forcing=forcing)
+        return out[:, self.start :]
 
     def errors_of(self, series: np.ndarray, through: LagPolynomial | None = None) -> np.ndarray:
         """Give the errors of another series that has the same gaps. They are linear in it."""

@@ -86,14 +86,36 @@ def advance(
 ) -> None:
     """Fill the stages from period ``first`` on. Before ``start``, errors stay zero."""
     z, w, v, e = stages
+    used = 0  # a bit for each factor that has a sum
+    for j in range(len(terms) + len(forcing.factors)):
+        used |= 1 << (terms[j, 0] if j < len(terms) else forcing.factors[j - len(terms)])
     for t in range(first, len(z)):
-        sums[:] = 0.0
+        for factor in range(4):
+            total = sums[factor]
+            for area in range(len(total) if t == first or used >> factor & 1 else 0):
+                total[area] = 0.0
         for j in range(len(terms)):
             factor, lag, order = terms[j]
             if t >= lag:
                 _add_lagged(sums[factor], weights, order, coefficients[j], stages[factor][t - lag])
         for j in range(len(forcing.factors)):
             _add_lagged(sums[forcing.factors[j]], weights, 0, forcing.scale[j], forcing.series[j, t])
+        gaps = 0
+        for area in range(z.shape[1]):
+            gaps += unknown[t, area]
+        if t >= start and not gaps:  # the usual case, as loops that the compiler can vectorise
+            if w.ctypes.data != z.ctypes.data:  # without a seasonal factor they are one array
+                now, before, taken = w[t], z[t], sums[SAR]
+                for area in range(len(now)):
+                    now[area] = before[area] - taken[area]
+            now, before, taken, added = v[t], w[t], sums[AR], sums[MA]
+            for area in range(len(now)):
+                now[area] = before[area] - taken[area] + added[area]
+            if e.ctypes.data != v.ctypes.data:
+                now, before, added = e[t], v[t], sums[SMA]
+                for area in range(len(now)):
+                    now[area] = before[area] + added[area]
+            continue
         for area in range(z.shape[1]):
             if t < start:
                 w[t, area] = z[t, area] - sums[SAR, area]

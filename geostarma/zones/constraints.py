@@ -93,13 +93,16 @@ class Constraints:
             )
         joined = [(one, other, "kept together") for one, other, together in self.pairs if together]
         anchors: dict[int, int] = {}
-        for area in np.flatnonzero(self.locked) if self.home is not None else ():
-            anchor = anchors.setdefault(self.home[area], area)  # type: ignore[index]
-            joined += [(anchor, area, "locked in one region")] * int(anchor != area)
+        if self.home is not None:
+            for area in np.flatnonzero(self.locked).tolist():
+                anchor = anchors.setdefault(self.home[area], area)
+                joined += [(anchor, area, "locked in one region")] * (anchor != area)
         for one, other, reason in joined:
             self._check_reach(links, one, other, reason, max_size)
         ends = np.array([pair[:2] for pair in joined], dtype=int).reshape(-1, 2)
-        count, groups = csgraph.connected_components(graphs.from_pairs(*ends.T, len(self.ids)), directed=False)
+        count, groups = csgraph.connected_components(
+            graphs.from_pairs(ends[:, 0], ends[:, 1], len(self.ids)), directed=False
+        )
         parted = [(one, other, "kept apart") for one, other, together in self.pairs if not together]
         parted += [(*pair, "locked in different regions") for pair in combinations(anchors.values(), 2)]
         for one, other, reason in parted:

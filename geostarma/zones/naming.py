@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import count
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,6 @@ def inherited_names(codes: np.ndarray, current: pd.Series, surfaces: np.ndarray,
     heirs = dict(zip(*linear_sum_assignment(overlap, maximize=True), strict=True))
     heirs = {region: name for region, name in heirs.items() if overlap[region, name]}
     numbered = pd.api.types.is_numeric_dtype(names)
-    labels = list(names) if numbered or len(heirs) == len(overlap) else [str(name) for name in names]
+    labels: list[Any] = list(names) if numbered or len(heirs) == len(overlap) else [str(name) for name in names]
     fresh = count(max(labels) + 1) if numbered else (f"new {n}" for n in count(1) if f"new {n}" not in labels)
     return pd.Index([labels[heirs[g]] if g in heirs else next(fresh) for g in range(len(overlap))], name="region")

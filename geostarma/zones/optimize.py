@@ -126,9 +126,10 @@ def optimize_zones(
     starts = None if starts is None else require_integer("starts", starts, 1, ZoningError, 100_000)
     time_limit = None if time_limit is None else require_number("time_limit", time_limit, ZoningError)
     today = None if current is None else area_column(areas, getattr(current, "labels", current), "current")
-    if regions is None and today is None:
-        raise ZoningError("Say how many regions to make (--regions), or pass the current ones (--compare).")
-    regions = today.nunique() if regions is None and today is not None else regions
+    if regions is None:
+        if today is None:
+            raise ZoningError("Say how many regions to make (--regions), or pass the current ones (--compare).")
+        regions = int(today.nunique())
 
     constraints = Constraints.of(areas.iloc[positions], today, max_moves, locked, together, apart, within)
     amounts = None if balance is None else _amounts(fit, balance, mass)

@@ -118,7 +118,8 @@ def regional_order(zoning: Zoning, covariance: Any) -> RegionalOrder:
             f"H is singular, so it has no AIC: {regions:,} regions need more periods than regions, and each must vary. "
             "Pass covariance, such as fit.resid.var()."
         )
-    series, rows, errors = paths.reshape(-1, regions), {}, []
+    series, rows = paths.reshape(-1, regions), {}
+    errors: list[np.ndarray] = []
     for order in _candidates(model.order, weights.filled_order):
         filtered = _least_determinant(Space(weights.matrices), order, series, start, model.per_area).filtered
         count, log_det = _count(filtered.polynomial), np.linalg.slogdet(filtered.errors.T @ filtered.errors)[1]

@@ -66,7 +66,7 @@ class Search:
         reach = orders.max(initial=0)
         renewed = min(2 + 4 * reach * (reach + 1), regions)
         passes = np.minimum(np.maximum(6 * orders, 1), regions).sum() + (len(orders) + 2) ** 2 / 2
-        return float(2.5 + renewed * (0.1 * reach + passes * (periods + 100) / 12_000) + len(self.fallback) / 30_000)
+        return float(2.5 + renewed * (0.1 * reach + passes * (periods + 100) / 12_000) + len(self.fallback) / 10_000)
 
     @property
     def anneals_in_full(self) -> bool:

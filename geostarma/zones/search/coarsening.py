@@ -45,5 +45,6 @@ def merged(layout: Layout, clusters: np.ndarray) -> Layout:
         loads=grouping @ rules.loads,
         ties=rules.ties[np.unique(clusters, return_index=True)[1]],
     )
-    links = graphs.from_pairs(*(clusters[ends] for ends in layout.links.nonzero()), count)
+    one, other = layout.links.nonzero()
+    links = graphs.from_pairs(clusters[one], clusters[other], count)
     return replace(layout, rules=coarse, links=links, pieces=[np.unique(clusters[piece]) for piece in layout.pieces])

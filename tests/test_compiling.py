@@ -1,0 +1,27 @@
+import os
+import shutil
+import subprocess
+import sys
+
+from tests.helpers import ROOT
+
+
+def test_compiling_is_announced_and_cached_where_the_package_cannot_be_written_to(tmp_path):
+    shutil.copytree(ROOT / "geostarma", copy := tmp_path / "geostarma", ignore=shutil.ignore_patterns("__pycache__"))
+    (copy / "models/__pycache__").touch()  # a file in the folder's place stops even a superuser
+    code = """
+import numpy as np, scipy.sparse
+from geostarma.models.polynomial import LagPolynomial, Space
+space = Space([scipy.sparse.eye_array(1).tocsr()])
+print(LagPolynomial(space, ((1, 1, 0),), np.array([[0.5]])).generate(np.ones((2, 1)))[1, 0])
+"""
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"], str(tmp_path / "home"))
+    options = {
+        "cwd": tmp_path,
+        "env": os.environ | homes | {"NUMBA_CACHE_DIR": ""},
+        "capture_output": True,
+        "text": True,
+    }
+    first, second = (subprocess.run([sys.executable, "-c", code], **options) for _ in range(2))
+    assert first.stdout.strip() == second.stdout.strip() == "1.5"
+    assert "compiling" in first.stderr and second.stderr == ""
