@@ -13,10 +13,10 @@ import pandas as pd
 from geostarma.errors import DataError, ModelError, counted, listing, no_such_column, require_integer
 from geostarma.models.inputs import Input, Recipe
 from geostarma.models.order import FACTOR_LABELS, MAX_TERMS, require_period
-from geostarma.models.timing import like_periods, periods_at, ticks, window
+from geostarma.models.timing import like_periods, periods_at, window
 from geostarma.panel.ids import locate_ids
 from geostarma.panel.panel import Panel
-from geostarma.panel.periods import season_length, spacing
+from geostarma.panel.periods import season_length, spacing, ticks
 
 _CALENDAR = {"M": "month", "Q": "quarter", "D": "day_of_week", "h": "hour"}
 _RESERVED = (*FACTOR_LABELS.values(), "bl")

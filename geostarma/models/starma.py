@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from geostarma._display import facts_html
-from geostarma.errors import DataError, ModelError, counted, listing, require_choice, require_integer
-from geostarma.models import estimation, joint, parameters, sources, stability
+from geostarma.errors import ModelError, counted, listing, require_choice, require_integer
+from geostarma.models import estimation, joint, parameters, requirements, sources, stability
 from geostarma.models.design import Design
 from geostarma.models.estimability import with_estimable
 from geostarma.models.fit import Fit
@@ -21,7 +21,7 @@ from geostarma.models.order import AR, MA, SAR, SMA, Order, SpatialOrders, requi
 from geostarma.models.polynomial import LagPolynomial, Space
 from geostarma.models.problems import check_fit
 from geostarma.panel.panel import Panel
-from geostarma.panel.periods import season_length, spacing, span
+from geostarma.panel.periods import season_length, span
 from geostarma.panel.transforms import Transform, centre_of, difference, resolve_transform
 from geostarma.weights.build import spatial_weights
 from geostarma.weights.weights import Weights
@@ -73,8 +73,7 @@ class STARMA:
         *,
         terms: Sequence[str] | None = None,
     ) -> None:
-        if not isinstance(panel, Panel):
-            raise DataError(f"The data must be a Panel, not {type(panel).__name__}. Use gs.Panel(frame, areas).")
+        requirements.check_panel(panel)
         require_choice("center", center, ("area", "overall", None), ModelError)
         period = season_length(panel.data.index) if period is None else require_integer("period", period, 2, ModelError)
         order = Order.from_orders({AR: () if ar is None else ar, MA: ma, SAR: seasonal_ar, SMA: seasonal_ma}, period)
@@ -97,10 +96,10 @@ class STARMA:
         self.difference_lags = (1,) * diff + seasons
         self.start = self.order.reach(AR, SAR)
         self.design = Design.of(inputs, self.weights, panel.data.index, self.difference_lags)
-        self._check_length()
+        requirements.check_length(self)
         self.transform = resolve_transform(transform, panel, self.difference_lags)
         differenced = self.differenced
-        self._check_observed(differenced)
+        requirements.check_observed(self, differenced)
         self.means = centre_of(differenced, center)
         self.series = np.ascontiguousarray(differenced - self.means)
         if inputs:  # until it is fitted, the model stands at ordinary least squares
@@ -246,52 +245,25 @@ class STARMA:
 
     def carried_to(self, panel: Panel, exog: Mapping[str, Any] | None = None) -> STARMA:
         """Give this model on other periods of the same areas, with its transform, means and effects as they are."""
-        if not isinstance(panel, Panel):
-            raise DataError(f"The data must be a Panel, not {type(panel).__name__}. Use gs.Panel(frame, areas).")
-        _check_enough(panel, sum(self.difference_lags) + self.start)
-        if spacing(panel.data.index) != spacing(self.panel.data.index):
-            raise ModelError(
-                f"The periods {span(panel.data.index)} are not of the kind that the model was fitted to, "
-                f"{span(self.panel.data.index)}. Give data at the same frequency."
-            )
+        requirements.check_panel(panel)
+        requirements.check_enough(panel, sum(self.difference_lags) + self.start)
+        requirements.check_same_spacing(panel, self.panel)
         other = copy.copy(self)
         other.panel = Panel(panel.data, self.panel.areas, panel.name)
         self.transform.check(other.panel)
         other.design = replace(self.design, periods=panel.data.index).updated(exog)
-        _check_enough(panel, other.used_up)
+        requirements.check_enough(panel, other.used_up)
         return other.with_effects(self.design.coefficients, self.means)
-
-    def _check_length(self) -> None:
-        used, have = self.used_up, len(self.panel.data)
-        sharing = 1 if self.per_area else len(self.panel.areas)
-        own, shared = self.design.per_area.sum(), (~self.design.per_area).sum() // len(self.panel.areas)
-        needed = used + max(len(self.order.terms) // sharing + own + shared + 2, self.order.reach(MA, SMA) + 2, 3)
-        if have < needed:
-            raise ModelError(
-                f"Too few periods for {self.name}: it needs at least {needed}, of which lags and differences use up "
-                f"{used}, but the panel has {have}. Use lower orders, or add periods."
-            )
-
-    def _check_observed(self, differenced: np.ndarray) -> None:
-        empty = self.panel.data.columns[np.isnan(differenced[self.start :]).all(axis=0)]
-        if len(empty):
-            raise ModelError(
-                f"No values are left to fit in {counted(len(empty), 'area')}, once lags and differences are taken: "
-                f"{listing(empty)}. Fill in their data, or leave them out."
-            )
-        if np.nanmax(np.abs(differenced)) > 1e60:
-            raise ModelError("The values are too large to square. Rescale them, or use the log transform.")
-        if not np.nanmax(np.abs(differenced - centre_of(differenced, "area"))):
-            raise ModelError("The values do not vary over time in any area, so there is nothing to fit. Check --value.")
 
     def describe(self) -> dict[str, str]:
         """List how the data are prepared."""
+        lags = self.difference_lags
         facts = {
             "Data": f"{self.panel.name} in {counted(len(self.panel.areas), 'area')}",
             "Periods fitted": span(self.periods),
             "Weights": f"{self.weights.scheme}, standardisation: {self.weights.standardize or 'none'}",
             "Transform": str(self.transform),
-            "Differences": f"at lags {listing(self.difference_lags)}" if self.difference_lags else "none",
+            "Differences": f"at {'lags' if len(lags) > 1 else 'lag'} {listing(lags)}" if lags else "none",
             "Centring": self.center or "none",
         }
         facts |= {"Inputs": listing(self.design.inputs)} if self.design.terms else {}
@@ -302,14 +274,6 @@ class STARMA:
 
     def _repr_html_(self) -> str:
         return facts_html(f"{self.name}, not fitted", self.describe())
-
-
-def _check_enough(panel: Panel, used: int) -> None:
-    if len(panel.data) <= used:
-        raise ModelError(
-            f"Too few periods: lags and differences use up {used}, and the panel has {len(panel.data)}. "
-            "Include the periods before these."
-        )
 
 
 class GSTARMA(STARMA):

@@ -11,12 +11,7 @@ import pandas as pd
 from geostarma.errors import DataError, ModelError, listing
 from geostarma.panel.dates import parse_dates
 from geostarma.panel.ids import locate_ids
-from geostarma.panel.periods import as_periods, spacing, span
-
-
-def ticks(periods: pd.Index) -> np.ndarray:
-    """Give periods as the integers that count them."""
-    return periods.asi8 if isinstance(periods, pd.PeriodIndex) else periods.to_numpy(np.int64)
+from geostarma.panel.periods import as_periods, spacing, span, ticks
 
 
 def periods_at(periods: pd.Index, positions: np.ndarray) -> pd.Index:

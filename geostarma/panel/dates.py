@@ -24,6 +24,7 @@ _NOTE = re.compile(
 )
 _PACKED_WEEK = re.compile(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])")
 _SERIAL_WITH_TIME = re.compile(r"(\d{5})[.,](\d+)")
+_SPAN = re.compile(r"(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d")  # how pandas, and so our own files, write a week
 _TOKEN = re.compile(r"[0-9]+|[^\W0-9_]+")
 _YEARS = range(1000, 2501)
 _EXCEL_SERIALS = range(15_000, 80_000)  # 1941 to 2119
@@ -79,6 +80,11 @@ def _read_column(texts: Sequence[str], labels: Any, dayfirst: bool | None) -> pd
 def without_note(label: str) -> str:
     """Take a footnote's mark off a period, as in 2019* or 2019 (p)."""
     return _NOTE.sub("", label)
+
+
+def span_start(label: str) -> str:
+    """Give the first day of a label like 2020-01-06/2020-01-12, and any other label as it is."""
+    return span[1] if (span := _SPAN.fullmatch(label)) else label
 
 
 def is_period(label: Any) -> bool:
@@ -151,7 +157,7 @@ def _year(digits: str) -> int:
 def _as_text(label: Any) -> str:
     if isinstance(label, pd.Period):
         label = label.start_time
-    text = str(label).strip().lstrip("'").lower()
+    text = span_start(str(label).strip().lstrip("'").lower())
     if ":" not in text and (serial := _SERIAL_WITH_TIME.fullmatch(text)) and int(serial[2]):
         hours, minutes = divmod(min(round(86_400 * float(f"0.{serial[2]}")) // 60, 1439), 60)
         return f"{serial[1]} {hours}:{minutes:02}"

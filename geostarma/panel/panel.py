@@ -11,6 +11,7 @@ import pandas as pd
 
 from geostarma._display import facts_html
 from geostarma.errors import DataError, counted, listing
+from geostarma.panel.dates import span_start
 from geostarma.panel.ids import check_areas, match_ids
 from geostarma.panel.periods import as_periods, full_range, span
 
@@ -73,7 +74,11 @@ class Panel:
 
     def between(self, start: Any = None, end: Any = None) -> Panel:
         """Give the periods from ``start`` to ``end``, both included, such as ``panel.between(end="2019-12")``."""
-        label = int if pd.api.types.is_integer_dtype(self.data.index) else str
+        numbered = pd.api.types.is_integer_dtype(self.data.index)
+
+        def label(period: Any) -> Any:
+            return int(period) if numbered else span_start(str(period))
+
         try:
             frame = self.data.loc[slice(*(None if each is None else label(each) for each in (start, end)))]
         except (TypeError, ValueError, KeyError):

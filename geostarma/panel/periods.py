@@ -38,32 +38,33 @@ def _frequency(dates: pd.DatetimeIndex) -> str:
     return "D" if days >= 1 else "h" if days >= 1 / 24 else "min"
 
 
-def _ticks(periods: pd.Index) -> np.ndarray:
+def ticks(periods: pd.Index) -> np.ndarray:
+    """Give periods as the integers that count them."""
     return periods.asi8 if isinstance(periods, pd.PeriodIndex) else periods.to_numpy(np.int64)
 
 
-def _from_ticks(ticks: np.ndarray, like: pd.Index) -> pd.Index:
+def _from_ticks(numbers: np.ndarray, like: pd.Index) -> pd.Index:
     if isinstance(like, pd.PeriodIndex):
-        return pd.PeriodIndex.from_ordinals(ticks, freq=like.freq, name=like.name)
-    return pd.Index(ticks, name=like.name)
+        return pd.PeriodIndex.from_ordinals(numbers, freq=like.freq, name=like.name)
+    return pd.Index(numbers, name=like.name)
 
 
 def _step(periods: pd.Index) -> int:
-    return max(int(np.gcd.reduce(np.diff(_ticks(periods)))), 1)
+    return max(int(np.gcd.reduce(np.diff(ticks(periods)))), 1)
 
 
 def full_range(periods: pd.Index, where: str, allow_gaps: bool = False) -> pd.Index:
     """Give every period from the first to the last of these sorted ones, and refuse gaps unless allowed."""
-    ticks, step = _ticks(periods), _step(periods)
-    length = int((ticks[-1] - ticks[0]) // step + 1)
+    numbers, step = ticks(periods), _step(periods)
+    length = int((numbers[-1] - numbers[0]) // step + 1)
     if length > min(MAX_PERIODS, 5 * len(periods) + 100):
         raise DataError(
             f"The {counted(len(periods), 'period')} in {where} run from {periods[0]} to {periods[-1]}, which is "
             f"{length:,} steps: most periods are missing, or there are over {MAX_PERIODS:,}. Look for a mistyped date."
         )
     if length > len(periods):
-        _question_longest_gap(periods, np.diff(ticks) // step - 1, where, allow_gaps)
-    every = _from_ticks(ticks[0] + step * np.arange(length), periods)
+        _question_longest_gap(periods, np.diff(numbers) // step - 1, where, allow_gaps)
+    every = _from_ticks(numbers[0] + step * np.arange(length), periods)
     if length > len(periods) and not allow_gaps:
         gaps = every.difference(periods)
         raise DataError(
@@ -92,7 +93,7 @@ def spacing(periods: pd.Index) -> tuple[str | None, int]:
 
 def following(periods: pd.Index, count: int) -> pd.Index:
     """Give the next ``count`` periods."""
-    return _from_ticks(_ticks(periods)[-1] + _step(periods) * np.arange(1, count + 1), periods)
+    return _from_ticks(ticks(periods)[-1] + _step(periods) * np.arange(1, count + 1), periods)
 
 
 def season_length(periods: pd.Index) -> int | None:
