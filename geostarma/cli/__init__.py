@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -14,8 +13,7 @@ from geostarma.cli.runner import as_command
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _COMMANDS = "demo zones evaluate weights identify fit forecast intervene monitor smr krige"
 for name in _COMMANDS.split():
-    if find_spec(module := f"geostarma.cli.{name}"):
-        app.command(no_args_is_help=name != "demo")(as_command(getattr(import_module(module), name)))
+    app.command(no_args_is_help=name != "demo")(as_command(getattr(import_module(f"geostarma.cli.{name}"), name)))
 
 
 def _show_version(wanted: bool) -> None:

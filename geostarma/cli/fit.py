@@ -40,13 +40,12 @@ def fit(
 
     from geostarma.io.writers import write_csv
     from geostarma.viz.figures import png_bytes
-    from geostarma.viz.model_figures import params_figure
 
     output.check(ALWAYS + SOMETIMES, polygons.areas, values.table, inputs.input_table)
     panel = values.read(polygons.read())
     found = fit_with(inputs.read(values, panel.areas), panel, orders, weights, series)
     checks = found.diagnose()
-    tested = None if backtest is None else gs.backtest(found, horizon, backtest)
+    tested = None if backtest is None else gs.backtest(found, horizon, backtest, scheduler=orders.scheduler)
     tables = {
         "params.csv": found.conf_int().reset_index(),
         "residuals.csv": found.resid.rename_axis(index="period").reset_index(allow_duplicates=True),
@@ -56,7 +55,7 @@ def fit(
     }
     figures = {"diagnostics.png": checks.plot(Figure((12, 8), layout="constrained"))}
     if found.model.per_area and found.params.size:
-        figures["params.png"] = params_figure(found, Figure(layout="constrained"))
+        figures["params.png"] = found.plot_params(figure=Figure(layout="constrained"))
     with output.staged(ALWAYS + SOMETIMES) as folder:
         found.save(folder / "model.gsfit")
         for name, table in tables.items():

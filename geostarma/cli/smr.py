@@ -128,7 +128,6 @@ def smr(
     from geostarma.io.writers import write_csv
     from geostarma.viz.colors import number
     from geostarma.viz.figures import png_bytes
-    from geostarma.viz.smr_maps import smr_figure
     from geostarma.viz.webmap import check_basemap
 
     output.check(FILES, polygons.areas, counts.table, counts.standard, orders.covariates)
@@ -142,7 +141,7 @@ def smr(
             for suffix in ("csv", "gpkg", "shp"):
                 result.to_file(folder / f"{prefix}smr.{suffix}")
             result.explore(basemap=basemap).save(folder / f"{prefix}map.html")
-            (folder / f"{prefix}map.png").write_bytes(png_bytes(smr_figure(result, None, Figure(layout="constrained"))))
+            (folder / f"{prefix}map.png").write_bytes(png_bytes(result.plot(figure=Figure(layout="constrained"))))
         write_csv(overall, folder / "overall.csv")
         write_csv(rates.standard.reset_index(allow_duplicates=True), folder / "standard.csv")
         if fit:

@@ -75,13 +75,13 @@ class Variogram:
             fit_model(self.table, self.label, kind, weighting, nugget), transform=self.transform, empirical=self
         )
 
-    def plot(self, ax: Axes | None = None, models: VariogramModel | Sequence[VariogramModel] = ()) -> Axes:
+    def plot(self, models: VariogramModel | Sequence[VariogramModel] = (), ax: Axes | None = None) -> Axes:
         """Draw the semivariance against distance, with any models."""
         from geostarma.viz.variogram_figures import plot_variogram
 
         return plot_variogram(self, models, ax)
 
-    def plot_correlogram(self, ax: Axes | None = None, models: VariogramModel | Sequence[VariogramModel] = ()) -> Axes:
+    def plot_correlogram(self, models: VariogramModel | Sequence[VariogramModel] = (), ax: Axes | None = None) -> Axes:
         """Draw the correlation against distance, with any models."""
         from geostarma.viz.variogram_figures import plot_variogram
 

@@ -80,8 +80,6 @@ class Kriged(gpd.GeoDataFrame):
         """Map the prediction, its ``"uncertainty"`` (the interval's width) or another column, with the sites."""
         from geostarma.viz.kriging_figures import plot_kriged
 
-        if hasattr(column, "figure"):  # axes come first in the package's other maps
-            column, ax = None, column
         if options or not self._whole or not isinstance(column, str | None):
             return gpd.GeoDataFrame(self).plot(column=column, ax=ax, **options)
         return plot_kriged(self, column or "prediction", ax)

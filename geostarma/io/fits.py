@@ -30,8 +30,8 @@ from geostarma.models.order import FACTOR_ARGUMENTS
 from geostarma.models.parameters import with_inputs
 from geostarma.models.sources import Source
 from geostarma.models.starma import GSTARMA, STARMA
-from geostarma.models.timing import ticks
 from geostarma.panel.panel import Panel
+from geostarma.panel.periods import ticks
 from geostarma.panel.standardisation import SMR
 from geostarma.panel.transforms import Transform
 from geostarma.weights.graphs import Matrix
@@ -187,7 +187,7 @@ def _read_fit(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fit:
     about = header["weights"]
     matrices = tuple(matrix(f"w{order}") for order in range(about["order"] + 1))
     rest = matrix("adjacency"), pd.DataFrame(about["changes"]), coverage.geometry.to_numpy(), about["settings"]
-    weights = Weights(ids, about["scheme"], about["standardize"], matrices, *rest)
+    weights = Weights(ids, about["scheme"], about["standardize"], matrices, *rest, crs=areas.crs)
     settings = header["settings"] | {"transform": Transform(*header["settings"]["transform"])}
     settings |= {"exog": exog} if (exog := inputs("input")) else {}
     data = panel(header["panel"], "values")

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import geopandas as gpd
 import pandas as pd
 
-from geostarma.io import writers
+from geostarma.io import styles, writers
 from geostarma.io.output import staged
+from geostarma.viz.colors import VALUE_RAMP, Classes
 
 if TYPE_CHECKING:
     from geostarma.models.forecast import Forecast
@@ -29,4 +30,10 @@ def write_forecast(forecast: Forecast, path: str | Path, overwrite: bool) -> Non
                 columns[f"{name}_{period}"] = frame.iloc[step].to_numpy()
                 short[f"{name}_{period}"] = f"{name}_{step + 1}"
         layer = gpd.GeoDataFrame(pd.DataFrame(columns), geometry=forecast.geometry.reset_index(drop=True))
-        writers.write_layer(layer, scratch / path.name, short)
+        writers.write_layer(layer, scratch / path.name, short, lambda: _style(forecast))
+
+
+def _style(forecast: Forecast) -> str:
+    """Show the first period, in classes that suit every period."""
+    classes = Classes.quantiles(forecast.mean.to_numpy(), VALUE_RAMP)
+    return styles.by_class(f"mean_{forecast.mean.index[0]}", classes.edges, classes.legend())

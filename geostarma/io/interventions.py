@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,14 +10,17 @@ import geopandas as gpd
 import pandas as pd
 
 from geostarma.errors import OutputError
-from geostarma.io import writers
+from geostarma.io import styles, writers
 from geostarma.io.output import staged
+from geostarma.viz.intervention_figures import effect_classes
+from geostarma.viz.monitor_figures import LEGEND, alert_states
 
 if TYPE_CHECKING:
     from geostarma.models.feedback import Control
     from geostarma.models.intervention_fit import InterventionFit
     from geostarma.models.monitoring import Monitor
 
+_CLASS = "map_class"
 _SHORT = {
     "adjusted_lower": "adj_lower",
     "adjusted_upper": "adj_upper",
@@ -28,7 +32,12 @@ _SHORT = {
 
 
 def _write(
-    path: str | Path, overwrite: bool, table: pd.DataFrame, layer: gpd.GeoDataFrame | None, short: dict[str, str]
+    path: str | Path,
+    overwrite: bool,
+    table: pd.DataFrame,
+    layer: gpd.GeoDataFrame | None,
+    short: dict[str, str],
+    legend: Sequence[tuple[str, str]] = (),
 ) -> None:
     path = Path(path).expanduser()
     with staged(path.parent, [path.name], overwrite) as scratch:
@@ -37,7 +46,8 @@ def _write(
         elif layer is None:
             raise OutputError(f"Cannot write {path.name}. End the name in .csv.")
         else:
-            writers.write_layer(layer, scratch / path.name, short)
+            fills = {label: fill for fill, label in legend}
+            writers.write_layer(layer, scratch / path.name, short, lambda: styles.by_category(_CLASS, fills))
 
 
 def _layer(table: pd.DataFrame, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -46,7 +56,7 @@ def _layer(table: pd.DataFrame, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 
 def write_effects(result: InterventionFit, path: str | Path, overwrite: bool) -> None:
-    """With several interventions, each one's fields carry its name; in a shapefile, its number."""
+    """With several interventions, each one's fields carry its name; in a shapefile, its number. The first is mapped."""
     tables, short = [], dict(_SHORT)
     for number, name in enumerate(result.kinds, 1):
         table = result.by_area(name)
@@ -54,8 +64,10 @@ def write_effects(result: InterventionFit, path: str | Path, overwrite: bool) ->
             short |= {f"{name}_{field}": f"{_SHORT.get(field, field)}{number}" for field in table}
             table = table.add_prefix(f"{name}_")
         tables.append(table)
-    layer = _layer(pd.concat(tables, axis=1), result.fit.model.panel.areas)
-    _write(path, overwrite, result.effects.join(result.impact).reset_index(), layer, short)
+    fills, legend, _ = effect_classes(result, result.by_area(next(iter(result.kinds))))
+    table = pd.concat(tables, axis=1).assign(**{_CLASS: list(map(dict(legend).get, fills))})
+    layer = _layer(table, result.fit.model.panel.areas)
+    _write(path, overwrite, result.effects.join(result.impact).reset_index(), layer, short, legend)
 
 
 def write_alerts(result: Monitor, path: str | Path, overwrite: bool) -> None:
@@ -63,7 +75,9 @@ def write_alerts(result: Monitor, path: str | Path, overwrite: bool) -> None:
     areas, periods = result.fit.model.panel.areas, len(result.actual)
     latest = result.to_frame().iloc[periods - 1 :: periods, 1:].set_axis(areas.index).astype({"period": str})
     single, cumulative = (chart.flags.sum() for chart in result.charts.values())
-    _write(path, overwrite, result.alerts, _layer(latest.assign(alerts=single, cusum_alerts=cumulative), areas), _SHORT)
+    latest = latest.assign(alerts=single, cusum_alerts=cumulative)
+    latest[_CLASS] = [LEGEND[state][1] for state in alert_states(result)[-1]]
+    _write(path, overwrite, result.alerts, _layer(latest, areas), _SHORT, LEGEND)
 
 
 def write_path(control: Control, path: str | Path, overwrite: bool) -> None:

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geostarma.errors import OutputError, no_such_column
-from geostarma.io import writers
+from geostarma.io import styles, writers
 from geostarma.io.output import staged
+from geostarma.viz.colors import VALUE_RAMP, Classes
+from geostarma.viz.kriging_figures import CLASSES
 
 if TYPE_CHECKING:
     from geostarma.geostat.result import Kriged
@@ -27,7 +32,7 @@ def write_kriged(result: Kriged, path: str | Path, overwrite: bool, column: str 
     if path.suffix.lower() not in (".tif", ".tiff"):
         if column is not None:
             raise OutputError(f"column chooses the band of a GeoTIFF, and {path.name} holds them all. Leave it out.")
-        write_table(gpd.GeoDataFrame(result), path, overwrite)
+        write_table(gpd.GeoDataFrame(result), path, overwrite, partial(_style, result) if result._whole else None)
         return
     grid, column, numeric = result._grid, column or "prediction", result.select_dtypes("number").columns
     if grid is None:
@@ -38,7 +43,18 @@ def write_kriged(result: Kriged, path: str | Path, overwrite: bool, column: str 
         write_geotiff(grid.raster(result, result[column].to_numpy(float)), grid, result.crs, scratch / path.name)
 
 
-def write_table(table: pd.DataFrame, path: str | Path, overwrite: bool) -> None:
+def _style(result: Kriged) -> str:
+    """Show the prediction, under the name that it gets if one of the targets' own fields clashes with it."""
+    fields = [name for name in _with_ids(result).columns if name != result.geometry.name]
+    values = result["prediction"].to_numpy(float)
+    classes = Classes.quantiles(values[np.isfinite(values)], VALUE_RAMP, CLASSES)
+    field, points = writers.distinct_names(fields)[fields.index("prediction")], result.geom_type.str.endswith("Point")
+    return styles.by_class(
+        field, classes.edges, classes.legend(), outline=not result._settings.grid, points=points.all()
+    )
+
+
+def write_table(table: pd.DataFrame, path: str | Path, overwrite: bool, style: Callable[[], str] | None = None) -> None:
     """Write a table with its ids as CSV, where points get coordinates, or if it has a geometry as a layer."""
     path = Path(path).expanduser()
     table, spatial = _with_ids(table), isinstance(table, gpd.GeoDataFrame)
@@ -46,7 +62,7 @@ def write_table(table: pd.DataFrame, path: str | Path, overwrite: bool) -> None:
         raise OutputError(f"Cannot write {path.name}. End the name in .csv.")
     with staged(path.parent, [path.name], overwrite) as scratch:
         if path.suffix.lower() != ".csv":
-            writers.write_layer(table, scratch / path.name, _SHORT)
+            writers.write_layer(table, scratch / path.name, _SHORT, style)
         else:
             writers.write_csv(_flattened(table) if spatial else table, scratch / path.name)
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from geostarma import __version__
 from geostarma.io.writers import write_json
+from geostarma.viz.figures import png_bytes
 
 if TYPE_CHECKING:
     from geostarma.geostat.invariance import InvarianceReport
@@ -78,8 +79,6 @@ def _write_common(settings: Kriging, scores: dict[str, Any] | None, folder: Path
 
 
 def _write_figure(path: Path, size: tuple[float, float], *plots: Callable[..., Any]) -> None:
-    from geostarma.viz.figures import png_bytes
-
     figure = Figure(size, layout="constrained")
     for plot, ax in zip(plots, figure.subplots(1, len(plots)), strict=True):
         plot(ax=ax)

@@ -17,6 +17,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geostarma.errors import DataError, DataWarning, listing, warn
+from geostarma.io import styles
 from geostarma.io.output import protect
 from geostarma.io.text import decode, guess_code_page, is_utf8
 
@@ -62,7 +63,7 @@ def read_layer(
                 source, layer = _unpack(path, layer, Path(scratch), option)
             if source.suffix.lower() in (".shp", ".dbf"):
                 return _read_shapefile(source, encoding, Path(scratch))
-            layers = pyogrio.list_layers(source)
+            layers = [each for each in pyogrio.list_layers(source) if each[0] != styles.TABLE]
             likely = [name for name, geometry in layers if geometry and (kind in geometry or geometry == "Unknown")]
             chosen = _choose([name for name, _ in layers], likely, layer, path.name, option)
             return pyogrio.read_dataframe(source, layer=chosen, on_invalid="fix")

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
-from geostarma.io import writers
+from geostarma.io import styles, writers
 from geostarma.io.output import staged
+from geostarma.viz.smr_maps import Scale
 
 if TYPE_CHECKING:
     from geostarma.panel.standardisation import SMR
@@ -30,4 +32,14 @@ def write_smr(rates: SMR, path: str | Path, overwrite: bool) -> None:
                 columns[f"{name}_{period}"] = values.to_numpy()
                 short[f"{name}_{period}"] = f"{prefix}_{period if len(str(period)) <= 4 else step}"
         layer = gpd.GeoDataFrame(pd.DataFrame(columns), geometry=rates.areas.geometry.reset_index(drop=True))
-        writers.write_layer(layer, scratch / path.name, short)
+        writers.write_layer(layer, scratch / path.name, short, lambda: _style(rates))
+
+
+def _style(rates: SMR) -> str:
+    """Show the last period, on the scale of the other maps."""
+    ratios, field = rates.ratio.to_numpy(), f"smr_{rates.data.index[-1]}"
+    scale = Scale.suiting(ratios)
+    edges, legend = [0, *scale.edges, np.nanmax(ratios, initial=2 * scale.edges[-1])], scale.legend()
+    if scale.has_missing:  # QGIS would not draw an area without a value
+        field, edges, legend = f'coalesce("{field}", -1)', [-1, -0.5, *edges[1:]], [legend[-1], *legend[:-1]]
+    return styles.by_class(field, edges, legend)

@@ -58,7 +58,7 @@ class _Layout:
 
 
 def smr(
-    table: str | Path | pd.DataFrame,
+    source: str | Path | pd.DataFrame,
     areas: gpd.GeoDataFrame,
     id: str | None = None,
     time: str | Sequence[str] = "year",
@@ -79,7 +79,7 @@ def smr(
 
     Parameters
     ----------
-    table : path or DataFrame
+    source : path or DataFrame
         A row for each area, period and stratum.
     id, time, cases, population, strata
         The names of its columns. ``strata`` lists any number, such as sex and age group.
@@ -110,7 +110,7 @@ def smr(
         raise DataError("Name the table's period column with --time.")
     if len(set(used := [id, *column_names(time), cases, population, *names])) < len(used):
         raise DataError(f"A column is named twice among {listing(used, 15)}. Check --cases, --population and --strata.")
-    rows = read_rows(table, areas, id, time, [cases, population, *names], gaps=absent is not None, **reading)
+    rows = read_rows(source, areas, id, time, [cases, population, *names], gaps=absent is not None, **reading)
     cell = cast(np.ndarray, rows.period) * len(rows.areas) + cast(np.ndarray, rows.area)
     layout = _Layout(rows, cast(pd.Index, rows.periods), cell, *_strata(rows, names))
     counts, people = _amounts(rows, cases, "--cases", missing), _amounts(rows, population, "--population", missing)

@@ -7,7 +7,7 @@ import io
 import json
 import re
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 from warnings import catch_warnings, filterwarnings
@@ -17,6 +17,7 @@ import pandas as pd
 import pyogrio
 
 from geostarma.errors import DataWarning, OutputError, listing, warn
+from geostarma.io import styles
 
 _FIELD_BYTES = 10
 _TEXT_BYTES = 254
@@ -102,13 +103,17 @@ def write_geopackage(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> None
         _require_whole(found["features"] == len(frame) and found["capabilities"]["fast_spatial_filter"], path)
 
 
-def write_layer(frame: gpd.GeoDataFrame, path: Path, short: Mapping[str, str] | None = None) -> None:
-    """Write one layer in the format that the path's suffix names."""
+def write_layer(
+    frame: gpd.GeoDataFrame, path: Path, short: Mapping[str, str] | None = None, style: Callable[[], str] | None = None
+) -> None:
+    """Write one layer in the format that the path's suffix names. Only a GeoPackage asks for the ``style``."""
     suffix = path.suffix.lower()
     if suffix == ".shp":
         write_shapefile(frame, path, short)
     elif suffix == ".gpkg":
         write_geopackage({path.stem: frame}, path)
+        if style:
+            styles.add(path, {path.stem: style()})
     elif suffix == ".geojson":
         content = io.BytesIO()
         _write(_attributes(frame), frame.geometry, content, driver="GeoJSON", layer=path.stem)

@@ -17,6 +17,7 @@ from geostarma.io.output import staged
 from geostarma.io.rows import read_rows
 from geostarma.io.tables import read_table
 from geostarma.models.order import FACTOR_ARGUMENTS
+from geostarma.viz.colors import INK, region_fills
 
 if TYPE_CHECKING:
     from geostarma.models.fit import Coefficients, Fit
@@ -52,8 +53,6 @@ def layers(zoning: Zoning) -> dict[str, gpd.GeoDataFrame]:
 
 def write_package(zoning: Zoning, layers: dict[str, gpd.GeoDataFrame], path: Path) -> None:
     """Write the layers as a GeoPackage that QGIS opens in the maps' colours."""
-    from geostarma.viz.colors import INK, region_fills
-
     fills = dict(zip(zoning.names, region_fills(zoning), strict=True))
     writers.write_geopackage(layers, path)
     styles.add(
@@ -146,7 +145,7 @@ def _held_out(holdout: Holdout) -> dict[str, Any]:
 
 def zoning_summary(zoning: Zoning, compared: Zoning | None, holdouts: Sequence[Holdout] = ()) -> dict[str, Any]:
     """Give the content of summary.json. Of the held-out comparisons, the zoning's own comes last."""
-    held_out = [_held_out(each) for each in holdouts] or [None]
+    held_out: list[Any] = [_held_out(each) for each in holdouts] or [None]
     return {
         "format_version": SUMMARY_FORMAT_VERSION,
         "geostarma_version": __version__,

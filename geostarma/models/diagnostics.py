@@ -25,7 +25,7 @@ _ADVICE = {
     "portmanteau": "add terms, or use select_order",
     "sphericity": "method='ml' may be more precise",
     "independence": "errors and totals allow for this",
-    "normality": "try a transform; intervals are rough",
+    "normality": "intervals are rough; check outliers and the transform",
     "moran": "neighbours share shocks in a period",
 }
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pathlib import Path
 
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
     from geostarma.models.starma import STARMA
     from geostarma.panel.panel import Panel
@@ -197,11 +198,11 @@ class Fit:
         """Test GSTARMA against STARMA: a small p-value says that the coefficients differ between areas."""
         return inference.homogeneity(self)
 
-    def plot_params(self, term: str | None = None, ax: Axes | None = None) -> Any:
+    def plot_params(self, term: str | None = None, ax: Axes | None = None, *, figure: Figure | None = None) -> Any:
         """Map a GSTARMA term and return its Axes, or map them all and return the Figure."""
         from geostarma.viz.model_figures import plot_params
 
-        return plot_params(self, term, ax)
+        return plot_params(self, term, ax, figure)
 
     def resid_stacf(self, lags: int | None = None, order: int | None = None) -> correlation.Correlogram:
         """Give the residuals' space-time autocorrelations. Its ``portmanteau()`` allows for the estimation."""

@@ -86,6 +86,10 @@ class ConfidenceRegion:
     def __repr__(self) -> str:
         return f"<{100 * (1 - self.alpha):g}% confidence region for {listing(self.center.index)}>"
 
+    def _repr_html_(self) -> str:
+        table = pd.DataFrame({"estimate": self.center, "se": np.sqrt(np.diag(self.covariance).clip(0))})
+        return facts_html(f"{100 * (1 - self.alpha):g}% joint confidence region", {}, table)
+
 
 def _labels(fit: Fit) -> pd.Index:
     """Label the flattened coefficients: term by term, and within each term area by area."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from geostarma._display import facts_html
 from geostarma.errors import ModelError, listing, require_integer, require_number
 from geostarma.models import correlation, stability
 from geostarma.models.metric import MAX_DENSE_AREAS
@@ -100,6 +101,14 @@ class Process:
 
     def __repr__(self) -> str:
         return f"<Process({Order(self.polynomial.terms)}) on {self.polynomial.space.size:,} areas>"
+
+    def _labels(self) -> list[str]:
+        return Order(self.polynomial.terms).labels
+
+    def _repr_html_(self) -> str:
+        values = self.polynomial.coefficients.T
+        index = self.weights.ids if len(values) > 1 else ["all areas"]
+        return facts_html(repr(self)[1:-1], {}, pd.DataFrame(values, index, self._labels()), most_rows=10)
 
 
 def coefficient_table(params: Any, labels: Sequence[str], ids: pd.Index) -> np.ndarray:

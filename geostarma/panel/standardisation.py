@@ -19,6 +19,7 @@ from geostarma.panel.panel import Panel
 if TYPE_CHECKING:
     import folium
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 ZERO_RULES = {"half": "0.5 / (expected + 0.5)", "keep": "0", "missing": "missing"}
 
@@ -89,6 +90,14 @@ class SMR(Panel):
     def _per_expected(self, cases: pd.DataFrame) -> pd.DataFrame:
         return cases / self.expected.where(self.expected > 0)
 
+    def between(self, start: Any = None, end: Any = None) -> SMR:
+        """Give the periods from ``start`` to ``end``, both included, with their counts and the same standard rates."""
+        periods = super().between(start, end).data.index
+        return self._with_counts(self.observed.loc[periods], self.expected.loc[periods], self.areas)
+
+    def _with_counts(self, observed: pd.DataFrame, expected: pd.DataFrame, areas: gpd.GeoDataFrame) -> SMR:
+        return SMR(observed, expected, areas, self.name, zeros=self.zeros, alpha=self.alpha, standard=self.standard)
+
     def aggregate(self, zones: Any = None) -> SMR:
         """Give the ratios of regions: summed observed over summed expected, in each period.
 
@@ -107,8 +116,7 @@ class SMR(Panel):
             unwrapped(self.areas.geometry).to_numpy(), method="structure", keep_collapsed=False
         )
         regions = gpd.GeoDataFrame(geometry=dissolve(polygons, codes, self.areas), index=names, crs=self.areas.crs)
-        rules: dict[str, Any] = {"zeros": self.zeros, "alpha": self.alpha, "standard": self.standard}
-        return SMR(summed(self.observed), summed(self.expected), regions, self.name, **rules)
+        return self._with_counts(summed(self.observed), summed(self.expected), regions)
 
     def frames(self) -> dict[str, pd.DataFrame]:
         """Give every table of periods by areas, under the name that it has in files."""
@@ -130,11 +138,11 @@ class SMR(Panel):
 
         write_smr(self, path, overwrite)
 
-    def plot(self, period: Any = None, ax: Axes | None = None) -> Any:
+    def plot(self, period: Any = None, ax: Axes | None = None, *, figure: Figure | None = None) -> Any:
         """Map one period and return its Axes, or map several (by default all, up to 24) and return the Figure."""
         from geostarma.viz.smr_maps import plot_smr
 
-        return plot_smr(self, period, ax)
+        return plot_smr(self, period, ax, figure)
 
     def explore(self, *, basemap: str | None = None, m: folium.Map | None = None) -> folium.Map:
         """Make a web map with a time slider that needs no network, unless a ``basemap`` is named.

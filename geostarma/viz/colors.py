@@ -23,6 +23,7 @@ INK = "#222222"
 VALUE_RAMP = "YlGnBu"
 LOSS_RAMP = "OrRd"
 LINES = ("#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377")  # Paul Tol's "bright" scheme
+BARS = ("#004488", "#ddaa33", "#bb5566", "#66ccee", "#222222", "#44aa99")  # neighbours differ in lightness too
 
 
 def _colour_numbers(links: Matrix, preferred: np.ndarray | None = None) -> np.ndarray:

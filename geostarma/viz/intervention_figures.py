@@ -58,7 +58,7 @@ def plot_counterfactual(result: InterventionFit, areas: Any, ax: Axes | None) ->
     return ax
 
 
-def _classes(result: InterventionFit, table: pd.DataFrame) -> tuple[list[str], list[tuple[str, str]], str]:
+def effect_classes(result: InterventionFit, table: pd.DataFrame) -> tuple[list[str], list[tuple[str, str]], str]:
     """Give fills, a legend and its title. Effects are in percent where the data are amounts.
 
     The classes are centred on zero and on the largest effects, so that neither is split by a trifle.
@@ -93,7 +93,7 @@ def _scale(result: InterventionFit) -> str:
 def plot_effects(result: InterventionFit, name: str, ax: Axes | None) -> Axes:
     """Map the effect in each area."""
     table, shapes, ax = result.by_area(name), result.fit.model.panel.areas.geometry, axes_or_new(ax)
-    fills, legend, title = _classes(result, table)
+    fills, legend, title = effect_classes(result, table)
     width = min(0.4, 4 / len(shapes) ** 0.5)
     draw_polygons(ax, shapes, fills, "#777777", width)
     significant = (table["adjusted_pvalue"] <= result.alpha).to_numpy()
@@ -131,7 +131,7 @@ def explore_effects(result: InterventionFit, basemap: str | None, m: folium.Map 
         ]
         rows = f"Effect of {name}", f"Adjusted p of {name}", f"Total change in {panel.name} from {name}"
         tooltip |= dict(zip(rows, map(list, zip(*texts, strict=True)), strict=True))
-        fills, legend, title = _classes(result, table)
+        fills, legend, title = effect_classes(result, table)
         layers.append(Layer(f"Effect of {name}", "areas", fills, legend, f"The {title}", weight=0.8))
         clear = [
             fill if p <= result.alpha else NOTHING for fill, p in zip(fills, table["adjusted_pvalue"], strict=True)

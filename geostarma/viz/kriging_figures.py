@@ -19,6 +19,7 @@ from geostarma.viz.figures import axes_or_new, draw_polygons, literal
 if TYPE_CHECKING:
     from geostarma.geostat.result import Kriged
 
+CLASSES = 7  # where the scale cannot be continuous
 MOST_SITES = 5000  # more would hide the map
 _OF_SPREAD = ("uncertainty", "variance", "transformed_variance")
 

@@ -12,14 +12,13 @@ import shapely
 
 from geostarma.viz import colors
 from geostarma.viz.colors import Classes, number
-from geostarma.viz.kriging_figures import MOST_SITES, interval_width, site_points
+from geostarma.viz.kriging_figures import CLASSES, MOST_SITES, interval_width, site_points
 from geostarma.viz.webmap import Layer, Shapes, web_map
 
 if TYPE_CHECKING:
     from geostarma.geostat.result import Kriged
 
 MOST_SHAPES = 20_000  # a browser draws more too slowly
-_CLASSES = 7
 
 
 def explore_kriged(result: Kriged, basemap: str | None, m: folium.Map | None) -> folium.Map:
@@ -43,7 +42,7 @@ def explore_kriged(result: Kriged, basemap: str | None, m: folium.Map | None) ->
     shapes, shown = {"targets": Shapes(geometry, tooltip)}, len(settings.sites) <= MOST_SITES
 
     def layer(title: str, key: str, values: np.ndarray, ramp: str, note: str) -> Layer:
-        classes, edge = Classes.quantiles(values, ramp, _CLASSES), 0.0 if settings.grid and key == "targets" else 0.4
+        classes, edge = Classes.quantiles(values, ramp, CLASSES), 0.0 if settings.grid and key == "targets" else 0.4
         outlines = [3] if shown and key == "targets" else []
         return Layer(title, key, classes.fills(values), classes.legend(), note, weight=edge, outlines=outlines)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
-from geostarma.errors import ModelError, require_choice
+from geostarma.errors import ModelError, counted, require_choice
 from geostarma.models.metric import standardised
 from geostarma.viz import colors
 from geostarma.viz.figures import axes_or_new, draw_choropleth, figure_or_new, literal, time_axis
@@ -31,10 +32,10 @@ def plot_correlogram(correlogram: Correlogram, ax: Axes | None) -> Axes:
     for order, values in estimates.items():
         places = estimates.index - 0.4 + (order + 0.5) * width
         if correlogram.se is not None:
-            band, label = 1.96 * correlogram.se[order], "95% band if none" if order == 0 else None
+            band, label = 1.96 * correlogram.se[order], "95% range by chance" if order == 0 else None
             ax.bar(places, 2 * band, width, -band, color="#dddddd", label=label)
         ax.bar(
-            places, values, 0.7 * width, color=colors.LINES[order % len(colors.LINES)], label=f"order {order}", zorder=2
+            places, values, 0.7 * width, color=colors.BARS[order % len(colors.BARS)], label=f"order {order}", zorder=2
         )
     ax.axhline(0, color=colors.INK, linewidth=0.6)
     ax.use_sticky_edges = False
@@ -50,8 +51,16 @@ def plot_identification(found: Identification, figure: Figure | None) -> Figure:
     figure = figure_or_new(figure, (9, 7))
     for correlogram, ax in zip((found.stacf, found.stpacf), figure.subplots(2), strict=True):
         plot_correlogram(correlogram, ax)
-    figure.suptitle(", ".join(f"{name}={value}" for name, value in found.settings.items()), fontsize=10)
+    figure.suptitle(_preparation(**found.settings), fontsize=10)
     return figure
+
+
+def _preparation(transform: Any, diff: int, seasonal_diff: int, period: int | None, **_: Any) -> str:
+    name = f"Box-Cox {transform:g}" if isinstance(transform, Real) else transform
+    steps = [] if transform in (None, "none") else [f"the {name} transform"]
+    steps += [counted(diff, "difference")] if diff else []
+    steps += [f"{counted(seasonal_diff, 'seasonal difference')} over {period} periods"] if seasonal_diff else []
+    return f"After {' and '.join(steps)}" if steps else "With no transform or differences"
 
 
 def plot_transfer(found: TransferIdentification, figure: Figure | None) -> Figure:
@@ -75,21 +84,21 @@ def plot_region(region: ConfidenceRegion, ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_params(fit: Fit, term: str | None, ax: Axes | None) -> Axes | Figure:
+def plot_params(fit: Fit, term: str | None, ax: Axes | None, figure: Figure | None = None) -> Axes | Figure:
     """Map one term, or all."""
     labels = list(fit.params.keys())
     if not fit.model.per_area or not labels:
         raise ModelError("Only GSTARMA has coefficients by area to map. See fit.summary() or fit.conf_region().")
     if term is None and ax is None:
-        return params_figure(fit, figure_or_new(None, (6, 5)))
+        return _every_term(fit, figure_or_new(figure, (6, 5)))
     require_choice("term", term, labels, ModelError)
-    ax = axes_or_new(ax)
+    ax = axes_or_new(figure.subplots() if figure and ax is None else ax)
     draw_choropleth(ax, fit.model.panel.areas.geometry, fit.params[term].to_numpy(), colors.VALUE_RAMP, "coefficient")
     ax.set_title(literal(term))
     return ax
 
 
-def params_figure(fit: Fit, figure: Figure) -> Figure:
+def _every_term(fit: Fit, figure: Figure) -> Figure:
     """Fill a figure with a map of every term."""
     labels = list(fit.params.keys())
     columns = min(len(labels), 2)
@@ -105,10 +114,10 @@ def plot_diagnostics(checks: Diagnostics, figure: Figure | None) -> Figure:
     figure, fit = figure_or_new(figure, (12, 8)), checks.fit
     (over_time, correlations), (quantiles, by_area) = figure.subplots(2, 2)
     scaled, scale = standardised(fit.filtered)
-    counted = fit.filtered.observed & (scale > 0)
+    known = fit.filtered.observed & (scale > 0)
 
-    rows = counted.any(axis=1)
-    low, middle, high = np.nanquantile(np.where(counted, scaled, np.nan)[rows], [0.1, 0.5, 0.9], axis=1)
+    rows = known.any(axis=1)
+    low, middle, high = np.nanquantile(np.where(known, scaled, np.nan)[rows], [0.1, 0.5, 0.9], axis=1)
     times = time_axis(fit.model.periods[rows])
     over_time.fill_between(times, low, high, color=colors.LINES[0], alpha=0.3, linewidth=0, label="80% of areas")
     over_time.plot(times, middle, color=colors.LINES[0], label="median area")
@@ -119,7 +128,7 @@ def plot_diagnostics(checks: Diagnostics, figure: Figure | None) -> Figure:
     plot_correlogram(checks.stacf, correlations)
     correlations.set_title(f"Autocorrelations (portmanteau p = {checks.tests['portmanteau'].pvalue:.2g})")
 
-    ordered = np.sort(scaled[counted])
+    ordered = np.sort(scaled[known])
     normal = stats.norm.ppf((np.arange(len(ordered)) + 0.5) / len(ordered))
     shown = np.unique(np.searchsorted(normal, np.linspace(normal[0], normal[-1], 300)).clip(max=len(normal) - 1))
     quantiles.plot(normal[shown], ordered[shown], ".", color=colors.LINES[0])

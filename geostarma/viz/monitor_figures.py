@@ -74,7 +74,7 @@ def plot_charts(result: Monitor, area: Any, figure: Figure | None) -> Figure:
     return figure
 
 
-def _states(result: Monitor) -> np.ndarray:
+def alert_states(result: Monitor) -> np.ndarray:
     """Give each period's and area's place in the legend."""
     single, summed = (np.sign(chart.statistic.where(chart.flags, 0)).to_numpy() for chart in result.charts.values())
     return np.where(result.pvalues.isna(), 5, 2 - np.where(single, 2 * single, summed)).astype(int)
@@ -84,7 +84,7 @@ def plot_alerts(result: Monitor, period: Any, ax: Axes | None) -> Axes:
     """Map one period's alerts."""
     periods, panel = result.actual.index, result.fit.model.panel
     row = -1 if period is None else position_of(period, periods, "period")
-    ax, states = axes_or_new(ax), _states(result)[row]
+    ax, states = axes_or_new(ax), alert_states(result)[row]
     fills = [LEGEND[state][0] for state in states]
     draw_polygons(ax, panel.areas.geometry, fills, "#777777", min(0.4, 4 / len(fills) ** 0.5))
     draw_legend(ax, LEGEND if 5 in states else LEGEND[:5], "against the forecasts")
@@ -98,8 +98,8 @@ def plot_alerts(result: Monitor, period: Any, ax: Axes | None) -> Axes:
 
 
 def explore_alerts(result: Monitor, basemap: str | None, m: folium.Map | None) -> folium.Map:
-    """Map the alerts of every period."""
-    panel, states = result.fit.model.panel, _states(result)
+    """Map the alerts of every period, opening on the last."""
+    panel, states = result.fit.model.panel, alert_states(result)
     rows = zip(*(each.to_numpy() for each in (result.actual, result.expected, result.pvalues)), states, strict=True)
     texts = [
         [
@@ -114,8 +114,7 @@ def explore_alerts(result: Monitor, basemap: str | None, m: folium.Map | None) -
         Frame(str(period), *each) for period, *each in zip(result.actual.index, states.tolist(), texts, strict=True)
     ]
     note = f"Against one-step forecasts, at a false discovery rate of {100 * result.alpha:g}%"
-    layer = Layer(
-        f"Alerts for {panel.name}", "areas", [LEGEND[state][0] for state in states[0]], LEGEND, note, frames=frames
-    )
+    fills = [LEGEND[state][0] for state in states[-1]]
+    layer = Layer(f"Alerts for {panel.name}", "areas", fills, LEGEND, note, frames=frames, first_frame=len(frames) - 1)
     shapes = Shapes(panel.areas.geometry, {str(panel.areas.index.name or "area"): list(panel.areas.index)})
     return web_map(f"Alerts for {panel.name}", {"areas": shapes}, [layer], basemap, m)

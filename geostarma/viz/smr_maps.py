@@ -62,21 +62,22 @@ class Scale:
         return [(*_COLORS, _NO_DATA[0])[place] for place in self.of(ratios)]
 
 
-def plot_smr(rates: SMR, period: Any, ax: Axes | None) -> Axes | Figure:
+def plot_smr(rates: SMR, period: Any, ax: Axes | None, figure: Figure | None) -> Axes | Figure:
     """Map one period (on given axes, by default the last), or several."""
-    if pd.api.types.is_list_like(period) and ax is not None:
-        raise DataError("One ax holds one map. Give a single period, or leave ax out.")
+    if ax is not None and (figure is not None or pd.api.types.is_list_like(period)):
+        raise DataError("One ax holds one map. Give a single period and no figure, or leave ax out.")
     if ax is None and (period is None or pd.api.types.is_list_like(period)):
-        return smr_figure(rates, period, figure_or_new(None, (7, 7)))
+        return _small_maps(rates, period, figure_or_new(figure, (7, 7)))
     row = len(rates.data) - 1 if period is None else _row(rates, period)
-    ax, scale = axes_or_new(ax), Scale.suiting(rates.ratio.to_numpy())
+    ax = axes_or_new(ax if figure is None else figure.subplots())
+    scale = Scale.suiting(rates.ratio.to_numpy())
     _draw(ax, rates, scale, row)
     draw_legend(ax, scale.legend(), _MEANING)
     ax.set_title(literal(f"{rates.name}, {rates.data.index[row]}"))
     return ax
 
 
-def smr_figure(rates: SMR, periods: Any, figure: Figure) -> Figure:
+def _small_maps(rates: SMR, periods: Any, figure: Figure) -> Figure:
     """Fill a figure with a map of each period. By default they are all, or 24 that are evenly spaced."""
     spaced = np.unique(np.linspace(0, len(rates.data) - 1, _MOST_MAPS).round().astype(int))
     rows = list(spaced) if periods is None else [_row(rates, period) for period in periods]

@@ -56,6 +56,7 @@ class Layer:
     weight: float = 0.4
     dashed: bool = False
     frames: Sequence[Frame] = ()
+    first_frame: int = 0  # where the slider starts; layers share the first one's
     outlines: Sequence[int] = ()  # the positions of the layers that come on with this one
 
 

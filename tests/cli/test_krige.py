@@ -27,7 +27,7 @@ def test_a_grid_with_every_file(run):
     assert "Transforming w" in output and "RMSE" in output
     model = gs.variogram(POINTS, "w", 10, transform="log").fit()
     expected = gs.krige(POINTS, "w", AREAS, model, cell_size=1000)
-    assert_allclose(gpd.read_file("out/kriged.gpkg")["prediction"], expected["prediction"], rtol=1e-6)
+    assert_allclose(gpd.read_file("out/kriged.gpkg", layer="kriged")["prediction"], expected["prediction"], rtol=1e-6)
     assert all(Path("out", name).stat().st_size for name in output.rpartition(": ")[2].strip().split(", "))
     assert "prediction.tif" in output and len(pd.read_csv("out/invariance.csv")) == 15
 

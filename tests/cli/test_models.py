@@ -38,7 +38,7 @@ def test_forecast_files_agree_and_add_up(run):
     for table in (areas, regions):
         np.testing.assert_allclose(table.groupby("period")["mean"].sum(), overall["mean"])
     expected = areas.loc[areas["period"] == "2016-10", "upper"]
-    np.testing.assert_allclose(gpd.read_file("out/forecast.gpkg")["upper_2016-10"], expected)
+    np.testing.assert_allclose(gpd.read_file("out/forecast.gpkg", layer="forecast")["upper_2016-10"], expected)
     np.testing.assert_allclose(gpd.read_file("out/forecast.shp")["upper_2"], expected)
     assert "upper_2,upper_2016-10" in Path("out/forecast.fields.csv").read_text()
 

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import lattice, long_table, star_panel
+from geostarma.cli import app
+from tests.helpers import ROOT, lattice, long_table, star_panel
 
 NAMES = [
     "<img src=x onerror=alert(1)>",
@@ -32,6 +33,12 @@ COMMANDS = {
     "krige": f"sites.csv areas.gpkg --id {shlex.quote(ID)} --value {shlex.quote(VALUE)}"
     " --psill 1 --range 2000 --crs EPSG:32618",
 }
+
+
+def test_every_command_that_writes_a_page_is_listed():
+    names = [each.callback.__name__ for each in app.registered_commands]
+    sources = {name: (ROOT / f"geostarma/cli/{name}.py").read_text("utf-8") for name in names}
+    assert {name for name, source in sources.items() if ".html" in source} == set(COMMANDS)
 
 
 def shown_text(page):

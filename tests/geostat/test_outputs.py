@@ -53,7 +53,7 @@ def test_figures_draw_their_numbers():
     found = gs.variogram(POINTS, NAME, transform="log")
     model, report = found.fit(), gs.invariance_report(POINTS, NAME, "spherical", lambdas=[0], shifts=[20])
     checked, axes = model.cross_validate(POINTS, NAME), Figure().subplots(4)
-    model.plot(axes[0]), found.plot_correlogram(axes[1], model), checked.plot(axes[2]), report.plot("mse", axes[3])
+    model.plot(axes[0]), found.plot_correlogram(model, axes[1]), checked.plot(axes[2]), report.plot("mse", axes[3])
     assert_allclose(axes[0].collections[0].get_offsets(), found.table[["distance", "semivariance"]])
     assert_allclose(axes[1].collections[0].get_offsets(), found.table[["distance", "correlation"]])
     assert_allclose(axes[0].lines[0].get_ydata(), model(axes[0].lines[0].get_xdata()))

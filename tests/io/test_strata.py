@@ -129,7 +129,7 @@ def test_files_hold_every_figure(tmp_path):
     for name in ("a.csv", "a.gpkg", "a.shp"):
         rates().to_file(tmp_path / name)
     assert_allclose(pd.read_csv(tmp_path / "a.csv")["expected"], EXPECTED.T.ravel())
-    assert_allclose(gpd.read_file(tmp_path / "a.gpkg")["expected_2001"], EXPECTED[1])
+    assert_allclose(gpd.read_file(tmp_path / "a.gpkg", layer="a")["expected_2001"], EXPECTED[1])
     assert_allclose(gpd.read_file(tmp_path / "a.shp")["smr_2000"], OBSERVED[0] / EXPECTED[0])
 
 
@@ -178,3 +178,10 @@ def test_lung_cancer_keeps_its_totals_and_its_trend(shared, name, cases, strata)
     assert overall.upper["all"].iloc[0] < 1 < overall.data["all"].iloc[-5:].mean()
     fit = gs.STARMA(found, weights, transform="log", center="overall", exog={"trend": gs.Input.trend()}).fit("exact")
     assert fit.conf_int().loc["trend.L0.W0", "lower"] > 0
+
+
+def test_a_span_of_ratios_keeps_its_counts():
+    areas = lattice(1, 2)
+    observed = pd.DataFrame([[0, 4], [2, 6], [3, 1]], [2000, 2001, 2002], areas.index)
+    later = gs.SMR(observed, 0 * observed + 2, areas, alpha=0.1).between(2001)
+    assert later.observed.to_numpy().tolist() == [[2, 6], [3, 1]] and later.alpha == 0.1

@@ -115,7 +115,9 @@ def test_results_are_shown_drawn_and_written(tmp_path):
         ax.figure.canvas.draw()
     result.to_file(tmp_path / "a.gpkg")
     result.to_file(tmp_path / "a.csv")
-    np.testing.assert_allclose(gpd.read_file(tmp_path / "a.gpkg")["$a$ <b>_estimate"], result.by_area()["estimate"])
+    np.testing.assert_allclose(
+        gpd.read_file(tmp_path / "a.gpkg", layer="a")["$a$ <b>_estimate"], result.by_area()["estimate"]
+    )
     np.testing.assert_allclose(pd.read_csv(tmp_path / "a.csv")["total"], result.impact["total"])
 
 

@@ -46,7 +46,7 @@ def test_a_spike_and_a_small_lasting_shift_each_show_on_their_chart(tmp_path):
     assert lasting["area"].mode()[0] == "016" and "006" not in set(lasting["area"])
     assert np.isnan(found.pvalues.loc["2017-03", "001"]) and found.overall.notna().all(axis=None)
     found.to_file(tmp_path / "a.gpkg")
-    layer = gpd.read_file(tmp_path / "a.gpkg").set_index("id")
+    layer = gpd.read_file(tmp_path / "a.gpkg", layer="a").set_index("id")
     assert layer["cusum_alerts"].idxmax() == "016" and layer.loc["003", "actual"] == data["003"].iloc[-1]
     for figure in (found.plot_charts(), found.plot_charts("016"), found.plot_alerts("2017-03").figure):
         figure.canvas.draw()
@@ -111,3 +111,8 @@ def test_philadelphia_in_june_2020(philadelphia):
     overall = gs.monitor(fit, panel).overall
     assert str(overall["score"].idxmax()) == str(overall["areas_flagged"].idxmax()) == "2020-06"
     assert overall.loc["2020-06", "pvalue"] < 1e-9 and overall.loc["2020-06", "areas_flagged"] >= 25
+
+
+def test_the_web_map_opens_on_the_last_period(open_page, tmp_path):
+    gs.monitor(FIT, gs.Panel(DATA, AREAS)).explore().save(tmp_path / "map.html")
+    assert open_page(tmp_path / "map.html").locator("output").inner_text() == str(DATA.index[-1])

@@ -69,3 +69,8 @@ class BilinearProcess(Process):
     def __repr__(self) -> str:
         order = BilinearOrder(self.polynomial.terms, None, self.polynomial.products)
         return f"<BilinearProcess({order}) on {self.polynomial.space.size:,} areas>"
+
+    def _labels(self) -> list[str]:
+        terms, products = self.polynomial.terms, self.polynomial.products
+        has_intercept = len(self.polynomial.coefficients) > len(terms) + len(products)
+        return BilinearOrder(terms, None, products, has_intercept).labels

@@ -79,7 +79,7 @@ var geostarma = (function () {
     legend.onAdd = () => box;
     legend.addTo(map);
     const choices = L.control.layers({}, {}, { collapsed: map.getSize().x < 600 });
-    const clock = { step: 0 };
+    const clock = { step: content.layers[0].first_frame };
     const first = (outlinePanes += content.layers.length) - content.layers.length;
     const layers = content.layers.map((spec, n) => build(spec, content.shapes[spec.shapes], content.opacity, first + n, clock));
     const beside = map.getSize().x < 700 ? 20 : 250; // room for the legend
