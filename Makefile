@@ -14,8 +14,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: install
-	$(BIN)/python benchmarks/philadelphia.py
+# The peers hold pandas back, so they get an environment of their own.
+bench: .venv-bench/installed
+	for each in philadelphia search_peers models commands scale reading kriging "interventions scale" "exact speed"; do \
+	  .venv-bench/bin/python -m benchmarks.$$each || exit; \
+	done
 
 notebooks: install
 	$(BIN)/python -m notebooks.execute
@@ -28,4 +31,9 @@ install: .venv/installed
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+.venv-bench/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet --editable ".[all,bench]" openpyxl
 	touch $@

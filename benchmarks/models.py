@@ -16,7 +16,9 @@ def small_fits() -> None:
     panel = gs.Panel(gs.Process(weights, MIXED).simulate(200), areas)
 
     def fit() -> str:
-        return ", ".join(f"{value:.3f}" for value in gs.STARMA(panel, weights, ar=(1,), ma=(1,)).fit().params)
+        return ", ".join(
+            f"{value:.3f}" for value in gs.STARMA(panel, weights, ar=(1,), ma=(1,), center=None).fit().params
+        )
 
     def correlations() -> str:
         return ", ".join(f"{each(panel, weights, 10).estimates.iloc[0, 0]:.3f}" for each in (gs.stacf, gs.stpacf))

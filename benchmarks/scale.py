@@ -44,7 +44,7 @@ def largest() -> None:
     )
     panel = gs.Panel(gs.Process(weights, MIXED).simulate(120), areas)
     name = f"STARMA(1_1,1_1) with standard errors; planted {list(MIXED.values())}"
-    record(name, lambda: fitted(gs.STARMA, ar=(1,), ma=(1,)), lambda fit: figures(fit.params))
+    record(name, lambda: fitted(gs.STARMA, ar=(1,), ma=(1,), center=None), lambda fit: figures(fit.params))
     record(
         "GSTAR(1_1) with standard errors", lambda: fitted(gs.GSTARMA), lambda fit: f"means {figures(fit.params.mean())}"
     )

@@ -9,6 +9,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from geostarma._collector import collector_paused
 from geostarma.weights import graphs
 from geostarma.weights.graphs import Matrix
 
@@ -99,6 +100,7 @@ class Boundaries:
         return found
 
 
+@collector_paused()
 def _touching(polygons: np.ndarray, rook: bool) -> Matrix:
     from libpysal.graph import Graph
 
