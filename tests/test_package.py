@@ -8,12 +8,11 @@ from importlib import import_module
 import geostarma as gs
 from tests.helpers import ROOT
 
-# Each may import those before it. Anything else at the top of the package comes first.
+# Each may import those before it. The errors and the private helpers come before all.
 LAYERS = [
     *("panel", "weights", "models", "zones", "geostat"),
     *("io.output", "viz", "io", "datasets", "cli", "__main__"),
 ]
-FOUNDATION = ["__init__", "__version__", "_display", "_jit", "_parallel", "errors"]
 
 
 def module_of(path):
@@ -22,9 +21,10 @@ def module_of(path):
 
 def rank(module):
     name = module.removeprefix("geostarma.") + "."
-    layers = [layer for layer in FOUNDATION + LAYERS if name.startswith(layer + ".")]
-    assert layers, f"{module} has no place in LAYERS"
-    return -1 if layers[0] in FOUNDATION else LAYERS.index(max(layers, key=len))
+    if layers := [layer for layer in LAYERS if name.startswith(layer + ".")]:
+        return LAYERS.index(max(layers, key=len))
+    assert name.startswith(("_", "errors.")), f"{module} has no place in LAYERS"
+    return -1
 
 
 def imported(node):

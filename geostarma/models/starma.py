@@ -192,7 +192,7 @@ class STARMA:
             raise ModelError("form applies to the exact likelihood. Pass method='exact' with it.")
         if method == "ml":
             covariance = covariance or "diagonal"
-            check_covariance(covariance, self.series[self.start :], self.panel.areas.index, len(self.order.terms))
+            check_covariance(covariance, self.differenced[self.start :], self.panel.areas.index, len(self.order.terms))
         elif covariance is not None:
             raise ModelError("covariance applies to maximum likelihood. Pass method='ml' (--method ml) with it.")
         model = self

@@ -71,12 +71,14 @@ class Findings:
             lines += [" ".join(cautions)] if (cautions := self._cautions(new)) else []
         lines += [each.verdict for each in self.holdouts[-1 if new else 0 :]]
         if new and len(self.holdouts) == 2:
-            test = self.holdouts[1].versus(self.holdouts[0])
-            side = "better" if test.statistic < 1 else "worse"
-            lines.append(
-                f"On those periods the new regions did {side} than '{self.zonings[0].title}' by "
-                f"{abs(test.statistic - 1):.1%}, which {'exceeds' if test.pvalue < 0.05 else 'is within'} the noise."
-            )
+            with suppress(ZoningError):  # missing cells can leave the two with different periods
+                test = self.holdouts[1].versus(self.holdouts[0])
+                side = "better" if test.statistic < 1 else "worse"
+                verb = "exceeds" if test.pvalue < 0.05 else "is within"
+                lines.append(
+                    f"On those periods the new regions did {side} than '{self.zonings[0].title}' by "
+                    f"{abs(test.statistic - 1):.1%}, which {verb} the noise."
+                )
         elif not self.holdouts:
             seen = "the search saw, so expect a smaller gain on new data" if new else "the model was fitted to"
             small = " Losses under 1% are usually within the noise of a back-test."

@@ -91,7 +91,7 @@ def test_a_web_map_of_many_targets_averages_them(monkeypatch, kind):
 def test_files_keep_ids_and_values(tmp_path, suffix):
     result, path = kriged("blocks"), tmp_path / f"kriged.{suffix}"
     result.to_file(path)
-    read = pd.read_csv(path, dtype={"id": str}) if suffix == "csv" else gpd.read_file(path)
+    read = pd.read_csv(path, dtype={"id": str}) if suffix == "csv" else gpd.read_file(path, layer=0)
     assert list(read["id"]) == list(AREAS.index)
     assert_allclose(read[["prediction", "upper"]], result[["prediction", "upper"]])
     with pytest.raises(gs.OutputError, match="overwrite"):

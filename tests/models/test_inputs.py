@@ -221,3 +221,10 @@ def test_a_forecast_needs_the_inputs_over_its_horizon():
     with pytest.raises(gs.ModelError, match="hold none of the periods"):
         FIT.forecast(exog={"price": PRICE[:80]})
     assert len(gs.STARMA(PANEL, WEIGHTS, exog={"x": gs.Input(PRICE[:80], delay=2)}).fit().forecast(2).mean) == 2
+
+
+def test_an_input_does_not_hide_an_area_that_never_varies():
+    areas = lattice(2, 3)
+    panel = gs.Panel(star_panel(areas).data.assign(**{"004": 0.0}), areas)
+    with pytest.raises(gs.ModelError, match="never vary: 004"):
+        gs.STARMA(panel, gs.spatial_weights(areas), exog={"x": star_panel(areas, seed=1)}).fit("ml")
