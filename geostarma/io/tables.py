@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import csv
-import gc
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -18,6 +16,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geostarma._collector import collector_paused
 from geostarma.errors import DataError, listing
 from geostarma.io.grids import HEADER_WITHIN, Grid, find_header, table_cells
 from geostarma.io.headers import find_column, matching_columns
@@ -58,19 +57,7 @@ class Table:
         return parse_numbers(self.column(name, option).to_numpy(), self.place, decimal, self.delimiter, option)
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The garbage collector would scan a million rows again and again while they are made."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_collector_paused()
+@collector_paused()
 def read_table(
     source: Any, wanted: Sequence[str], encoding: str | None = None, sheet: str | None = None, kind: str = "Polygon"
 ) -> Table:

@@ -14,6 +14,7 @@ from geostarma._display import facts_html
 from geostarma.errors import ModelError, listing, require_alpha
 from geostarma.models.estimation import estimate
 from geostarma.models.linearised import MAX_JOINT_COEFFICIENTS, inverse, linearise
+from geostarma.panel.ids import own_id
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -129,8 +130,9 @@ def region(fit: Fit, terms: Sequence[str] | None, alpha: float, area: Any) -> Co
     terms = labels if terms is None else [terms] if isinstance(terms, str) else list(terms)
     if not terms or not set(terms) <= set(labels):
         raise ModelError(f"Choose terms from {listing(labels)}, not {listing(terms) or 'none'}.")
-    if (area not in fit.model.weights.ids) if fit.model.per_area else (area is not None):
-        raise ModelError(f"area={area!r} does not fit. A GSTARMA fit needs the id of one area, and a STARMA fit none.")
+    asked, area = area, own_id(area, fit.model.weights.ids)
+    if (area is None) if fit.model.per_area else (asked is not None):
+        raise ModelError(f"area={asked!r} does not fit. A GSTARMA fit needs the id of one area, and a STARMA fit none.")
     keys = [(area, term) for term in terms] if fit.model.per_area else terms
     table = intervals(fit, alpha).loc[keys].set_axis(terms)
     if table["se"].isna().any():

@@ -58,6 +58,11 @@ def loose_id(label: Any) -> str:
     return number[1] if number else text
 
 
+def own_id(label: Any, ids: pd.Index) -> Any:
+    """Give the id that is written like ``label``, as 6 is like "6", or None."""
+    return next((area for area in ids if str(area) == str(label)), None)
+
+
 def locate_ids(labels: Iterable[Any], ids: pd.Index, where: str, announce: bool = True) -> np.ndarray:
     """Find each label among the area ids, or give -1. Inexact matches must be unique, and are announced."""
     labels = list(labels)

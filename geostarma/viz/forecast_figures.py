@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from geostarma.errors import DataError, listing, require_integer
+from geostarma.panel.ids import own_id
 from geostarma.viz import colors
 from geostarma.viz.figures import axes_or_new, literal, time_axis
 
@@ -19,9 +20,9 @@ if TYPE_CHECKING:
 def plot_fan(forecast: Forecast, area: Any, ax: Axes | None, history: int | None) -> Axes:
     """Draw the recent data, the forecast's mean, and its intervals from 50% outwards."""
     columns = forecast.mean.columns
-    area = forecast.mean.mean().idxmax() if area is None else area
-    if area not in columns:
-        raise DataError(f"There is no forecast for {area!r}. Choose from {listing(columns)}.")
+    asked, area = area, forecast.mean.mean().idxmax() if area is None else own_id(area, columns)
+    if area is None:
+        raise DataError(f"There is no forecast for {asked!r}. Choose from {listing(columns)}.")
     shown = max(36, 3 * len(forecast.mean)) if history is None else require_integer("history", history, 1, DataError)
     ax, past, times = axes_or_new(ax, (8, 4)), forecast.history[area].iloc[-shown:], time_axis(forecast.mean.index)
     alphas = [forecast.alpha, *(alpha for alpha in (0.2, 0.5) if alpha > forecast.alpha)]

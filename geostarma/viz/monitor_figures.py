@@ -13,6 +13,7 @@ from geostarma.errors import DataError, listing, require_choice
 from geostarma.models.charts import CHARTS
 from geostarma.models.monitoring import WHOLE_MAP
 from geostarma.models.timing import position_of
+from geostarma.panel.ids import own_id
 from geostarma.viz import colors
 from geostarma.viz.colors import number
 from geostarma.viz.figures import axes_or_new, draw_legend, draw_polygons, figure_or_new, literal, time_axis
@@ -36,8 +37,8 @@ LEGEND = (
 def plot_chart(result: Monitor, area: Any, ax: Axes | None, kind: str) -> Axes:
     """Draw a statistic between its limits. An area's single periods are shown in the data's units."""
     require_choice("chart", kind, CHARTS, DataError)
-    if area is not None and area not in result.actual.columns:
-        raise DataError(f"There is no area {area!r}. Choose from {listing(result.actual.columns)}.")
+    if (asked := area) is not None and (area := own_id(asked, result.actual.columns)) is None:
+        raise DataError(f"There is no area {asked!r}. Choose from {listing(result.actual.columns)}.")
     chart, column = (result.overall_charts[kind], WHOLE_MAP) if area is None else (result.charts[kind], area)
     ax, times, name = axes_or_new(ax, (8, 3.6)), time_axis(result.actual.index), result.fit.model.panel.name
     if area is not None and kind == "single":

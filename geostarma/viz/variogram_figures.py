@@ -42,7 +42,7 @@ def plot_variogram(
     distances = np.linspace(1e-9 * reach, reach, 300)
     for model, color, style in zip(models, cycle(colors.LINES), cycle(("-", "--", ":"))):
         curve = model.correlation(distances) if correlation else model(distances)
-        ax.plot(distances, curve, style, color=color, label=str(model))
+        ax.plot(distances, curve, style, color=color, label=f"{model} {unit}".strip())
     if correlation:
         ax.axhline(0, color="#999999", linewidth=0.7)
     else:
@@ -50,7 +50,7 @@ def plot_variogram(
     ax.set(title=title, xlabel=f"distance ({unit or 'map units'})", ylabel=quantity, xlim=(0, reach))
     ax.xaxis.set_major_formatter("{x:,.10g}")
     ax.locator_params("x", nbins=6)
-    ax.legend(frameon=False, fontsize=9, loc="best")
+    ax.legend(frameon=False, fontsize=9, loc="upper center", bbox_to_anchor=(0.5, -0.16))
     return ax
 
 

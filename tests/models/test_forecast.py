@@ -162,3 +162,10 @@ def test_influenza_with_an_always_zero_district(shared, kind):
         fit = kind(panel, gs.spatial_weights(areas), ar=(1,), ma=(0,), transform="sqrt").fit()
     assert fit.converged and np.isfinite(fit.params.to_numpy()).all()
     assert fit.forecast(4).mean.ge(0).all().all() and fit.diagnose().table["pvalue"].notna().all()
+
+
+def test_a_numbered_area_may_be_named_as_text():
+    areas = lattice(2, 3).set_axis(range(6, 0, -1))
+    fit = gs.GSTARMA(star_panel(areas), gs.spatial_weights(areas)).fit()
+    assert fit.forecast(2).plot("5").get_title() == "Forecast of value: 5"
+    assert fit.conf_region(area="5").center.tolist() == fit.params.loc[5].tolist()
