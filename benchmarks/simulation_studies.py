@@ -1,6 +1,6 @@
 """The two simulation studies of the aggregation dissertation (sections 7.1 and 7.2), and the torus null.
 
-Usage: python -m benchmarks.simulation_studies [replications, by default 1000]
+Usage: python -m benchmarks.simulation_studies [replications, by default 500]
 """
 
 import sys
@@ -119,7 +119,7 @@ def second_study(count: int) -> pd.DataFrame:
 
 
 def main() -> None:
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 500
     results = np.array(joblib.Parallel(-1)(joblib.delayed(first_study)(*case, count) for case in CASES + NULLS))
     columns = [f"{scenario}, {covariance}" for _, scenario, covariance in CASES[:6]]
     for (title, published), ours in zip(PUBLISHED.items(), results[: len(CASES)].T, strict=True):
@@ -128,7 +128,7 @@ def main() -> None:
         print(markdown(pd.DataFrame(np.reshape(cells, (4, 6)), pd.Index(list(OWN)[:4], name=title), columns)))
     nulls = pd.Index([f"{model}; {covariance}" for model, _, covariance in NULLS], name="torus: % rejected")
     print(markdown(pd.DataFrame(100 - results[len(CASES) :, :2], nulls, ["likelihood ratio", "variance"]).round(1)))
-    print(markdown(second_study(count // 2)))
+    print(markdown(second_study(count)))
 
 
 if __name__ == "__main__":

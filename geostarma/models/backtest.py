@@ -142,7 +142,8 @@ def _baselines(model: STARMA, periods: int) -> dict[str, _Recipe]:
     """All three are special cases of the one engine, so they too have intervals and pass through gaps."""
     season, left = model.order.period, periods - sum(model.difference_lags)
     recipes: dict[str, _Recipe] = {"naive": (STARMA, {"ar": (), "diff": 1, "center": None}, {})}
-    if season and periods >= season + 3:
+    known = model.panel.data.notna().to_numpy()[:periods]
+    if season and periods >= season + 3 and all(known[each::season].any(axis=0).all() for each in range(season)):
         recipes["seasonal naive"] = (STARMA, {"ar": (), "seasonal_diff": 1, "period": season, "center": None}, {})
     lags = [*range(1, min(max(left // 15, 1), 3) + 1), *([season] if season and left >= 4 * season else [])]
     recipes["per-area AR"] = (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geostarma.errors import ZoningError, ZoningWarning, listing, require_alpha, warn
+from geostarma.errors import GeostarmaError, ZoningError, ZoningWarning, listing, require_alpha, warn
 from geostarma.models.fit import Fit
 from geostarma.panel.columns import AreaValues
 from geostarma.zones.evaluate import evaluate_zones
@@ -66,6 +66,6 @@ def _row(zoning: Zoning, alpha: float) -> dict[str, Any]:
     row["variance_pvalue"] = zoning.poolability("variance").pvalue
     try:
         test = zoning.poolability("likelihood")
-    except ZoningError:
+    except GeostarmaError:
         return row | dict.fromkeys(["lr", "lr_critical", "lr_pvalue"], np.nan)
     return row | {"lr": test.statistic, "lr_critical": test.critical_value(alpha), "lr_pvalue": test.pvalue}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -64,10 +64,15 @@ class Holdout:
 
     def versus(self, other: Holdout) -> Test:
         """Test that another zoning has the same ratio on these periods. The statistic is this ratio over that."""
-        if not isinstance(other, Holdout) or not self.summed_errors.index.equals(other.summed_errors.index):
+        both = self.summed_errors.index.intersection(other.summed_errors.index) if isinstance(other, Holdout) else []
+        if len(both) < LEAST_PERIODS:
             raise ZoningError("Held-out ratios can be compared only on the same periods. Hold out the same for both.")
-        relative = self.ratio / other.ratio
-        pvalue = _pvalue(np.log(relative), self._influences() - other._influences())
+        one, two = (
+            replace(each, summed_errors=each.summed_errors.loc[both], regional_errors=each.regional_errors.loc[both])
+            for each in (self, other)
+        )
+        relative = one.ratio / two.ratio
+        pvalue = _pvalue(np.log(relative), one._influences() - two._influences())
         return Test("Held-out ratio", "both zonings lose the same", relative, pvalue)
 
     @property

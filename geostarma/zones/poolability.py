@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg, optimize, stats
 
 from geostarma.errors import ZoningError, require_alpha, require_choice, require_integer
+from geostarma.models import estimation
 from geostarma.models.inference import Test
 from geostarma.models.linearised import inverse
 from geostarma.models.order import AR
@@ -70,15 +71,17 @@ def _variance(aggregation: Aggregation) -> PoolabilityTest:
 
 def _likelihood(aggregation: Aggregation) -> PoolabilityTest:
     """Test 3: Vuong's test of overlapping models, with Gaussian likelihoods of the regional series."""
-    summed, regional = aggregation.errors, aggregation.refitted.filtered.errors
+    summed = aggregation.errors
     periods, regions = summed.shape
     if periods <= regions + len(aggregation.derived.terms) or np.linalg.matrix_rank(summed) < regions:
         raise ZoningError(
             f"The likelihood-ratio test needs more periods than regions, each of which varies; there are {periods:,} "
             f"periods and {regions:,} regions. Use test='variance'."
         )
-    log_dets, scores = [], []
-    for errors, jacobian in zip((summed, regional), jacobians(aggregation), strict=True):
+    # At the least-squares estimates, the test would often reject poolable zonings whose regions differ in variance.
+    found = estimation.maximise_likelihood(aggregation.refitted, "full", True, estimation.MAX_ITERATIONS).filtered
+    regional, log_dets, scores = found.errors, [], []
+    for errors, jacobian in zip((summed, regional), jacobians(aggregation, found), strict=True):
         root = linalg.cholesky(errors.T @ errors / periods)
         whitening = linalg.solve_triangular(root, np.eye(regions))
         slopes = jacobian @ whitening
@@ -87,7 +90,7 @@ def _likelihood(aggregation: Aggregation) -> PoolabilityTest:
         scores.append(np.einsum("jtg,tg->tj", slopes, errors @ whitening) @ axes * np.sqrt(values.clip(0)))
         log_dets.append(2 * np.log(np.diag(root)).sum())
     statistic, weights = float(periods * (log_dets[1] - log_dets[0])), _signed_eigenvalues(*scores)
-    pvalue = 1.0 if _are_same(summed, regional) else tail(weights, 1, statistic)
+    pvalue = 1.0 if _are_same(summed, aggregation.refitted.filtered.errors) else tail(weights, 1, statistic)
     return PoolabilityTest("Likelihood ratio", _NULL, statistic, pvalue, None, tuple(weights))
 
 

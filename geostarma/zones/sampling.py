@@ -38,12 +38,12 @@ def _require_few_coefficients(aggregation: Aggregation) -> int:
     return count
 
 
-def jacobians(aggregation: Aggregation) -> tuple[np.ndarray, np.ndarray]:
+def jacobians(aggregation: Aggregation, fitted: Filtered) -> tuple[np.ndarray, np.ndarray]:
     """Give the derivatives of the summed area errors, and of the regional ones: coefficients, periods, regions."""
     shape = aggregation.errors.shape
     require_small(_require_few_coefficients(aggregation) * shape[0], shape[1], "The derivatives")
     summed = [aggregation.of(each) for each in _derivatives(aggregation.fit.filtered)]
-    regional = list(_derivatives(aggregation.refitted.filtered))
+    regional = list(_derivatives(fitted))
     return np.reshape(summed, (len(summed), *shape)), np.reshape(regional, (len(regional), *shape))
 
 
@@ -52,7 +52,7 @@ def msfe_increase(aggregation: Aggregation) -> float:
     fit, found, totals = aggregation.fit, aggregation.refitted, []
     problems = linearise(fit.filtered, fit.metric), linearise(found.filtered, found.metric)
     errors = aggregation.errors, found.filtered.errors
-    for own, jacobian, problem in zip(errors, jacobians(aggregation), problems, strict=True):
+    for own, jacobian, problem in zip(errors, jacobians(aggregation, found.filtered), problems, strict=True):
         flat = jacobian.reshape(len(jacobian), own.size)
         totals.append(np.vdot(own, own) + np.vdot(flat @ flat.T, problem.covariance))
     return float(totals[1] / totals[0] - 1)

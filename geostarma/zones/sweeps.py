@@ -42,7 +42,7 @@ class Sweep:
         columns = ["loss", "ssc", "cut_edges", "min_size", "max_size"]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis(self.varied)
 
-    def plot(self, ax: Axes | None = None, *, compare: Zoning | None = None) -> Axes:
+    def plot(self, compare: Zoning | None = None, ax: Axes | None = None) -> Axes:
         """Draw the loss against the number of regions or, for a trade-off, against cut edges."""
         from geostarma.viz.zone_charts import plot_sweep
 

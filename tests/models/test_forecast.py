@@ -169,3 +169,12 @@ def test_a_numbered_area_may_be_named_as_text():
     fit = gs.GSTARMA(star_panel(areas), gs.spatial_weights(areas)).fit()
     assert fit.forecast(2).plot("5").get_title() == "Forecast of value: 5"
     assert fit.conf_region(area="5").center.tolist() == fit.params.loc[5].tolist()
+
+
+def test_a_season_that_was_never_observed_only_drops_that_baseline():
+    panel = star_panel(areas := lattice(2, 2), 30)
+    data = panel.data.copy()
+    data.iloc[[2, 14, 26], 0] = np.nan
+    with quiet():
+        scores = gs.backtest(gs.STARMA(gs.Panel(data, areas), gs.spatial_weights(areas)), 1, 2).scores
+    assert list(scores.index) == ["model", "naive", "per-area AR"]

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from statsmodels.multivariate.manova import MANOVA
 
 import geostarma as gs
@@ -47,7 +47,13 @@ def test_the_likelihood_ratio_is_equations_4_27_and_4_28():
     y, between = z @ a.T, zoning.aggregation.derived.space.matrices[1].toarray()
     designs = [y[:-1], z[:-1] @ (a @ WEIGHTS.matrices[1]).T], [y[:-1], y[:-1] @ between.T]
     scores, hessians, densities = [], [], []
-    for design, params in zip(designs, (zoning.fit.params, zoning.fitted_params), strict=True):
+
+    def log_determinant(params):
+        errors = y[1:] - np.tensordot(params, designs[1], 1)
+        return np.linalg.slogdet(errors.T @ errors)[1]
+
+    regional = optimize.minimize(log_determinant, [0.5, 0.2], method="Nelder-Mead", tol=1e-12).x
+    for design, params in zip(designs, (zoning.fit.params, regional), strict=True):
         errors = y[1:] - np.tensordot(params, design, 1)
         precision = np.linalg.inv(covariance := errors.T @ errors / 149)
         scores.append(np.einsum("jtg,gh,th->tj", design, precision, errors))
@@ -57,7 +63,7 @@ def test_the_likelihood_ratio_is_equations_4_27_and_4_28():
     w = np.block([[-f.T @ f @ af, -f.T @ g @ ag], [g.T @ f @ af, g.T @ g @ ag]])
     test = zoning.poolability("likelihood")
     assert test.statistic == pytest.approx(2 * (densities[0] - densities[1]))
-    np.testing.assert_allclose(test.weights, np.sort(np.linalg.eigvals(w).real), atol=1e-9)
+    np.testing.assert_allclose(test.weights, np.sort(np.linalg.eigvals(w).real), atol=1e-5)
     assert tail(np.array(test.weights), 1, test.critical_value()) == pytest.approx(0.05)
 
 
@@ -81,9 +87,9 @@ def test_short_series_and_trivial_zonings():
     assert [unchanged.poolability(test).pvalue for test in ("variance", "likelihood", "kohn")] == [1, 1, 1]
 
 
-@pytest.mark.parametrize("model", ["STAR 0.2, 0.7", "GSTAR fitted to 0.7, 0.2"])
-def test_neither_test_rejects_the_torus_too_often(model):
-    assert (first_study(model, "torus", "I", 100)[:2] >= 92).all()
+@pytest.mark.parametrize(("model", "covariance"), [("STAR 0.2, 0.7", "C"), ("GSTAR fitted to 0.7, 0.2", "I")])
+def test_neither_test_rejects_the_torus_too_often(model, covariance):
+    assert (first_study(model, "torus", covariance, 100)[:2] >= 92).all()
 
 
 @pytest.mark.parametrize(
@@ -157,6 +163,10 @@ def test_holdout_passes_through_gaps_and_inputs():
         fit = gs.STARMA(panel_of(values, AREAS), WEIGHTS, exog={"price": price}).fit()
         found = gs.evaluate_zones(fit, "quarter").holdout(20)
     assert found.summed_errors.isna().sum().sum() == 1 and 0.8 < found.ratio < 1.3
+    whole = gs.evaluate_zones(fit, pd.Series(1, AREAS.index)).holdout(20)
+    assert len(whole.summed_errors) == 19 and whole.versus(found).statistic == pytest.approx(
+        1 / found.versus(whole).statistic
+    )
 
 
 def test_the_table_of_zonings():
