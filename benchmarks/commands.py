@@ -42,8 +42,8 @@ def start() -> None:
         "import geostarma": ("-c", "import geostarma"),
         "geostarma --help": ("-m", "geostarma", "--help"),
     }.items():
-        (_, megabytes), seconds = timed(lambda arguments=arguments: _run(*arguments), 5)
-        rows[name] = seconds, megabytes
+        # A child's peak starts from its parent's, which is larger than these.
+        rows[name] = timed(lambda arguments=arguments: _run(*arguments), 5)[1], ""
     with tempfile.TemporaryDirectory() as folder:
         (printed, megabytes), seconds = timed(lambda: _run("-c", COMPILING, folder=folder, NUMBA_CACHE_DIR=folder))
         rows["geostarma demo, first run"], rows["of which compiling"] = (

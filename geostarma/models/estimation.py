@@ -94,6 +94,7 @@ def minimise(
     if not hold.size:
         return Estimate(filtered, True, hold > 0)
 
+    last = None
     for _ in range(max_iterations):
         problem, current = linearise(filtered, metric), filtered.polynomial
         enough = hold.size * total / filtered.errors.size
@@ -101,6 +102,8 @@ def minimise(
             step = problem.step(damping + hold)
             if -np.vdot(problem.gradient, step) <= enough * max(tolerance, _EDGE_TOLERANCE * hold.any()):
                 return Estimate(filtered, True, hold > 0)
+            plain, free = step, not (damping or hold.any() or current.per_area)
+            step = _extrapolated(step, *last) if free and last else step
             if stable:
                 step, cut = _kept_stable(current, step)
                 hold[cut] = np.maximum(10 * hold[cut], _FIRST_HOLD)
@@ -120,8 +123,16 @@ def minimise(
         elif quality > 0.75:
             damping = damping / 4 if damping > _LEAST_DAMPING / 100 else 0.0
         hold = np.where(hold > _LEAST_DAMPING, hold / 2, 0.0)
-        filtered, total = trial, reached
+        filtered, total, last = trial, reached, (plain, step) if free else None
     return Estimate(filtered, False, hold > 0)
+
+
+def _extrapolated(step: np.ndarray, proposed: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """Near the end, Gauss-Newton steps shrink by a steady ratio. Go straight to their limit (Anderson's method)."""
+    change = step - proposed
+    if np.vdot(step, step) > 0.1 * np.vdot(proposed, proposed):
+        return step
+    return step - np.vdot(change, step) / np.vdot(change, change) * (taken + change)
 
 
 def _kept_stable(current: LagPolynomial, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

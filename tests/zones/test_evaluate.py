@@ -44,7 +44,7 @@ def test_the_library_and_the_kernels_equal_the_dense_formulas(kind, orders, how,
     mass = None if how == "sum" else AREAS[weight_by].to_numpy(float) if weight_by else np.ones(24)
 
     feasible, rows = resolve(Limits(7), Constraints.of(AREAS), weights.adjacency, rng), np.arange(24)
-    kernels = []
+    rules, kernels = feasible.layout.rules, []
     for deviations in (False, True):
         near = local.local_model(Aggregation(fit, feasible.labels, mass), rows, deviations)
         search = Search(feasible.layout, near, full.full_model(fit, mass, rows), 0.0, feasible.labels)
@@ -52,15 +52,17 @@ def test_the_library_and_the_kernels_equal_the_dense_formulas(kind, orders, how,
     (objective, moving, is_exact), (deviations, following, _) = kernels
     for _ in range(3):  # the kernels reach each zoning from the last by single moves
         labels = feasible.layout.random_labels(rng)
-        partition.assign(feasible.layout.rules, moving, labels)
-        partition.assign(feasible.layout.rules, following, labels)
+        partition.assign(rules, moving, labels)
+        partition.assign(rules, following, labels)
         risev, squares, derived = dense.zoning_figures(fit, labels, mass)
         zoning = gs.evaluate_zones(fit, by_position(AREAS, labels), how=how, weight_by=weight_by)
         assert risev > 1.0001
         assert zoning.risev == pytest.approx(risev, abs=1e-9)
-        assert 1 + np.exp(steps.score(objective, moving, True)) == pytest.approx(risev, abs=1e-9)
-        assert np.exp(steps.score(objective, moving, False)) == pytest.approx(risev - 1, rel=1e-7 if is_exact else 0.25)
-        assert np.exp(steps.score(deviations, following, False)) == pytest.approx(squares, abs=1e-9)
+        assert 1 + np.exp(steps.score(rules, moving, objective, True)) == pytest.approx(risev, abs=1e-9)
+        assert np.exp(steps.score(rules, moving, objective, False)) == pytest.approx(
+            risev - 1, rel=1e-7 if is_exact else 0.25
+        )
+        assert np.exp(steps.score(rules, following, deviations, False)) == pytest.approx(squares, abs=1e-9)
         assert zoning.ssc + zoning.ssq == pytest.approx(squares, abs=1e-9)
         assert zoning.cut_edges == moving.counts[partition.CUT]
         for label, expected in derived.items():

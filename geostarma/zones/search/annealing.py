@@ -119,7 +119,7 @@ class Chain:
                     block,
                     False,
                     np.inf if self.full else self.temperature,
-                )
+                )[0]
                 yield
             if not made:
                 return

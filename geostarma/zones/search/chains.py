@@ -76,7 +76,7 @@ class Search:
     def plan(self) -> tuple[int, int]:
         """Choose the number of chains and of proposals in each, from the problem alone and never from the machine."""
         areas = max(len(self.fallback), 20)
-        seconds = min(8 * max(areas / 65, 1) ** 0.65, 150)
+        seconds = min(13 * max(areas / 65, 1) ** 0.65, 150)
         return 2, int(
             min(2000 * areas * (1 if self.local.is_exact else 3), 1e6 * seconds / self.work(self.anneals_in_full))
         )
@@ -89,15 +89,14 @@ class Search:
         """Compile the kernels, so that a time limit is not spent on that."""
         chain = Chain(self, self.fallback, np.random.default_rng(0))
         chain.step(0.0, 0)
-        steps.score(chain.objective, chain.zoning, False)
-        steps.sweep(chain.rules, chain.zoning, chain.objective, False, np.arange(0), False, np.inf)
+        steps.score(chain.rules, chain.zoning, chain.objective, False)
 
     def scored(self, candidates: Iterable[np.ndarray]) -> Iterator[tuple[float, Partition]]:
         """Score zonings exactly, one after another in the same partition."""
         zoning, objective = new_partition(self.layout.rules, self.fallback, self.layout.regions), self.objective()
         for labels in candidates:
             assign(self.layout.rules, zoning, labels.astype(np.int64))
-            yield steps.score(objective, zoning, self.full is not None), zoning
+            yield steps.score(self.layout.rules, zoning, objective, self.full is not None), zoning
 
     def best_of(self, candidates: list[np.ndarray]) -> np.ndarray:
         """Give the best of some zonings."""
@@ -111,10 +110,10 @@ class Search:
         areas, moved = np.arange(len(self.fallback)), True
         while moved and deadline.used() < 1:
             self.latest[seed] = zoning.labels.copy()
-            moved = bool(steps.sweep(self.layout.rules, zoning, objective, full, areas, True, np.inf))
+            moved = bool(steps.sweep(self.layout.rules, zoning, objective, full, areas, True, np.inf)[0])
             tick(0)
         tick(1)
-        return steps.score(objective, zoning, full), zoning.labels
+        return steps.score(self.layout.rules, zoning, objective, full), zoning.labels
 
     def anneal(self, seed: int, tick: Tick, proposals: int) -> Found:
         """Anneal from a random start, then descend from the best zoning met."""
@@ -143,7 +142,7 @@ class Search:
             labels = chain.zoning.labels[clusters]
         for _ in chain.descend(deadline):
             tick(0)
-        return steps.score(chain.objective, chain.zoning, self.full is not None), chain.zoning.labels
+        return steps.score(chain.rules, chain.zoning, chain.objective, self.full is not None), chain.zoning.labels
 
     def _levels(self, rng: np.random.Generator) -> tuple[list[tuple[Search, np.ndarray]], np.ndarray]:
         """List the maps to anneal on, coarsest first, with each area's cluster; and give labels to start from."""

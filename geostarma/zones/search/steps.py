@@ -31,6 +31,7 @@ NEGLIGIBLE_LOSS = 1e-12  # keeps the log finite, and rounding error out of the c
 _WORST = 1e6
 _LEAST_GAIN = 1e-9
 _FEW_REGIONS = 32
+_NO_AREAS = np.arange(0)
 
 
 class Objective(NamedTuple):
@@ -61,12 +62,6 @@ def _score(objective: Objective, zoning: Partition, full: bool) -> float:
         objective.known_values[slot] = value + objective.compactness * math.log(max(zoning.counts[CUT], 1))
         objective.known_keys[slot] = key
     return objective.known_values[slot]
-
-
-@kernel
-def score(objective: Objective, zoning: Partition, full: bool) -> float:
-    """Give the objective for the partition as it stands, from the full loss or the local one."""
-    return _score(by_reference(objective), by_reference(zoning), full)
 
 
 @inner
@@ -138,7 +133,7 @@ def anneal(
 def sweep(
     rules: Rules, zoning: Partition, objective: Objective, full: bool, areas: np.ndarray, steepest: bool, margin: float
 ) -> int:
-    """Try every move of these areas. Make the best one, or each area's best in turn. Count the moves made.
+    """Try every move of these areas. Make the best, or each area's best in turn. Give the moves made and the score.
 
     A move that the local loss finds worse by ``margin`` is not put to the full one.
     """
@@ -166,7 +161,12 @@ def sweep(
             commit(zoning)
             chosen, made = -1, made + 1
             bar = _score(objective, zoning, not screened) + margin if screened else np.inf
-    return made
+    return made, lowest
+
+
+def score(rules: Rules, zoning: Partition, objective: Objective, full: bool) -> float:
+    """Give the objective from the full loss or the local one. A sweep of no areas saves compiling another kernel."""
+    return sweep(rules, zoning, objective, full, _NO_AREAS, False, np.inf)[1]
 
 
 @kernel
