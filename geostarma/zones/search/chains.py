@@ -77,9 +77,8 @@ class Search:
         """Choose the number of chains and of proposals in each, from the problem alone and never from the machine."""
         areas = max(len(self.fallback), 20)
         seconds = min(13 * max(areas / 65, 1) ** 0.65, 150)
-        return 2, int(
-            min(2000 * areas * (1 if self.local.is_exact else 3), 1e6 * seconds / self.work(self.anneals_in_full))
-        )
+        each = min(1000 + 4 * areas, 2000) if self.local.is_exact else 6000  # further factors make rougher objectives
+        return 2, int(min(each * areas, 1e6 * seconds / self.work(self.anneals_in_full)))
 
     def start(self, rng: np.random.Generator) -> Partition:
         """Draw a zoning within the rules."""
