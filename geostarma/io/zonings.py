@@ -13,6 +13,7 @@ import pandas as pd
 from geostarma import __version__
 from geostarma.errors import DataWarning, warn
 from geostarma.io import styles, writers
+from geostarma.io.headers import plain_name
 from geostarma.io.output import staged
 from geostarma.io.rows import read_rows
 from geostarma.io.tables import read_table
@@ -65,9 +66,10 @@ def write_package(zoning: Zoning, layers: dict[str, gpd.GeoDataFrame], path: Pat
 
 
 def read_assignments(path: Path, areas: gpd.GeoDataFrame) -> pd.Series:
-    """Read a zoning from a table whose first column is the id, and which has a column ``region``."""
+    """Read a zoning from a table with a column ``region``. The id is named as the areas', or else comes first."""
     table = read_table(path, ["region"])
-    rows = read_rows(path, areas, table.cells.columns[0], None, ["region"])
+    others = [name for name in table.cells.columns if plain_name(name) != "region"] or [areas.index.name or "id"]
+    rows = read_rows(path, areas, areas.index.name if table.has(areas.index.name) else others[0], None, ["region"])
     return pd.Series(rows.labels("region", "--zones"), index=areas.index[rows.area], name=path.stem)
 
 

@@ -140,7 +140,7 @@ def test_evaluate_takes_columns_and_tables(run):
 
     pd.read_csv("new/assignments.csv", dtype=str)[1:].to_csv("short.csv", index=False)
     assert "001" in run(f"{command} --zones short.csv --overwrite", status=2).stderr
-    pd.DataFrame({"id": range(1, 17), "region": list("abba") * 4}).to_csv("split.csv", index=False)
+    pd.DataFrame({"region": list("abba") * 4, "beat": range(1, 17)}).to_csv("split.csv", index=False)
     assert "not contiguous: a" in run(f"{command} --zones split.csv --holdout 6 --overwrite").stderr
 
 
