@@ -41,7 +41,7 @@ class Progress:
 @contextmanager
 def progress_bar(title: str, shown: bool | None) -> Iterator[Progress]:
     """Show a bar while the block runs. By default, only in a terminal or a notebook."""
-    notebook = "ipykernel" in sys.modules
+    notebook = "ipykernel" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
     if shown is None:
         shown = notebook or bool(sys.stderr and sys.stderr.isatty())
     if not shown:

@@ -150,7 +150,7 @@ class Monitor:
             whole, areas = self.overall_charts[name].flags[WHOLE_MAP], self.charts[name].flags
             facts[f"Whole map, {name}"] = listing(whole.index[whole]) or "no alert"
             facts[f"Areas, {name}"] = (
-                f"{counted(areas.sum(axis=None), 'alert')} in {counted(areas.any().sum(), 'area')}"
+                f"{counted(areas.to_numpy().sum(), 'alert')} in {counted(areas.any().sum(), 'area')}"
             )
         table = self.overall[["actual", "expected", "score", "pvalue", "cusum", "areas_flagged"]].tail(12)
         return f"Monitor of {self.fit.model.panel.name}", facts, table

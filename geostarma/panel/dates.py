@@ -63,7 +63,7 @@ def _read_column(texts: Sequence[str], labels: Any, dayfirst: bool | None) -> pd
     if dayfirst is not None:
         layouts = [layout for layout in layouts if layout != ("mdy" if dayfirst else "dmy")]
     columns = [
-        pd.DatetimeIndex([found.get(layout) or found["plain"] for found in readings])
+        pd.DatetimeIndex([found.get(layout) or found["plain"] for found in readings], dtype="datetime64[us]")
         for layout in layouts
         if all(layout in found or "plain" in found for found in readings)
     ]

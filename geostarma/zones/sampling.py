@@ -78,7 +78,7 @@ def risev_interval(aggregation: Aggregation, alpha: float, draws: int, seed: int
         losses[draw] = (extra[chosen] ** 2).sum() / max((other.errors[chosen] ** 2).sum(), 1e-300)
     # Error in the coefficients adds to the loss on average: once in the estimate, and again in the draws.
     loss = aggregation.losses(aggregation.derived).sum()
-    lower, upper = np.quantile(losses, [alpha / 2, 1 - alpha / 2]) - 2 * (losses.mean() - loss)
+    lower, upper = np.quantile(losses, [alpha / 2, 1 - alpha / 2], method="weibull") - 2 * (losses.mean() - loss)
     return 1 + max(float(lower), 0.0), 1 + max(float(upper), 0.0)
 
 

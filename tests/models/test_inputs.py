@@ -91,7 +91,7 @@ def test_one_area_agrees_with_statsmodels(diff):
     np.testing.assert_allclose(fit.params * [1, -1, 1], peer.params[[2, 3, 1]], atol=3e-3)
     np.testing.assert_allclose(fit.bse, peer.bse[[2, 3, 1]], rtol=0.02)
     np.testing.assert_allclose(
-        fit.forecast(3).mean.iloc[:, 0], peer.forecast(3, exog=x[1500:]).clip(0 if y.min() >= 0 else None), atol=0.03
+        fit.forecast(3).mean.iloc[:, 0], peer.forecast(3, exog=x[1500:]).clip(0 if y.min() >= 0 else -np.inf), atol=0.03
     )
 
 

@@ -1,5 +1,7 @@
 import _thread
+import signal
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -68,7 +70,11 @@ def test_a_time_limit_ends_a_search_that_would_never_end(monkeypatch, options):
     assert found.loss < found.among_random(20).table["loss"].min()
 
 
-def test_ctrl_c_gives_the_best_zoning_so_far(monkeypatch):
+def test_ctrl_c_gives_the_best_zoning_so_far(monkeypatch, request):
+    # A process that was started in the background ignores Ctrl-C.
+    request.addfinalizer(
+        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
+    )
     steps, lock, step = [], threading.Lock(), annealing.Chain.step
 
     def counted(chain, temperature, proposals, best=None):
@@ -76,6 +82,7 @@ def test_ctrl_c_gives_the_best_zoning_so_far(monkeypatch):
             steps.append(proposals)
             if len(steps) == 70:
                 _thread.interrupt_main()
+            assert len(steps) < 3000, "the search went on"
         return step(chain, temperature, min(proposals, 2000), best)
 
     monkeypatch.setattr(annealing.Chain, "step", counted)
