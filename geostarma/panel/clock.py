@@ -25,7 +25,7 @@ class Clocks:
 
     def on(self, dates: pd.DatetimeIndex, timezone: str | None) -> pd.DatetimeIndex:
         """Give the moments by their own clocks or, if they state a zone, by the clock of ``timezone``."""
-        moments = dates + pd.to_timedelta(self.minutes, unit="min")
+        moments = dates + pd.to_timedelta(self.minutes, unit="min").as_unit("us")
         if timezone is None:
             if (self.offsets == 0).all() and self.minutes.any():
                 _question_utc(moments)
