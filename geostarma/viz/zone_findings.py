@@ -131,8 +131,9 @@ class Findings:
 
 
 def _interval(zoning: Zoning, name: str) -> str:
+    """Word the nominal 95% interval by what it covers in simulation."""
     if zoning.fit.filtered.series.size * len(zoning.fit.polynomial.terms) <= _MOST_INTERVAL_WORK:
         with suppress(ZoningError):  # too many coefficients
             lower, upper = zoning.risev_interval(draws=_INTERVAL_DRAWS)
-            return f"With 95% confidence, {name} lies between {percent(lower - 1)} and {percent(upper - 1)}."
+            return f"With about 90% confidence, {name} lies between {percent(lower - 1)} and {percent(upper - 1)}."
     return ""

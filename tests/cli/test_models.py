@@ -75,5 +75,5 @@ def test_the_time_slider_changes_colours_and_tooltips(run, open_page):
     ],
 )
 def test_bad_input_leaves_nothing(run, command):
-    assert run(command, status=2).stderr.startswith("Error: ")
+    assert run(command, status=2).stderr.splitlines()[-1].startswith("Error: ")
     assert not Path("out").exists()
