@@ -132,7 +132,7 @@ def anneal(
 @kernel
 def sweep(
     rules: Rules, zoning: Partition, objective: Objective, full: bool, areas: np.ndarray, steepest: bool, margin: float
-) -> int:
+) -> tuple[int, float]:
     """Try every move of these areas. Make the best, or each area's best in turn. Give the moves made and the score.
 
     A move that the local loss finds worse by ``margin`` is not put to the full one.
