@@ -95,3 +95,9 @@ def is_contiguous(fit, labels):
     return (
         connected_components(fit.model.weights.adjacency.toarray() * (labels[:, None] == labels))[0] == labels.max() + 1
     )
+
+
+def tooltip_text(page):
+    """Read the tooltip, once any earlier one has faded."""
+    page.wait_for_function("document.querySelectorAll('.gs-tooltip').length === 1")
+    return page.locator(".gs-tooltip").inner_text()

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import geostarma as gs
+from tests.helpers import tooltip_text
 
 DATA = "beats.shp counts.csv --id id --time month --value n"
 
@@ -62,7 +63,7 @@ def test_the_time_slider_changes_colours_and_tooltips(run, open_page):
     assert len(before) == 16 and [shape.get_attribute("fill") for shape in shapes.all()] != before
     shapes.nth(5).hover()
     mean = pd.read_csv("out/forecast.csv").query("id == 6 and period == '2017-02'")["mean"].item()
-    assert f"2017-02\t{mean:.3g} (95%" in page.locator(".gs-tooltip").inner_text()
+    assert f"2017-02\t{mean:.3g} (95%" in tooltip_text(page)
 
 
 @pytest.mark.parametrize(

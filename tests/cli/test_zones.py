@@ -9,7 +9,7 @@ import pytest
 
 import geostarma as gs
 from geostarma.cli.zones import FILES
-from tests.helpers import ROOT
+from tests.helpers import ROOT, tooltip_text
 
 ZONES = "zones beats.shp counts.csv --id id --time month --value n --ar 1 --regions 4 --effort 0.05"
 
@@ -69,7 +69,7 @@ def test_the_web_map_works_offline(run, open_page):
         assert page.locator(".gs-fill").count() == page.locator(f".gs-fill.gs-{shapes}").count() == count
         assert page.locator(".gs-legend i").count() == classes
     page.locator(".gs-fill").first.hover()
-    assert "001, 002, 005, 006" in page.locator(".gs-tooltip").inner_text()
+    assert "001, 002, 005, 006" in tooltip_text(page)
     assert "RISEV" in open_page(Path("out/report.html").absolute()).inner_text("body")
 
 

@@ -11,7 +11,7 @@ import geostarma as gs
 from geostarma.viz import kriging_map
 from geostarma.viz.figures import png_bytes
 from tests.geostat.fields import MODEL, as_points, field, scatter
-from tests.helpers import irregular
+from tests.helpers import irregular, tooltip_text
 
 NAME = "<img src=x onerror=alert(1)> {{ 7 }} $\\y$"
 POINTS, AREAS = field(60).rename(columns={"w": NAME}), irregular(5)
@@ -71,7 +71,7 @@ def test_web_maps_work_offline_and_keep_text_as_text(tmp_path, open_page, kind, 
     shapes, largest = page.locator(".gs-fill"), int(result.area.argmax())
     assert shapes.count() == len(result)
     shapes.nth(largest).hover()
-    text = page.locator(".gs-tooltip").inner_text()
+    text = tooltip_text(page)
     assert NAME in text and f"{result['prediction'].iloc[largest]:.3g}" in text
     page.get_by_label("Uncertainty").check()
     page.get_by_text("The width of the 95% interval").wait_for()

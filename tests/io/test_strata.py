@@ -8,7 +8,7 @@ from scipy import stats
 
 import geostarma as gs
 from geostarma.viz.smr_maps import Scale
-from tests.helpers import lattice, quiet
+from tests.helpers import lattice, quiet, tooltip_text
 
 AREAS = lattice(1, 3, side=["west", "west", "east"])
 # Pooled, the young have 12 cases in 1,200 people, and the old 60 in 600.
@@ -154,7 +154,7 @@ def test_the_web_map_steps_through_the_years(open_page, tmp_path):
     before = shape.get_attribute("fill")
     page.locator("input[type=range]").fill("1")
     shape.hover()
-    assert "18 observed, 21 expected" in page.locator(".gs-tooltip").inner_text()
+    assert "18 observed, 21 expected" in tooltip_text(page)
     assert shape.get_attribute("fill") != before and name in page.locator(".gs-legend").inner_text()
 
 

@@ -14,16 +14,14 @@ from geostarma.viz.figures import png_bytes
 from geostarma.viz.webmap import simplified
 from geostarma.viz.zone_findings import Findings
 from geostarma.viz.zone_report import zoning_report
-from tests.helpers import irregular, lattice, star_fit, star_panel
+from tests.helpers import irregular, lattice, star_fit, star_panel, tooltip_text
 
 HOSTILE = ["<img src=x onerror=alert(1)>", "</script><!--", "`${alert(1)}`", "{{ 7 * 7 }} {% x %} $\\y$"]
 
 
 def hover(page, shape):
-    page.mouse.move(0, 0)
-    page.locator(".gs-tooltip").wait_for(state="detached")
     shape.hover()
-    return page.locator(".gs-tooltip").inner_text()
+    return tooltip_text(page)
 
 
 @pytest.mark.parametrize("links", [gs.spatial_weights(irregular(300)).adjacency, sparse.csr_array(1 - np.eye(12))])

@@ -83,7 +83,7 @@ var geostarma = (function () {
     const first = (outlinePanes += content.layers.length) - content.layers.length;
     const layers = content.layers.map((spec, n) => build(spec, content.shapes[spec.shapes], content.opacity, first + n, clock));
     const beside = map.getSize().x < 700 ? 20 : 250; // room for the legend
-    if (content.fits) map.fitBounds(layers[0].getBounds(), { paddingTopLeft: [20, 20], paddingBottomRight: [beside, 20] });
+    if (content.fits) map.fitBounds(layers[0].getBounds(), { animate: false, paddingTopLeft: [20, 20], paddingBottomRight: [beside, 20] });
 
     function accompany(chosen) {
       showLegend(box, chosen);
