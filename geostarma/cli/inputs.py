@@ -49,7 +49,7 @@ class InputOptions:
         source = self.input_table or (None if values.freq else values.table)
         if source is None or not values.time:
             raise GeostarmaError(f"The input {name} needs a long table with --time. Pass it as --input-table.")
-        reading = values.reading() | ({"where": None, "sheet": None} if self.input_table else {})
+        reading: dict[str, Any] = values.reading() | ({"where": None, "sheet": None} if self.input_table else {})
         key = values.table_id or areas.index.name or "id"
         has_ids = read_table(source, [name], encoding=values.encoding, sheet=reading["sheet"]).has(key)
         rows = read_rows(source, areas, key if has_ids else None, values.times(), [name], gaps=True, **reading)

@@ -154,7 +154,7 @@ def krige(
         int(neighbors) if neighbors and neighbors.isdecimal() else neighbors,
     )
     common: dict[str, Any] = {"alpha": alpha, "neighbors": size, "duplicates": source.duplicates}
-    scale = shape.scale() | {"correction": correction}
+    scale: dict[str, Any] = shape.scale() | {"correction": correction}
 
     if source.time:
         from geostarma.io.headers import find_column

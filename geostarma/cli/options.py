@@ -111,7 +111,7 @@ class TableOptions:
 
     def read(self, areas: Any) -> gs.Panel:
         """Read the panel, or count it from incident points if ``freq`` is set."""
-        reading = self.reading() | {"timezone": self.timezone}
+        reading: dict[str, Any] = self.reading() | {"timezone": self.timezone}
         if self.freq is None:
             self._refuse(_FOR_EVENTS, "is for incident points. Add --freq, such as --freq M, to count them by month")
             reading |= {"absent": self.absent, "duplicates": self.duplicates, "missing": self.missing}

@@ -48,10 +48,10 @@ class StrataOptions:
     def read(self, areas: Any) -> Any:
         """Read the table, and standardise it."""
         names = "standard per zeros alpha absent duplicates drop_unmatched dayfirst decimal encoding sheet missing"
-        options = {name: getattr(self, name) for name in names.split()} | {"where": conditions(self.where)}
+        options = {name: getattr(self, name) for name in names.split()}
         strata = [name.strip() for text in self.strata or [] for name in text.split(",")]
         columns = self.table_id, self.time.split(","), self.cases, self.population, strata
-        return gs.smr(self.table, areas, *columns, **options)
+        return gs.smr(self.table, areas, *columns, where=conditions(self.where), **options)
 
 
 @dataclass

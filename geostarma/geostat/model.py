@@ -114,7 +114,8 @@ class VariogramModel:
         if not self.psill:
             raise ModelError("This variogram is all nugget, so it has no scale to give. Use weights by contiguity.")
         cutoff = self.effective_range / require_integer("order", order, 1, ModelError)
-        weights = spatial_weights(areas, "exponential", order, **{"scale": self.scale, "cutoff": cutoff} | options)
+        options = {"scale": self.scale, "cutoff": cutoff} | options
+        weights = spatial_weights(areas, "exponential", order, **options)
         if not any(matrix.nnz for matrix in weights.matrices[1:]):
             raise ModelError(
                 f"No two areas' centroids lie within the variogram's effective range, {self.effective_range:.4g}. "

@@ -96,7 +96,8 @@ class Effects:
         shares = np.array([design.space.matrices[design.terms[row].order or 0] @ (1.0 * treated) for row in rows])
         (gain, slope), root = self._gain(name), self.fit.input_root
         first = (shares * design.coefficients[rows]).sum(axis=0)
-        spread = gain * sum(share[:, None] * root[design.slots[row]] for row, share in zip(rows, shares, strict=True))
+        parts = (share[:, None] * root[design.slots[row]] for row, share in zip(rows, shares, strict=True))
+        spread = gain * np.asarray(sum(parts))
         if slope:
             spread += slope * first[:, None] * root[design.slots[self._rate_row(rows[0]), 0]]
         leading, reached = np.array(rows)[(shares != 0).argmax(axis=0)], shares.any(axis=0)

@@ -129,7 +129,8 @@ def _order(shape: Shape, period: int | None) -> Order:
 
 
 def _model(base: STARMA, shape: Shape) -> STARMA:
-    return type(base)(base.panel, base.weights, **base.settings() | {"terms": _order(shape, base.order.period).labels})
+    settings: dict[str, Any] = base.settings() | {"terms": _order(shape, base.order.period).labels}
+    return type(base)(base.panel, base.weights, **settings)
 
 
 def _changes(orders: tuple[int, ...], highest: int) -> dict[Any, tuple[int, ...]]:

@@ -147,7 +147,8 @@ class STARMA:
 
     def with_inputs(self, exog: Mapping[str, Any]) -> STARMA:
         """Specify this model anew with other inputs."""
-        return type(self)(self.panel, self.weights, **self.settings() | {"exog": exog})
+        settings: dict[str, Any] = self.settings() | {"exog": exog}
+        return type(self)(self.panel, self.weights, **settings)
 
     def until(self, periods: int) -> STARMA:
         """Specify this model anew on its first periods. An intervention that has not begun by then is left out."""

@@ -112,7 +112,8 @@ def explore_alerts(result: Monitor, basemap: str | None, m: folium.Map | None) -
         for row in rows
     ]
     frames = [
-        Frame(str(period), *each) for period, *each in zip(result.actual.index, states.tolist(), texts, strict=True)
+        Frame(str(period), shown, told)
+        for period, shown, told in zip(result.actual.index, states.tolist(), texts, strict=True)
     ]
     note = f"Against one-step forecasts, at a false discovery rate of {100 * result.alpha:g}%"
     fills = [LEGEND[state][0] for state in states[-1]]
