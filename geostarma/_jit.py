@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from numba.core import event
 
+from geostarma._linking import HELPER_COMPILER
 from geostarma.errors import GeostarmaWarning, warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -53,4 +54,5 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. Leaving out its Python wrapper halves the time to compile."""
-    return cast(Function, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
+    options: dict[str, Any] = {"pipeline_class": HELPER_COMPILER, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
