@@ -61,7 +61,7 @@ def largest() -> None:
     print(markdown(table.rename_axis("100,000 areas x 120 periods")))
 
 
-def _costs(count: int, periods: int) -> dict[str, tuple[float, float]]:
+def _jobs(count: int, periods: int) -> dict[str, Callable[[], Any]]:
     areas, rng = irregular(count), np.random.default_rng(0)
     weights = gs.spatial_weights(areas, order=2)
     panel = gs.Panel(gs.Process(weights, MIXED).simulate(periods), areas)
@@ -73,26 +73,30 @@ def _costs(count: int, periods: int) -> dict[str, tuple[float, float]]:
         zoning = new_partition(feasible.layout.rules, feasible.labels, count // 50)
         steps.sweep(feasible.layout.rules, zoning, search.objective(), False, every, False, np.inf)
 
-    work = {
+    return {
         "weights": lambda: gs.spatial_weights(areas, order=2),
         "STARMA(1_1,1_1) fit": lambda: gs.STARMA(panel, weights, ar=(1,), ma=(1,)).fit(),
         "GSTAR fit": lambda: gs.GSTARMA(panel, weights).fit(),
         "forecast of 12 periods": lambda: replace(mixed).forecast(12),
         "one search sweep, 50 areas a region": sweep,
     }
-    costs = {}
-    for name, each in work.items():
-        seconds = timed(each, 3)[1]
-        tracemalloc.start()
-        each()
-        costs[name] = seconds, tracemalloc.get_traced_memory()[1] / 2**20
-        tracemalloc.stop()
-    return costs
+
+
+def _megabytes(work: Callable[[], Any]) -> float:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
 
 
 def growth() -> None:
+    """Time the three sizes in turn, so that a slow spell of the machine falls on all of them."""
+    sizes = [_jobs(*size) for size in ((2000, 120), (20_000, 120), (2000, 1200))]
+    seconds = np.median([[[timed(jobs[name])[1] for jobs in sizes] for name in sizes[0]] for _ in range(9)], axis=0)
     base, wider, longer = (
-        pd.DataFrame(_costs(*size), ["s", "MB"]).T for size in ((2000, 120), (20_000, 120), (2000, 1200))
+        pd.DataFrame({"s": times, "MB": [_megabytes(work) for work in jobs.values()]}, index=list(jobs))
+        for jobs, times in zip(sizes, seconds.T, strict=True)
     )
     parts = {
         "2,000 x 120": base.round(3),

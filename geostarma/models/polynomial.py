@@ -17,6 +17,8 @@ from geostarma.panel.ids import id_order
 from geostarma.weights.graphs import Matrix
 from geostarma.weights.weights import Weights
 
+_BLOCK = 1024  # areas whose values fit the fastest cache
+
 
 @dataclass(frozen=True, eq=False)
 class Space:
@@ -45,13 +47,20 @@ class Space:
 
     @cached_property
     def operators(self) -> Operators:
-        """The matrices as the kernels take them. Unsigned indices spare numba a test for negative ones."""
-        offsets = np.cumsum([0] + [matrix.nnz for matrix in self.matrices[:-1]])
-        starts = [matrix.indptr + offset for matrix, offset in zip(self.matrices, offsets, strict=True)]
+        """The matrices as the kernels take them. Unsigned indices spare numba a test for negative ones.
+
+        Within each block of areas, rows go by their length: the processor cannot foresee lengths that come at random.
+        """
+        blocks = np.arange(self.size) // _BLOCK
+        areas = [np.lexsort((np.diff(matrix.indptr), blocks)) for matrix in self.matrices]
+        matrices = [matrix[rows] for matrix, rows in zip(self.matrices, areas, strict=True)]
+        offsets = np.cumsum([0] + [matrix.nnz for matrix in matrices[:-1]])
+        starts = [matrix.indptr + offset for matrix, offset in zip(matrices, offsets, strict=True)]
         return Operators(
+            np.array(areas, dtype=np.uint32),
             np.array(starts, dtype=np.uint32),
-            np.concatenate([matrix.indices for matrix in self.matrices]).astype(np.uint32),
-            np.concatenate([matrix.data for matrix in self.matrices]).astype(float),
+            np.concatenate([matrix.indices for matrix in matrices]).astype(np.uint32),
+            np.concatenate([matrix.data for matrix in matrices]).astype(float),
         )
 
     @cached_property
@@ -203,14 +212,15 @@ class Filtered:
 
     def _derivatives(self, through: LagPolynomial) -> np.ndarray:
         factors, ones = self.polynomial.factors, np.ones((1, self.polynomial.space.size))
-        out, rest = np.zeros((len(factors), *self.series.shape)), np.zeros(self.series.shape)
-        moving = through.only(through.factors == MA)
-        for j in range(len(factors)):
-            forcing = Forcing(factors[j : j + 1], ones, self.regressors(slice(j, j + 1)))
+        out, rest = self.regressors(), np.zeros(self.series.shape)
+        moving, reach = through.only(through.factors == MA), self.polynomial.reach
+        for j, column in enumerate(out):  # each regressor is overwritten by its derivative
+            forcing = Forcing(factors[j : j + 1], ones, column[None])
             if self.has_gaps or factors[j] == SAR or SMA in factors:
-                out[j, self.start :] = self.response(forcing, through)
-            else:  # only the MA stage moves, so it can be filled in place
-                moving.advance((rest, rest, out[j], out[j]), self.unknown, start=self.polynomial.reach, forcing=forcing)
+                column[self.start :] = self.response(forcing, through)
+            else:  # only the MA stage moves
+                column[:reach] = 0
+                moving.advance((rest, rest, column, column), self.unknown, first=reach, forcing=forcing)
         return out[:, self.start :]
 
     def errors_of(self, series: np.ndarray, through: LagPolynomial | None = None) -> np.ndarray:

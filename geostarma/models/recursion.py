@@ -21,8 +21,9 @@ Stages = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 class Operators(NamedTuple):
-    """The weights of every order as one CSR structure, with a row of ``starts`` for each order."""
+    """The weights of every order as one CSR structure, with a row of ``areas`` and of ``starts`` for each order."""
 
+    areas: np.ndarray  # in the order in which their links are stored
     starts: np.ndarray
     columns: np.ndarray
     values: np.ndarray
@@ -43,9 +44,9 @@ def _add_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.nda
             total[area] += scale[area] * source[area]
         return
     starts, columns, values = weights.starts[order], weights.columns, weights.values
-    for area in range(len(total)):
+    for row, area in enumerate(weights.areas[order]):
         lagged = 0.0
-        for link in range(starts[area], starts[area + 1]):
+        for link in range(starts[row], starts[row + 1]):
             lagged += values[link] * source[columns[link]]
         total[area] += scale[area] * lagged
 
@@ -57,9 +58,9 @@ def _spread_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.
         _add_lagged(total, weights, order, scale, source)
         return
     starts, columns, values = weights.starts[order], weights.columns, weights.values
-    for area in range(len(total)):
+    for row, area in enumerate(weights.areas[order]):
         share = scale[area] * source[area]
-        for link in range(starts[area], starts[area + 1]):
+        for link in range(starts[row], starts[row + 1]):
             total[columns[link]] += values[link] * share
 
 

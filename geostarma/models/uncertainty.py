@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -85,18 +86,22 @@ class Outlook:
 
     def variance(self, combine: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
         """Give the variance of the forecast's error, or of a linear combination of the areas' errors."""
-        total = np.zeros(combine(self.centre).shape)
+        earlier, later, lasting = np.zeros((3, *combine(self.centre).shape))
         errors = np.zeros(self.unknown.shape)
         for period in np.flatnonzero(self.unknown[: self.past + 1].any(axis=1)):
             for shock in self.fit.process.root:
                 errors[period] = shock
                 response = combine(self.deviation(errors))
                 if period < self.past:
-                    total += response**2
-                else:  # later shocks have the same response, delayed
-                    total += np.cumsum(response**2, axis=0) + mean_share(self.fit) * np.cumsum(response, axis=0) ** 2
+                    earlier += response**2
+                    continue
+                later += response**2
+                # By rows, since cumsum goes down each column, which is slow in a wide array.
+                for total, summed in zip(lasting, accumulate(response), strict=True):
+                    total += summed**2
             errors[period] = 0
-        return total
+        # Later shocks have the same response, delayed.
+        return earlier + np.cumsum(later, axis=0) + mean_share(self.fit) * lasting
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Draw deviations from the forecast."""
