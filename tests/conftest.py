@@ -73,3 +73,13 @@ def open_page(browser):
     yield open_
     context.close()
     assert faults == []
+
+
+@pytest.fixture
+def bred(monkeypatch):
+    """Lists the populations that are bred."""
+    from geostarma.zones.search import breeding
+
+    runs, run = [], breeding.Breeder.run
+    monkeypatch.setattr(breeding.Breeder, "run", lambda self, *rest: runs.append(self) or run(self, *rest))
+    return runs

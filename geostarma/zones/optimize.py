@@ -26,6 +26,7 @@ from geostarma.zones.evaluate import aggregation_settings, fitted_areas, source_
 from geostarma.zones.limits import Limits, resolve
 from geostarma.zones.naming import inherited_names
 from geostarma.zones.scoring import new_search
+from geostarma.zones.search.breeding import Breeder
 from geostarma.zones.search.chains import Search
 from geostarma.zones.search.custom import CustomSearch
 from geostarma.zones.search.deadline import Deadline
@@ -190,12 +191,19 @@ def _run(
     n_jobs: int,
     bar: Progress,
 ) -> tuple[np.ndarray, bool]:
-    """Run the chains side by side. Give the best labels, and whether the user interrupted."""
+    """Breed a population, or run the chains side by side. Give the best labels, and whether the user interrupted."""
+    breeder = None
+    if proposals is not None and isinstance(search, Search):
+        breeder = Breeder.suiting(search, proposals, len(seeds), (time_limit or math.inf) * workers(n_jobs))
     if time_limit is not None:
         search.warm_up()
+        if breeder:
+            breeder.warm_up()
         search = replace(search, deadline=Deadline.after(time_limit, math.ceil(len(seeds) / workers(n_jobs))))
     task = search.descend if proposals is None else partial(search.anneal, proposals=proposals)
     try:
+        if breeder:
+            return breeder.run(seeds, search.deadline.end, n_jobs, bar), False
         results = run_tasks(task, seeds, n_jobs, bar)
     except KeyboardInterrupt:
         warn("The search was interrupted, so this is the best zoning that it had found so far.", ZoningWarning)

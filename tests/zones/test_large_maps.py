@@ -11,11 +11,16 @@ from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.constraints import Constraints
 from geostarma.zones.limits import Limits, resolve
 from geostarma.zones.scoring import new_search
-from geostarma.zones.search import annealing, coarsening, deadline
+from geostarma.zones.search import annealing, breeding, coarsening, deadline
 from tests.helpers import irregular, is_contiguous, quiet, star_fit, star_panel
 
 AREAS = irregular(300)
 FIT = star_fit(AREAS)
+
+
+@pytest.fixture(autouse=True)
+def chains_only(monkeypatch):
+    monkeypatch.setattr(breeding, "_LEAST_SIZE", np.inf)
 
 
 def is_valid(zoning, regions):

@@ -29,11 +29,15 @@ class Deadline:
         """Give the deadline of a step that begins now, and may take this share of a begun chain's time."""
         return Deadline(self.end, self.allowance * share).begun()
 
+    def left(self) -> float:
+        """Give the seconds until the end."""
+        return self.end - time.time()
+
     def used(self) -> float:
         """Give the share of a begun chain's time that has passed."""
         if self.end == np.inf:
             return 0.0
-        return 1 - (self.end - time.time()) / self.allowance if self.allowance > 0 else np.inf
+        return 1 - self.left() / self.allowance if self.allowance > 0 else np.inf
 
 
 NO_DEADLINE = Deadline()

@@ -143,3 +143,23 @@ def add_rows(
             a = _add_product(a, _repeat(scales[j]), _load(source, rows[j] * width + first + t))
         _store(total, place + t, a)
         t += WIDTH
+
+
+@inner
+def growth(
+    rows: np.ndarray, places: np.ndarray, scales: np.ndarray, count: Int, source: np.ndarray, length: int
+) -> float:
+    """Give how much the sum of squares of ``rows`` would grow by ``count`` changes, each to another row.
+
+    Change ``j`` adds ``scales[j, i] * source[places[j, i]:]``, for ``i`` 0 and 1, to ``rows[places[j, 2]:]``.
+    """
+    total, two = _repeat(0.0), _repeat(2.0)
+    for j in range(count):
+        one, other, own = _repeat(scales[j, 0]), _repeat(scales[j, 1]), _repeat(0.0)
+        first, second, row = places[j, 0], places[j, 1], places[j, 2]
+        for t in range(0, length, WIDTH):
+            change = _add_product(_repeat(0.0), one, _load(source, first + t))
+            change = _add_product(change, other, _load(source, second + t))
+            own = _add_product(own, change, _add_product(change, two, _load(rows, row + t)))
+        total = _add_product(total, _repeat(1.0), own)
+    return _add_up(total)

@@ -248,6 +248,12 @@ def violation(rules: Rules, zoning: Partition) -> float:
 @inner
 def can_leave(rules: Rules, zoning: Partition, area: int) -> bool:
     """Tell whether the area's region stays connected and non-empty without it."""
+    return has_detour(rules, zoning, area, len(zoning.labels))
+
+
+@inner
+def has_detour(rules: Rules, zoning: Partition, area: int, patience: Int) -> bool:
+    """Tell the same as ``can_leave``, but say no once this many areas have been searched."""
     region, queue, seen = zoning.labels[area], zoning.queue, zoning.seen
     own = rules.neighbours[rules.starts[area] : rules.starts[area + 1]]
     wanted = 0
@@ -261,7 +267,7 @@ def can_leave(rules: Rules, zoning: Partition, area: int) -> bool:
     # Search outwards from one of those neighbours, and stop as soon as the others are found.
     seen[area] = seen[queue[0]] = True
     head, tail, found = 0, 1, 1
-    while head < tail and found < wanted:
+    while head < min(tail, patience) and found < wanted:
         for other in rules.neighbours[rules.starts[queue[head]] : rules.starts[queue[head] + 1]]:
             if zoning.labels[other] == region and not seen[other]:
                 seen[other], queue[tail] = True, other

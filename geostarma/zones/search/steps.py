@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._jit import inner, kernel
+from geostarma._jit import Int, inner, kernel
 from geostarma.zones.search.full import FullLoss, full_loss
 from geostarma.zones.search.local import LocalLoss, local_loss
 from geostarma.zones.search.moves import Proposer, propose
@@ -139,7 +139,9 @@ def sweep(
     """
     rules, zoning, objective = by_reference(rules), by_reference(zoning), by_reference(objective)
     screened = full and margin < np.inf
-    lowest, chosen, target, made = _score(objective, zoning, full), -1, -1, 0
+    lowest, made = _score(objective, zoning, full), 0
+    chosen: Int = np.int64(-1)
+    target: Int = np.int64(-1)
     bar = _score(objective, zoning, not screened) + margin if screened else np.inf
     for area in areas:
         tried = zoning.labels[area]
@@ -157,9 +159,9 @@ def sweep(
             if value < lowest - _LEAST_GAIN:
                 lowest, chosen, target = value, area, region
         if chosen >= 0 and (not steepest or area == areas[-1]):
-            move(rules, zoning, chosen, target)
+            move(rules, zoning, int(chosen), target)
             commit(zoning)
-            chosen, made = -1, made + 1
+            chosen, made = np.int64(-1), made + 1
             bar = _score(objective, zoning, not screened) + margin if screened else np.inf
     return made, lowest
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -55,21 +56,22 @@ class Summands:
         """Treat groups of areas as areas."""
         return Summands(grouping @ self.values, [Matrix(grouping @ matrix @ grouping.T) for matrix in self.matrices])
 
-    def allocate(self, regions: int) -> Sums:
-        """Allocate sums that hold no area yet."""
-        areas = len(self.values)
-        pattern = sum((abs(matrix) + abs(matrix.T) for matrix in self.matrices), Matrix(sparse.eye_array(areas)))
-        pattern = Matrix(pattern).sorted_indices()
+    @cached_property
+    def _links(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        own = Matrix(sparse.eye_array(len(self.values)))
+        pattern = Matrix(sum((abs(matrix) + abs(matrix.T) for matrix in self.matrices), own)).sorted_indices()
         rows, columns = pattern.nonzero()
         flows = np.zeros((len(rows), 2, len(self.matrices)))
         for k, matrix in enumerate(self.matrices):
             flows[:, 0, k], flows[:, 1, k] = matrix[rows, columns], matrix[columns, rows] * (rows != columns)
+        return pattern.indptr.astype(np.int64), columns.astype(np.uint32), flows
+
+    def allocate(self, regions: int) -> Sums:
+        """Allocate sums that hold no area yet."""
         return Sums(
             self.values,
-            pattern.indptr.astype(np.int64),
-            columns.astype(np.uint32),
-            flows,
-            np.full(areas, -1, dtype=np.int64),
+            *self._links,
+            np.full(len(self.values), -1, dtype=np.int64),
             np.zeros((regions, self.values.shape[1])),
             np.zeros((regions, regions, len(self.matrices))),
         )

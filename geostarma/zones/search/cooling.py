@@ -1,0 +1,113 @@
+"""Anneal a zoning on the frozen loss: all of it, a patch of it, or the seam that a splice leaves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from geostarma.zones.search import steps
+from geostarma.zones.search.flips import flip, new_sweeper
+from geostarma.zones.search.frozen import freeze, new_frozen
+from geostarma.zones.search.partition import CUT, OUT_OF_BOUNDS, assign, new_partition
+from geostarma.zones.search.splicing import Member, patch, promising, spliced
+
+if TYPE_CHECKING:
+    from geostarma.zones.search.chains import Search
+
+_ACCEPTANCE = 0.22  # of uphill moves at the hottest: borders wander, and regions still hold together
+_TRIALS = 20
+_CHORES = 3000  # offers that take as long as the Python around a reheat
+_REHEATED = (4, 7)  # regions
+
+
+class Climate(NamedTuple):
+    """What all seeds share: the hottest temperature, and a pull towards the usual number of cut edges.
+
+    Zonings that trade loss for cut edges score almost alike, so without the pull each seed strikes another balance.
+    It is weak within the share ``slack`` of that number.
+    """
+
+    hottest: float
+    usual_cut: float = 1.0
+    pull: float = 0.0
+    slack: float = 1.0
+
+    def fitness(self, member: Member) -> float:
+        """Add the pull to a member's score. Rounded, so that ties are not ranked by rounding error."""
+        return round(member.score + self.pull * math.hypot(math.log(member.cut / self.usual_cut), self.slack), 8)
+
+    def steering(self, cut: int) -> float:
+        """Give what the pull adds to the weight on cut edges."""
+        surplus = math.log(cut / self.usual_cut)
+        return self.pull * surplus / math.hypot(surplus, self.slack)
+
+
+def _schedule(first: float, last: float, sweeps: int) -> np.ndarray:
+    """Give a share of the hottest temperature for each sweep, with a quench at the end."""
+    return np.r_[np.geomspace(first, last, sweeps), np.geomspace(last, last / 4, sweeps // 12), 0, 0]
+
+
+_WHOLE, _PATCH, _SEAM = _schedule(1, 1 / 6, 1200), _schedule(0.9, 1 / 6, 200), _schedule(0.3, 1 / 8, 100)
+
+
+class Cooler:
+    """One task's zoning. ``work`` counts the moves that it has been offered, and the chores between as more."""
+
+    def __init__(self, search: Search, climate: Climate, labels: np.ndarray, rng: np.random.Generator) -> None:
+        self.search, self.rules, self.climate, self.rng = search, search.layout.rules, climate, rng
+        regions = search.layout.regions
+        self.zoning, self.objective = new_partition(self.rules, labels, regions), search.objective()
+        self.frozen, self.tools = new_frozen(search.local, regions), new_sweeper(self.rules, regions, rng)
+        self.work, self.weight = 0, search.compactness
+
+    def refreeze(self) -> None:
+        """Take the coefficients, and the weight on cut edges, from the zoning as it stands."""
+        steps.score(self.rules, self.zoning, self.objective, False)
+        drift = freeze(self.frozen, self.objective.local)
+        self.weight = self.search.compactness + drift + self.climate.steering(self.zoning.counts[CUT])
+
+    def member(self) -> Member:
+        """Give the zoning that was last annealed, with its exact score."""
+        zoning, is_full = self.zoning, self.search.full is not None
+        score = np.inf if zoning.counts[OUT_OF_BOUNDS] else steps.score(self.rules, zoning, self.objective, is_full)
+        return Member(score, zoning.labels.copy(), (self.frozen.extra**2).sum(axis=1), int(zoning.counts[CUT]))
+
+    def _cool(self, schedule: np.ndarray) -> float:
+        temperatures = self.climate.hottest * schedule
+        offers, accepted, _ = flip(self.rules, self.zoning, self.frozen, self.tools, self.weight, temperatures)
+        self.work += offers
+        return accepted
+
+    def find_heat(self) -> Iterator[None]:
+        """Find the hottest temperature by trial, since the objective's scale differs by map."""
+        for trial in range(_TRIALS):
+            self.refreeze()
+            factor = np.clip(_ACCEPTANCE / (self._cool(np.ones(_TRIALS)) + 0.01), 0.25, 4) ** (0.5 - trial / 50)
+            self.climate = Climate(float(self.climate.hottest * factor))
+            yield
+
+    def anneal(self) -> Iterator[None]:
+        """Anneal the whole map."""
+        for part in np.array_split(_WHOLE, 25):
+            self.refreeze()
+            self._cool(part)
+            yield
+
+    def reheat(self, labels: np.ndarray) -> None:
+        """Start from these labels, and anneal a few neighbouring regions afresh."""
+        self.work += _CHORES + len(labels)
+        assign(self.rules, self.zoning, labels)
+        self.tools.active[:] = patch(self.search.layout.links, labels, int(self.rng.integers(*_REHEATED)), self.rng)
+        self._cool(_PATCH)
+
+    def splice(self, own: Member, donor: Member) -> None:
+        """Start from one zoning, take over a patch of the donor's regions, and anneal those near the seam."""
+        self.work += 2 * (_CHORES + len(own.labels))
+        links = self.search.layout.links
+        child, seam = spliced(links, own.labels, donor.labels, promising(links, own, donor, self.weight, self.rng))
+        assign(self.rules, self.zoning, child)
+        self.tools.active[:] = seam | self.zoning.edges[seam].any(axis=0)
+        self._cool(_SEAM)
