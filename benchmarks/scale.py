@@ -71,7 +71,8 @@ def _jobs(count: int, periods: int) -> dict[str, Callable[[], Any]]:
     def sweep() -> None:
         search = new_search(Aggregation(star, feasible.labels, None), every, feasible.layout, "risev", 2.0)
         zoning = new_partition(feasible.layout.rules, feasible.labels, count // 50)
-        steps.sweep(feasible.layout.rules, zoning, search.objective(), False, every, False, np.inf)
+        by_region = np.argsort(feasible.labels, kind="stable")
+        steps.sweep(feasible.layout.rules, zoning, search.objective(), False, by_region, False, np.inf)
 
     return {
         "weights": lambda: gs.spatial_weights(areas, order=2),

@@ -92,7 +92,7 @@ def test_each_flock_keeps_its_fittest():
     assert [member.score for member in kept] == [1, 0, 11, 10]
 
 
-@pytest.mark.parametrize("options", [{}, {"compactness": 0}])
+@pytest.mark.parametrize("options", [{}, {"compactness": 6}])
 def test_breeding_beats_chains_with_the_same_effort(monkeypatch, bred, options):
     found = gs.optimize_zones(FIT, 16, **QUICK, **options)
     monkeypatch.setattr(breeding, "_LEAST_SIZE", np.inf)
@@ -143,6 +143,8 @@ def test_a_model_that_loses_nothing_is_bred_for_compactness_alone(bred):
     [
         {"regions": 40},
         {"regions": 1},
+        {"regions": 4},
+        {"regions": 10, "compactness": 0},
         {"regions": 10, "min_size": 48, "max_size": 52},
         {"regions": 10, "how": "mean"},
         {"regions": 10, "objective": "ssc"},

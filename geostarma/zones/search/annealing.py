@@ -105,7 +105,8 @@ class Chain:
         """Make single moves on the exact objective until none helps."""
         search, count = self.search, len(self.zoning.labels)
         full = search.full is not None
-        blocks = np.array_split(np.arange(count), int(min(count * search.work(full) / _WORK_PER_CALL + 1, count)))
+        areas = np.argsort(self.zoning.labels, kind="stable")  # region by region, whose sums then stay in the cache
+        blocks = np.array_split(areas, int(min(count * search.work(full) / _WORK_PER_CALL + 1, count)))
         for _ in range(_MOST_SWEEPS):
             made = 0
             for block in blocks:

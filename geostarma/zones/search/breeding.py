@@ -20,7 +20,9 @@ from geostarma.zones.search.deadline import Deadline
 from geostarma.zones.search.splicing import Member
 
 _LEAST_SIZE = 24  # areas in a region; in smaller ones a single move changes the coefficients too much
-_LEAST_ROOM = 10  # mean areas between a region's bounds; tighter ones need swaps
+_MOST_SIZE = 100  # in larger ones borders wander too slowly, and chains on coarser maps do better
+_LEAST_COMPACTNESS = 1.0  # with less, regions are ragged and chains do as well
+_LEAST_ROOM = 10  # of the heaviest areas, between a region's bounds; tighter ones need swaps
 _OFFERS_PER_PROPOSAL = 25  # so many moves on the frozen loss take as long as one of a chain's
 _WORK_PER_MEMBER = 3000  # offers for each area
 _MEMBERS_PER_START = 16
@@ -53,9 +55,14 @@ class Breeder:
         size = _in_twos(min(work / (_WORK_PER_MEMBER * areas), _MEMBERS_PER_START * starts))
         # A heavy area, in a mean, or coefficients by area would move the coefficients too far to hold them still.
         can_freeze = local.periods and len(local.terms) and not local.per_area and not local.is_mean
-        is_free = layout.start is None and not len(rules.pairs) and (rules.upper - rules.lower).min() >= _LEAST_ROOM
-        is_large = len(layout.pieces) < layout.regions < areas / _LEAST_SIZE
-        if not (can_freeze and is_free and is_large and size >= _FEWEST_MEMBERS):
+        room = (rules.upper - rules.lower) / rules.loads[max(layout.pieces, key=len)].max(axis=0)
+        is_free = layout.start is None and not len(rules.pairs) and room.min() >= _LEAST_ROOM
+        has_size = len(layout.pieces) < layout.regions and _LEAST_SIZE < areas / layout.regions <= _MOST_SIZE
+        if (
+            not (can_freeze and is_free and has_size)
+            or search.compactness < _LEAST_COMPACTNESS
+            or size < _FEWEST_MEMBERS
+        ):
             return None
         return cls(search, size, work, Climate(0.3 / layout.regions))
 
@@ -85,7 +92,7 @@ class Breeder:
     def _acclimatised(self, clock: Deadline, n_jobs: int, bar: Progress) -> Breeder:
         """Find the climate by pilot runs. Their seeds are fixed, and they leave no offspring."""
         heated = replace(self, climate=run_tasks(partial(self._heated, clock), [0], n_jobs, bar, _PILOT_SHARE / 3)[0])
-        if not self.search.compactness or self.search.layout.regions < _FEWEST_PULLED:
+        if self.search.layout.regions < _FEWEST_PULLED:
             bar.advance(_PILOT_SHARE * 2 / 3)
             return heated
         pilots = run_tasks(partial(heated._found, clock), range(_PILOTS), n_jobs, bar, _PILOT_SHARE * 2 / 3)
