@@ -1,12 +1,14 @@
 """100,000 simulated polygons, and how time and memory grow with ten times the areas or the periods.
 
-Usage: python -m benchmarks.scale [largest | growth]
+Usage: python -m benchmarks.scale [largest | growth | growth_large]
 """
 
 import sys
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -61,6 +63,7 @@ def largest() -> None:
     print(markdown(table.rename_axis("100,000 areas x 120 periods")))
 
 
+@cache
 def _jobs(count: int, periods: int) -> dict[str, Callable[[], Any]]:
     areas, rng = irregular(count), np.random.default_rng(0)
     weights = gs.spatial_weights(areas, order=2)
@@ -83,24 +86,32 @@ def _jobs(count: int, periods: int) -> dict[str, Callable[[], Any]]:
     }
 
 
-def _megabytes(work: Callable[[], Any]) -> float:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 2**20
+def _seconds(size: tuple[int, int]) -> dict[str, float]:
+    return {name: timed(work)[1] for name, work in _jobs(*size).items()}
 
 
-def growth() -> None:
-    """Time the three sizes in turn, so that a slow spell of the machine falls on all of them."""
-    sizes = [_jobs(*size) for size in ((2000, 120), (20_000, 120), (2000, 1200))]
-    seconds = np.median([[[timed(jobs[name])[1] for jobs in sizes] for name in sizes[0]] for _ in range(9)], axis=0)
+def _megabytes(size: tuple[int, int]) -> dict[str, float]:
+    peaks = {}
+    for name, work in _jobs(*size).items():
+        tracemalloc.start()
+        work()
+        peaks[name] = tracemalloc.get_traced_memory()[1] / 2**20
+        tracemalloc.stop()
+    return peaks
+
+
+def growth(areas: int = 2000, repeats: int = 9) -> None:
+    """Each size has its own process and heap. They take turns, so that a slow spell of the machine falls on all."""
+    pools = {size: ProcessPoolExecutor(1) for size in ((areas, 120), (10 * areas, 120), (areas, 1200))}
+    turns = [{size: pool.submit(_seconds, size).result() for size, pool in pools.items()} for _ in range(repeats)]
     base, wider, longer = (
-        pd.DataFrame({"s": times, "MB": [_megabytes(work) for work in jobs.values()]}, index=list(jobs))
-        for jobs, times in zip(sizes, seconds.T, strict=True)
+        pd.DataFrame(
+            {"s": pd.DataFrame([turn[size] for turn in turns]).median(), "MB": pool.submit(_megabytes, size).result()}
+        )
+        for size, pool in pools.items()
     )
     parts = {
-        "2,000 x 120": base.round(3),
+        f"{areas:,} x 120": base.round(3),
         "10 x areas": (wider / base).round(1),
         "10 x periods": (longer / base).round(1),
     }
@@ -109,5 +120,5 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["growth", "largest"]:
-        {"growth": growth, "largest": largest}[part]()
+    for part in sys.argv[1:] or ["growth", "growth_large", "largest"]:
+        {"growth": growth, "growth_large": lambda: growth(10_000, 3), "largest": largest}[part]()
