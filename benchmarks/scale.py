@@ -1,6 +1,6 @@
 """100,000 simulated polygons, and how time and memory grow with ten times the areas or the periods.
 
-Usage: python -m benchmarks.scale [largest | growth | growth_large]
+Usage: python -m benchmarks.scale [largest | growth]
 """
 
 import sys
@@ -100,10 +100,10 @@ def _megabytes(size: tuple[int, int]) -> dict[str, float]:
     return peaks
 
 
-def growth(areas: int = 2000, repeats: int = 9) -> None:
+def growth() -> None:
     """Each size has its own process and heap. They take turns, so that a slow spell of the machine falls on all."""
-    pools = {size: ProcessPoolExecutor(1) for size in ((areas, 120), (10 * areas, 120), (areas, 1200))}
-    turns = [{size: pool.submit(_seconds, size).result() for size, pool in pools.items()} for _ in range(repeats)]
+    pools = {size: ProcessPoolExecutor(1) for size in ((2000, 120), (20_000, 120), (2000, 1200))}
+    turns = [{size: pool.submit(_seconds, size).result() for size, pool in pools.items()} for _ in range(9)]
     base, wider, longer = (
         pd.DataFrame(
             {"s": pd.DataFrame([turn[size] for turn in turns]).median(), "MB": pool.submit(_megabytes, size).result()}
@@ -111,7 +111,7 @@ def growth(areas: int = 2000, repeats: int = 9) -> None:
         for size, pool in pools.items()
     )
     parts = {
-        f"{areas:,} x 120": base.round(3),
+        "2,000 x 120": base.round(3),
         "10 x areas": (wider / base).round(1),
         "10 x periods": (longer / base).round(1),
     }
@@ -120,5 +120,5 @@ def growth(areas: int = 2000, repeats: int = 9) -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["growth", "growth_large", "largest"]:
-        {"growth": growth, "growth_large": lambda: growth(10_000, 3), "largest": largest}[part]()
+    for part in sys.argv[1:] or ["growth", "largest"]:
+        {"growth": growth, "largest": largest}[part]()
