@@ -17,7 +17,7 @@ from geostarma.panel.ids import id_order
 from geostarma.weights.graphs import Matrix
 from geostarma.weights.weights import Weights
 
-_BLOCK = 1024  # areas whose values fit the fastest cache
+_BLOCK = 1024  # areas whose values fit the fastest cache; a multiple of the four rows that the kernels take at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +187,7 @@ class Filtered:
     def regressors(self, chosen: slice = slice(None)) -> np.ndarray:
         """Give the lagged series that each chosen term multiplies: terms by periods by areas."""
         table, space = self.polynomial.table[chosen], self.polynomial.space
-        out = np.zeros((len(table), *self.series.shape))
+        out = np.empty((len(table), *self.series.shape))
         recursion.spatial_lags(space.operators, table, self.stages, np.ones(space.size), out)
         return out
 

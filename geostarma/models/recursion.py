@@ -43,12 +43,27 @@ def _add_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.nda
         for area in range(len(total)):
             total[area] += scale[area] * source[area]
         return
-    starts, columns, values = weights.starts[order], weights.columns, weights.values
-    for row, area in enumerate(weights.areas[order]):
-        lagged = 0.0
-        for link in range(starts[row], starts[row + 1]):
-            lagged += values[link] * source[columns[link]]
-        total[area] += scale[area] * lagged
+    areas, starts, columns, values = weights.areas[order], weights.starts[order], weights.columns, weights.values
+    for row in range(0, len(areas), 4):
+        first, length = np.uint64(starts[row]), np.uint64(starts[row + 1] - starts[row])
+        # Rows come sorted by length, so four are mostly alike, and their sums need not wait for each other.
+        if row + 4 <= len(areas) and starts[row + 4] - starts[row + 3] == length:
+            a = b = c = d = 0.0
+            for one in range(first, first + length):
+                two, three, four = one + length, one + length + length, one + length + length + length
+                a += values[one] * source[columns[one]]
+                b += values[two] * source[columns[two]]
+                c += values[three] * source[columns[three]]
+                d += values[four] * source[columns[four]]
+            for place, lagged in enumerate((a, b, c, d)):
+                area = areas[np.uint64(row + place)]
+                total[area] += scale[area] * lagged
+            continue
+        for single in range(row, min(row + 4, len(areas))):
+            lagged = 0.0
+            for link in range(starts[single], starts[single + 1]):
+                lagged += values[link] * source[columns[link]]
+            total[areas[single]] += scale[areas[single]] * lagged
 
 
 @inner
@@ -66,11 +81,15 @@ def _spread_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.
 
 @kernel
 def spatial_lags(weights: Operators, terms: np.ndarray, stages: Stages, ones: np.ndarray, out: np.ndarray) -> None:
-    """Add to ``out[j]`` the series that term ``j`` multiplies."""
+    """Fill ``out[j]`` with the series that term ``j`` multiplies."""
     for j in range(len(terms)):
         factor, lag, order = terms[j]
-        for t in range(lag, out.shape[1]):
-            _add_lagged(out[j, t], weights, order, ones, stages[factor][t - lag])
+        for t in range(out.shape[1]):
+            row = out[j, t]
+            for area in range(len(row)):  # fresh memory that is read before it is written faults twice
+                row[area] = 0.0
+            if t >= lag:
+                _add_lagged(row, weights, order, ones, stages[factor][t - lag])
 
 
 @kernel
