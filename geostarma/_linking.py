@@ -11,7 +11,7 @@ import numba
 from llvmlite import binding
 from numba.core import codegen, compiler
 
-_LAST_TESTED = (0, 68)  # this leans on numba's internals, so a later release compiles in its own, slower way
+_TESTED = (0, 68)  # this leans on numba's internals, so any other release compiles in its own, slower way
 
 
 class _Deferred(codegen.JITCodeLibrary):
@@ -35,4 +35,4 @@ class _HelperCompiler(compiler.Compiler):
         return super().compile_extra(func)
 
 
-HELPER_COMPILER = _HelperCompiler if numba.version_info.short <= _LAST_TESTED else compiler.Compiler
+HELPER_COMPILER = _HelperCompiler if numba.version_info.short == _TESTED else compiler.Compiler

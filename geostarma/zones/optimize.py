@@ -66,7 +66,8 @@ def optimize_zones(
     """Search for the contiguous regions that lose the least forecasting information.
 
     The search minimises ``log(loss) + compactness * log(cut edges)`` within the limits. On Ctrl-C it gives the best
-    zoning so far.
+    zoning so far. With many large regions it may also hold the cut edges near those of short pilot runs, so that seeds
+    can be compared: see the manual's page on zones.
 
     Parameters
     ----------
@@ -99,7 +100,8 @@ def optimize_zones(
     method : {"anneal", "descent"}
         "descent" is the dissertation's Algorithm 1.
     starts : int, optional
-        Independent random starts: by default 2 for annealing, and 100 for descent.
+        Independent random starts: by default 2 for annealing, and 100 for descent. Where zonings are bred, each adds
+        as much work, and up to 16 members.
     effort : float
         Multiplies the length of each annealing run.
     time_limit : float, optional
