@@ -1,10 +1,12 @@
 import shutil
+import signal
 
 import matplotlib
 import pytest
 from matplotlib import pyplot
 
 import geostarma as gs
+from geostarma.zones.search import breeding, deadline
 from tests.helpers import SHARED, quiet, unavailable
 
 matplotlib.use("Agg")
@@ -78,8 +80,29 @@ def open_page(browser):
 @pytest.fixture
 def bred(monkeypatch):
     """Lists the populations that are bred."""
-    from geostarma.zones.search import breeding
-
     runs, run = [], breeding.Breeder.run
     monkeypatch.setattr(breeding.Breeder, "run", lambda self, *rest: runs.append(self) or run(self, *rest))
     return runs
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Stands in for the search's clock."""
+
+    class Clock:  # each look at it takes a second
+        now = 0.0
+
+        def time(self):
+            self.now += 1
+            return self.now
+
+    monkeypatch.setattr(deadline, "time", clock := Clock())
+    return clock
+
+
+@pytest.fixture
+def interruptible():
+    """A process that was started in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

@@ -201,7 +201,7 @@ def _run(
         search.warm_up()
         if breeder:
             breeder.warm_up()
-        search = replace(search, deadline=Deadline.after(time_limit, math.ceil(len(seeds) / workers(n_jobs))))
+        search = replace(search, deadline=Deadline.after(time_limit, len(seeds), n_jobs))
     task = search.descend if proposals is None else partial(search.anneal, proposals=proposals)
     try:
         if breeder:

@@ -1,8 +1,6 @@
 import _thread
-import signal
 import threading
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -156,24 +154,12 @@ def test_chains_serve_what_breeding_does_not_suit(bred, options):
     assert gs.optimize_zones(FIT, **QUICK, **options).labels.nunique() == options["regions"] and not bred
 
 
-def test_a_time_limit_ends_breeding(monkeypatch, bred):
-    class Clock:  # each look at it takes a second
-        now = 0.0
-
-        def time(self):
-            self.now += 1
-            return self.now
-
-    monkeypatch.setattr(deadline, "time", clock := Clock())
+def test_a_time_limit_ends_breeding(clock, bred):
     found = gs.optimize_zones(FIT, 16, effort=1e6, time_limit=3000, n_jobs=1)
     assert bred and 2500 < clock.now < 3300 and found.loss < found.among_random(20).table["loss"].min()
 
 
-def test_ctrl_c_gives_the_best_member_so_far(monkeypatch, request):
-    # A process that was started in the background ignores Ctrl-C.
-    request.addfinalizer(
-        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
-    )
+def test_ctrl_c_gives_the_best_member_so_far(monkeypatch, interruptible):
     calls, lock, reheat = [], threading.Lock(), cooling.Cooler.reheat
 
     def counted(cooler, labels):

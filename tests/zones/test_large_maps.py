@@ -1,7 +1,5 @@
 import _thread
-import signal
 import threading
-from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +9,7 @@ from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.constraints import Constraints
 from geostarma.zones.limits import Limits, resolve
 from geostarma.zones.scoring import new_search
-from geostarma.zones.search import annealing, breeding, coarsening, deadline
+from geostarma.zones.search import annealing, breeding, coarsening
 from tests.helpers import irregular, is_contiguous, quiet, star_fit, star_panel
 
 AREAS = irregular(300)
@@ -60,26 +58,14 @@ def test_an_ma_model_is_annealed_on_the_approximation_and_still_gains():
 
 
 @pytest.mark.parametrize("options", [{"regions": 6}, {"regions": 40}, {"regions": 6, "method": "descent"}])
-def test_a_time_limit_ends_a_search_that_would_never_end(monkeypatch, options):
-    class Clock:  # each look at it takes a second
-        now = 0.0
-
-        def time(self):
-            self.now += 1
-            return self.now
-
-    monkeypatch.setattr(deadline, "time", clock := Clock())
+def test_a_time_limit_ends_a_search_that_would_never_end(monkeypatch, clock, options):
     monkeypatch.setattr(annealing, "_WORK_PER_CALL", 2000)
     found = gs.optimize_zones(FIT, effort=1e6, time_limit=600, n_jobs=1, **options)
     assert is_valid(found, options["regions"]) and 500 < clock.now < 1200
     assert found.loss < found.among_random(20).table["loss"].min()
 
 
-def test_ctrl_c_gives_the_best_zoning_so_far(monkeypatch, request):
-    # A process that was started in the background ignores Ctrl-C.
-    request.addfinalizer(
-        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
-    )
+def test_ctrl_c_gives_the_best_zoning_so_far(monkeypatch, interruptible):
     steps, lock, step = [], threading.Lock(), annealing.Chain.step
 
     def counted(chain, temperature, proposals, best=None):

@@ -5,14 +5,13 @@ One chain freezes into a layout that is good in some parts of the map, and anoth
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from geostarma._parallel import Progress, Tick, run_tasks, workers
+from geostarma._parallel import Progress, Tick, run_tasks
 from geostarma.zones.search.annealing import Chain
 from geostarma.zones.search.chains import Search
 from geostarma.zones.search.cooling import Climate, Cooler
@@ -74,13 +73,13 @@ class Breeder:
         """Give the best labels by the time ``end``. Each task has its own seed, so it may run anywhere."""
         rng, whole = np.random.default_rng(seeds), Deadline(end).begun()
         breeder = self._acclimatised(whole.part(0.25), n_jobs, bar)
-        clock = _shared(whole.allowance * 2 * _FOUNDING_SHARE, self.size, n_jobs)
+        clock = Deadline.after(whole.allowance * 2 * _FOUNDING_SHARE, self.size, n_jobs)
         members = run_tasks(partial(breeder._found, clock), _seeds(rng, self.size), n_jobs, bar, _FOUNDING_SHARE)
         for number, size in enumerate(np.geomspace(self.size, _FEWEST_MEMBERS, _ROUNDS)):
             breeder = replace(breeder, climate=breeder.climate._replace(slack=_SLACKS[number]))
             members = _fittest(members, _in_twos(size), breeder.climate)
             self.search.latest[0] = min(members, key=breeder.climate.fitness).labels
-            clock = _shared(whole.left() / (_ROUNDS + 1 - number), len(members), n_jobs)
+            clock = Deadline.after(whole.left() / (_ROUNDS + 1 - number), len(members), n_jobs)
             items = list(enumerate(_seeds(rng, len(members))))
             members = run_tasks(partial(breeder._improved, members, clock), items, n_jobs, bar, _ROUND_SHARE)
         self.search.latest[0] = best = min(members, key=breeder.climate.fitness).labels
@@ -142,10 +141,6 @@ def _in_twos(count: float) -> int:
 
 def _seeds(rng: np.random.Generator, count: int) -> list[int]:
     return [int(seed) for seed in rng.integers(2**62, size=count)]
-
-
-def _shared(seconds: float, tasks: int, n_jobs: int) -> Deadline:
-    return Deadline.after(seconds, math.ceil(tasks / workers(n_jobs)))
 
 
 def _follow(stages: Iterator[None], clock: Deadline, tick: Tick) -> None:

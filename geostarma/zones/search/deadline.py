@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import dataclass
 
 import numpy as np
+
+from geostarma._parallel import workers
 
 
 @dataclass(frozen=True)
@@ -16,9 +19,9 @@ class Deadline:
     allowance: float = np.inf
 
     @classmethod
-    def after(cls, seconds: float, rounds: int) -> Deadline:
-        """Give the deadline of a search that begins now, and whose chains run in this many rounds."""
-        return cls(time.time() + seconds, seconds / rounds)
+    def after(cls, seconds: float, tasks: int, n_jobs: int) -> Deadline:
+        """Give the deadline of tasks that begin now, and take turns on the cores."""
+        return cls(time.time() + seconds, seconds / math.ceil(tasks / workers(n_jobs)))
 
     def begun(self) -> Deadline:
         """Give the deadline of a chain that begins now."""
