@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -73,11 +72,8 @@ class Classes:
     @classmethod
     def quantiles(cls, values: np.ndarray, ramp: str, count: int = 5) -> Classes:
         """Make classes that hold about as many values each."""
-        import mapclassify
-
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about there being fewer distinct values than classes
-            bins = mapclassify.Quantiles(values.ravel(), k=count).bins
+        # These are mapclassify's quantiles, without the seconds that it takes to import.
+        bins = np.unique(np.percentile(values, np.linspace(0, 100, count + 1)[1:]))
         colors = [to_hex(color) for color in colormaps[ramp](np.linspace(0.1, 0.85, len(bins)))]
         return cls(np.r_[values.min(), bins], colors)
 

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import folium
+import mapclassify
 import numpy as np
 import pytest
 import shapely
@@ -36,6 +37,13 @@ def test_each_value_lies_in_its_class(values):
     classes = Classes.quantiles(values, "OrRd")
     found = classes.of(values)
     assert ((classes.edges[found] <= values) & (values <= classes.edges[found + 1])).all()
+
+
+@pytest.mark.filterwarnings("ignore:Not enough unique values")
+@pytest.mark.parametrize("digits", [0, 6])
+def test_the_classes_are_mapclassifys_quantiles(digits):
+    values = np.random.default_rng(0).exponential(size=(7, 9)).round(digits)
+    np.testing.assert_allclose(Classes.quantiles(values, "OrRd").edges[1:], mapclassify.Quantiles(values.ravel()).bins)
 
 
 def test_plot_labels_each_region_and_takes_axes():
