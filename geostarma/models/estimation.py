@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from geostarma.models import stability
-from geostarma.models.linearised import linearise
+from geostarma.models import stability, streaming
+from geostarma.models.linearised import Normal, PerArea, linearise
 from geostarma.models.metric import PLAIN, Metric, error_metric, shrinkage_for
 from geostarma.models.order import MA, Term
 from geostarma.models.polynomial import Filtered, LagPolynomial, Space
@@ -34,6 +35,40 @@ class Estimate:
     metric: Metric = PLAIN
 
 
+class _Point:
+    """A polynomial on a series. Where its sums can be streamed, the errors are stored only when they are asked for."""
+
+    def __init__(
+        self, polynomial: LagPolynomial, series: np.ndarray, unknown: np.ndarray, start: int, metric: Metric = PLAIN
+    ) -> None:
+        self.polynomial, self.series, self.unknown, self.start, self.metric = polynomial, series, unknown, start, metric
+        self.is_streamed = streaming.suits(polynomial, metric)
+
+    def at(self, polynomial: LagPolynomial) -> _Point:
+        return _Point(polynomial, self.series, self.unknown, self.start, self.metric)
+
+    @cached_property
+    def filtered(self) -> Filtered:
+        return self.polynomial.filter(self.series, self.start)
+
+    @cached_property
+    def _sums(self) -> np.ndarray:
+        return streaming.products(self.polynomial, self.series, self.unknown, self.start, self.metric)
+
+    @cached_property
+    def total(self) -> float:
+        return float(self._sums[0, 0]) if self.is_streamed else sum_of_squares(self.filtered, self.metric)
+
+    def linearised(self) -> Normal | PerArea:
+        if self.is_streamed:
+            return Normal(self._sums[1:, 1:], self._sums[0, 1:])
+        return linearise(self.filtered, self.metric)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.polynomial.is_linear and not self.unknown[self.polynomial.reach :].any()
+
+
 def estimate(
     space: Space,
     terms: tuple[Term, ...],
@@ -47,23 +82,20 @@ def estimate(
 ) -> Estimate:
     """Fit the terms, by way of simpler models that give good starting values."""
     polynomial = LagPolynomial(space, terms, np.zeros((len(terms), 1)))
-    autoregressive = polynomial.factors < MA
+    point, autoregressive = _Point(polynomial, series, np.isnan(series), start), polynomial.factors < MA
     if autoregressive.any() and not autoregressive.all():
         # At zero, an AR term and its MA twin have the same derivative.
-        first = minimise(polynomial.only(autoregressive).filter(series, start), stable, max_iterations=3)
+        first = _descend(point.at(polynomial.only(autoregressive)), stable, max_iterations=3)[0]
         coefficients = polynomial.coefficients.copy()
-        coefficients[autoregressive] = first.filtered.polynomial.coefficients
-        polynomial = polynomial.with_coefficients(coefficients)
-    result = minimise(polynomial.filter(series, start), stable, max_iterations, PLAIN, tolerance)
-    if not per_area or space.size == 1:
-        return result
-
-    shared = result.filtered.polynomial
-    coefficients = shared.by_area * (0.9 if result.held.any() else 1.0)
-    coefficients[linearise(shared.with_coefficients(coefficients).filter(series, start)).inestimable] = 0.0
-    return minimise(
-        shared.with_coefficients(coefficients).filter(series, start), stable, max_iterations, PLAIN, tolerance
-    )
+        coefficients[autoregressive] = first.polynomial.coefficients
+        point = point.at(polynomial.with_coefficients(coefficients))
+    point, converged, held = _descend(point, stable, max_iterations, tolerance)
+    if per_area and space.size > 1:
+        coefficients = point.polynomial.by_area * (0.9 if held.any() else 1.0)
+        coefficients[point.at(polynomial.with_coefficients(coefficients)).linearised().inestimable] = 0.0
+        point = point.at(polynomial.with_coefficients(coefficients))
+        point, converged, held = _descend(point, stable, max_iterations, tolerance)
+    return Estimate(point.filtered, converged, held)
 
 
 def maximise_likelihood(found: Estimate, covariance: str, stable: bool, max_iterations: int) -> Estimate:
@@ -82,49 +114,58 @@ def maximise_likelihood(found: Estimate, covariance: str, stable: bool, max_iter
 def minimise(
     filtered: Filtered, stable: bool, max_iterations: int, metric: Metric = PLAIN, tolerance: float | None = None
 ) -> Estimate:
-    """Lower the sum of squared errors from this starting point.
+    """Lower the sum of squared errors from this starting point."""
+    series = np.where(filtered.unknown, np.nan, filtered.series)
+    point = _Point(filtered.polynomial, series, filtered.unknown, filtered.start, metric)
+    point.filtered = filtered
+    point, converged, held = _descend(point, stable, max_iterations, tolerance)
+    return Estimate(point.filtered, converged, held)
+
+
+def _descend(
+    point: _Point, stable: bool, max_iterations: int, tolerance: float | None = None
+) -> tuple[_Point, bool, np.ndarray]:
+    """Give where the steps end, whether they converged, and which coefficients are held.
 
     With ``stable``, a step that leaves the stationary and invertible region is cut short and damped in the
     coefficients at fault, while the others go on to their best values.
     """
-    series = np.where(filtered.unknown, np.nan, filtered.series)
-    hold = np.zeros(filtered.polynomial.coefficients.shape)
-    tolerance = tolerance or (_PER_AREA_TOLERANCE if filtered.polynomial.per_area else _SHARED_TOLERANCE)
-    damping, total = 0.0, sum_of_squares(filtered, metric)
+    hold = np.zeros(point.polynomial.coefficients.shape)
+    tolerance = tolerance or (_PER_AREA_TOLERANCE if point.polynomial.per_area else _SHARED_TOLERANCE)
     if not hold.size:
-        return Estimate(filtered, True, hold > 0)
+        return point, True, hold > 0
 
-    last = None
+    damping, last = 0.0, None
     for _ in range(max_iterations):
-        problem, current = linearise(filtered, metric), filtered.polynomial
-        enough = hold.size * total / filtered.errors.size
+        problem, current, total = point.linearised(), point.polynomial, point.total
+        enough = hold.size * total / point.series[point.start :].size
         while True:
             step = problem.step(damping + hold)
             if -np.vdot(problem.gradient, step) <= enough * max(tolerance, _EDGE_TOLERANCE * hold.any()):
-                return Estimate(filtered, True, hold > 0)
+                return point, True, hold > 0
             plain, free = step, not (damping or hold.any() or current.per_area)
             step = _extrapolated(step, *last) if free and last else step
             if stable:
                 step, cut = _kept_stable(current, step)
                 hold[cut] = np.maximum(10 * hold[cut], _FIRST_HOLD)
-            trial = current.with_coefficients(current.coefficients + step).filter(series, filtered.start)
-            if (reached := sum_of_squares(trial, metric)) < total:
+            trial = point.at(current.with_coefficients(current.coefficients + step))
+            if trial.total < total:
                 break
             damping = max(4 * damping, _LEAST_DAMPING)
             if damping > _MOST_DAMPING:
-                return Estimate(filtered, False, hold > 0)
+                return point, False, hold > 0
 
-        if trial.is_linear and metric.is_diagonal and not damping and not hold.any():
-            return Estimate(trial, True, hold > 0)
+        if trial.is_linear and trial.metric.is_diagonal and not damping and not hold.any():
+            return trial, True, hold > 0
         # A step that gains as much as the linearisation promised earns less damping, and a poor one more.
-        quality = (total - reached) / abs(np.vdot(problem.gradient, step))
+        quality = (total - trial.total) / abs(np.vdot(problem.gradient, step))
         if quality < 0.25:
             damping = max(2 * damping, _LEAST_DAMPING)
         elif quality > 0.75:
             damping = damping / 4 if damping > _LEAST_DAMPING / 100 else 0.0
         hold = np.where(hold > _LEAST_DAMPING, hold / 2, 0.0)
-        filtered, total, last = trial, reached, (plain, step) if free else None
-    return Estimate(filtered, False, hold > 0)
+        point, last = trial, (plain, step) if free else None
+    return point, False, hold > 0
 
 
 def _extrapolated(step: np.ndarray, proposed: np.ndarray, taken: np.ndarray) -> np.ndarray:

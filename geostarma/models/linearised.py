@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from geostarma.models import streaming
 from geostarma.models.metric import PLAIN, Metric
 from geostarma.models.polynomial import Filtered
 from geostarma.models.recursion import Forcing
@@ -34,15 +35,11 @@ def smaller_root(rows: np.ndarray) -> np.ndarray:
     return rows if len(rows) <= rows.shape[1] else np.asarray(np.linalg.qr(rows, mode="r"))
 
 
-class Shared:
-    """Coefficients that all areas share, so that the whole Jacobian is a few columns."""
+class Normal:
+    """The normal equations of coefficients that all areas share."""
 
-    def __init__(self, filtered: Filtered, metric: Metric) -> None:
-        self.filtered, self.metric = filtered, metric
-        self.jacobian, self.errors = metric.whiten(filtered.jacobian()), metric.whiten(filtered.errors)
-        columns = self.jacobian.reshape(len(self.jacobian), filtered.errors.size)
-        self.gram = columns @ columns.T
-        self.gradient = (columns @ self.errors.ravel())[:, None]
+    def __init__(self, gram: np.ndarray, gradient: np.ndarray) -> None:
+        self.gram, self.gradient = gram, gradient[:, None]
 
     def step(self, damping: np.ndarray) -> np.ndarray:
         """Give the Levenberg-Marquardt step."""
@@ -52,6 +49,24 @@ class Shared:
     def inestimable(self) -> np.ndarray:
         """Mark the coefficients that cannot be estimated."""
         return inestimable(self.gram)[:, None]
+
+
+class Shared(Normal):
+    """Those of a filtered series, whose whole Jacobian is a few columns. It is formed only when it is needed."""
+
+    def __init__(self, filtered: Filtered, metric: Metric) -> None:
+        self.filtered, self.metric, self.errors = filtered, metric, metric.whiten(filtered.errors)
+        if streaming.suits(filtered.polynomial, metric):
+            sums = streaming.products(filtered.polynomial, filtered.series, filtered.unknown, filtered.start, metric)
+            super().__init__(sums[1:, 1:], sums[0, 1:])
+        else:
+            columns = self.jacobian.reshape(len(self.jacobian), filtered.errors.size)
+            super().__init__(columns @ columns.T, columns @ self.errors.ravel())
+
+    @cached_property
+    def jacobian(self) -> np.ndarray:
+        """The derivatives of the whitened errors: terms by periods by areas."""
+        return self.metric.whiten(self.filtered.jacobian())
 
     @cached_property
     def covariance(self) -> np.ndarray:

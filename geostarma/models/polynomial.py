@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from geostarma.errors import ModelError
 from geostarma.models import recursion
@@ -53,6 +55,19 @@ class Space:
         """
         blocks = np.arange(self.size) // _BLOCK
         areas = [np.lexsort((np.diff(matrix.indptr), blocks)) for matrix in self.matrices]
+        return self._stacked(areas)
+
+    @cached_property
+    def renumbered(self) -> Operators:
+        """The same with one order of rows, whose columns count in that order. Neighbours lie near each other in it."""
+        areas, blocks = np.arange(self.size), np.arange(self.size) // _BLOCK
+        if self.size > _BLOCK and len(self.matrices) > 1:
+            areas = csgraph.reverse_cuthill_mckee(self.matrices[1], symmetric_mode=True)
+        areas = areas[np.lexsort([*(np.diff(matrix.indptr)[areas] for matrix in self.matrices[::-1]), blocks])]
+        stacked = self._stacked([areas] * len(self.matrices))
+        return stacked._replace(columns=np.argsort(areas).astype(np.uint32)[stacked.columns])
+
+    def _stacked(self, areas: list[np.ndarray]) -> Operators:
         matrices = [matrix[rows] for matrix, rows in zip(self.matrices, areas, strict=True)]
         offsets = np.cumsum([0] + [matrix.nnz for matrix in matrices[:-1]])
         starts = [matrix.indptr + offset for matrix, offset in zip(matrices, offsets, strict=True)]
@@ -75,6 +90,8 @@ class LagPolynomial:
 
     ``coefficients`` has a row for each term, with one column if the areas share it, or else one for each area.
     """
+
+    has_products: ClassVar[bool] = False
 
     space: Space
     terms: tuple[Term, ...]
@@ -103,6 +120,11 @@ class LagPolynomial:
     def per_area(self) -> bool:
         """Whether each area has its own coefficients."""
         return self.coefficients.shape[1] > 1
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the errors of a series without gaps are linear in the coefficients."""
+        return not self.has_products and (set(self.factors) <= {AR} or set(self.factors) <= {SAR})
 
     @property
     def factors(self) -> np.ndarray:
@@ -207,7 +229,7 @@ class Filtered:
 
     @cached_property
     def _jacobian(self) -> np.ndarray:
-        """Kept, since the optimiser's last one also gives the standard errors."""
+        """Kept, since standard errors and checks each need it."""
         return self._derivatives(self.polynomial)
 
     def _derivatives(self, through: LagPolynomial) -> np.ndarray:
@@ -267,5 +289,4 @@ class Filtered:
     @property
     def is_linear(self) -> bool:
         """Whether the errors are linear in the coefficients, and so each area's depend on its own alone."""
-        factors = set(self.polynomial.factors)
-        return not self.has_gaps and (factors <= {AR} or factors <= {SAR})
+        return self.polynomial.is_linear and not self.has_gaps

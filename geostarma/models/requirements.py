@@ -10,7 +10,6 @@ from geostarma.errors import DataError, ModelError, counted, listing
 from geostarma.models.order import MA, SMA
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import spacing, span
-from geostarma.panel.transforms import centre_of
 
 if TYPE_CHECKING:
     from geostarma.models.starma import STARMA
@@ -61,7 +60,8 @@ def check_observed(model: STARMA, differenced: np.ndarray) -> None:
             f"No values are left to fit in {counted(len(empty), 'area')}, once lags and differences are taken: "
             f"{listing(empty)}. Fill in their data, or leave them out."
         )
-    if np.nanmax(np.abs(differenced)) > 1e60:
+    highest, lowest = np.fmax.reduce(differenced, axis=0), np.fmin.reduce(differenced, axis=0)
+    if max(highest.max(), -lowest.min()) > 1e60:
         raise ModelError("The values are too large to square. Rescale them, or use the log transform.")
-    if not np.nanmax(np.abs(differenced - centre_of(differenced, "area"))):
+    if (highest == lowest).all():
         raise ModelError("The values do not vary over time in any area, so there is nothing to fit. Check --value.")

@@ -101,7 +101,7 @@ class STARMA:
         differenced = self.differenced
         requirements.check_observed(self, differenced)
         self.means = centre_of(differenced, center)
-        self.series = np.ascontiguousarray(differenced - self.means)
+        self.series = np.subtract(differenced, self.means, order="C")
         if inputs:  # until it is fitted, the model stands at ordinary least squares
             self.design = with_estimable(self.design, ~np.isnan(differenced[self.start :]), center)
             first = joint.regress(self, LagPolynomial(self.space, (), np.zeros((0, 1))))

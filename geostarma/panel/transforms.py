@@ -129,4 +129,6 @@ def centre_of(values: np.ndarray, center: str | None) -> np.ndarray:
         return np.full(values.shape[1], np.nanmean(values))
     # Measured from each area's largest value, so that a constant series centres to exactly zero.
     top = np.fmax.reduce(values, axis=0)
-    return top + np.nansum(values - top, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    if not (missing := np.isnan(values)).any():
+        return top + (values - top).sum(axis=0) / len(values)
+    return top + np.nansum(values - top, axis=0) / np.maximum((~missing).sum(axis=0), 1)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy import sparse
 
 import geostarma as gs
-from geostarma.models import stability
+from geostarma.models import stability, streaming
+from geostarma.models.metric import Metric
 from geostarma.models.order import AR, MA, SAR, SMA, Order
 from geostarma.models.polynomial import LagPolynomial, Space
 from geostarma.models.recursion import Forcing
@@ -71,3 +73,30 @@ def test_instability_is_traced_to_the_areas_that_cause_it(side):
     coefficients[0, [3, side**2 - 2]] = 1.08, -1.05
     space, terms = Space(gs.spatial_weights(lattice(side, side)).matrices), Order.from_orders({MA: (1,)}, None).terms
     assert np.flatnonzero(stability.unstable(LagPolynomial(space, terms, coefficients))[0]).tolist() == [3, side**2 - 2]
+
+
+@pytest.mark.parametrize("orders", [*ORDERS, {}, {AR: (1,), SMA: (0,)}, {SAR: (2, 2), MA: (2, 2, 2)}])
+@pytest.mark.parametrize("gaps", [0, 0.1])
+@pytest.mark.parametrize("later", [0, 3])
+def test_streamed_sums_equal_those_of_the_stored_errors_and_derivatives(orders, gaps, later):
+    polynomial, series, start, _ = make(orders, 1, gaps)
+    filtered, scale = polynomial.filter(series, start + later), np.linspace(0.5, 2, 9)
+    rows = (np.concatenate([filtered.errors[None], filtered.jacobian()]) * scale).reshape(len(polynomial.terms) + 1, -1)
+    sums = streaming.products(polynomial, series, np.isnan(series), start + later, Metric(scale))
+    np.testing.assert_allclose(sums, rows @ rows.T, atol=1e-10)
+
+
+def test_streaming_renumbers_a_large_map_whose_links_may_run_one_way():
+    rng, size = np.random.default_rng(0), 1500
+    links = sparse.random_array((size, size), density=0.002, format="csr", rng=rng) / 4
+    space, terms = (
+        Space([sparse.eye_array(size, format="csr"), links]),
+        Order.from_orders({AR: (1,), MA: (1,)}, 4).terms,
+    )
+    polynomial, series = LagPolynomial(space, terms, rng.uniform(-0.3, 0.3, (4, 1))), rng.normal(size=(8, size))
+    filtered, scale = polynomial.filter(series, 1), rng.uniform(1, 2, size)
+    rows = (np.concatenate([filtered.errors[None], filtered.jacobian()]) * scale).reshape(5, -1)
+    np.testing.assert_allclose(
+        streaming.products(polynomial, series, np.isnan(series), 1, Metric(scale)), rows @ rows.T
+    )
+    assert (np.sort(space.renumbered.areas[0]) == np.arange(size)).all()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,8 @@ class BilinearPolynomial(LagPolynomial):
     ``terms`` are the linear ones. ``coefficients`` has their rows, then the products', then the intercept's if any.
     A finite ``cap`` clips the errors in the products, so that they cannot run away; it serves to find starting values.
     """
+
+    has_products: ClassVar[bool] = True
 
     products: tuple[Product, ...] = ()
     cap: float = np.inf
@@ -122,11 +125,6 @@ class BilinearFiltered(Filtered):
     def series(self) -> np.ndarray:
         """The series, with each unknown cell replaced by its one-step prediction."""
         return self.stages[0] + self.polynomial.intercept
-
-    @property
-    def is_linear(self) -> bool:
-        """The errors are never linear in the coefficients."""
-        return False
 
     def product(self, product: Product) -> np.ndarray:
         """Give the series that a product's coefficient multiplies."""

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geostarma._jit import Int, inner
-from geostarma.zones.search.lanes import KEEP, add_rows, add_scaled, dot, growth, padded
+from geostarma._vectors import padded
+from geostarma.zones.search.lanes import KEEP, add_rows, add_scaled, dot, growth
 from geostarma.zones.search.local import LocalLoss, LocalModel
 from geostarma.zones.search.partition import Partition
 from geostarma.zones.search.sums import SERIES, find_rings

@@ -15,10 +15,11 @@ import numpy as np
 from scipy import signal
 
 from geostarma._jit import inner
+from geostarma._vectors import padded
 from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.weights import graphs
 from geostarma.zones.aggregation import Aggregation
-from geostarma.zones.search.lanes import REPLACE, add_rows, add_scaled, dot, padded
+from geostarma.zones.search.lanes import REPLACE, add_rows, add_scaled, dot
 from geostarma.zones.search.partition import Partition, include, new_set, pop
 from geostarma.zones.search.rng import scramble
 from geostarma.zones.search.sums import MASS, SERIES, SQUARED_MASS, Summands, Sums, find_rings, relabel

@@ -14,8 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from geostarma._jit import inner
+from geostarma._vectors import WIDTH, padded
 from geostarma.weights.graphs import Matrix
-from geostarma.zones.search.lanes import KEEP, WIDTH, add_scaled, padded
+from geostarma.zones.search.lanes import KEEP, add_scaled
 from geostarma.zones.search.partition import Partition
 
 MASS, SQUARED_MASS, SERIES = 0, 1, WIDTH  # the columns of the values; padded series follow one another from SERIES on
