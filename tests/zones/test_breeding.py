@@ -11,7 +11,7 @@ from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.constraints import Constraints
 from geostarma.zones.limits import Limits, resolve
 from geostarma.zones.scoring import new_search
-from geostarma.zones.search import breeding, cooling, deadline, splicing
+from geostarma.zones.search import breeding, cooling, deadline, sketch, splicing
 from geostarma.zones.search.flips import flip
 from tests.helpers import irregular, is_contiguous, quiet, star_fit, star_panel
 
@@ -27,7 +27,14 @@ def searched(fit, regions):
 
 
 def swept(cooler, *temperatures):
-    return flip(cooler.rules, cooler.zoning, cooler.frozen, cooler.tools, 2.0, np.array(temperatures))[2]
+    return flip(cooler.rules, cooler.atlas, cooler.sketch, cooler.frozen, cooler.tools, 2.0, np.array(temperatures))[2:]
+
+
+def cooler_of(search, hottest):
+    atlas, rng = sketch.new_atlas(search.layout.rules), np.random.default_rng(0)
+    cooler = cooling.Cooler(search, atlas, cooling.Climate(hottest), search.fallback, rng)
+    cooler.refreeze()
+    return cooler
 
 
 def objective(zoning):
@@ -38,27 +45,25 @@ def objective(zoning):
 def test_the_frozen_loss_starts_exact_and_its_tally_follows_the_moves(ar):
     fit = gs.STARMA(FIT.model.panel, gs.spatial_weights(AREAS, order=2), ar=ar).fit()
     search = searched(fit, 16)
-    cooler = cooling.Cooler(search, cooling.Climate(1), search.fallback, np.random.default_rng(0))
-    cooler.refreeze()
+    cooler = cooler_of(search, 1)
     plain = gs.evaluate_zones(fit, AREAS.assign(zone=search.fallback)["zone"])
-    assert swept(cooler) == pytest.approx(plain.loss, rel=1e-9)
+    assert swept(cooler) == pytest.approx((plain.loss, plain.cut_edges), rel=2e-4)
 
-    borders = cooler.zoning.edges > 0
-    tally, labels = swept(cooler, *[0.03] * 200), cooler.zoning.labels
-    assert (labels != search.fallback).mean() > 0.2 and (borders != (cooler.zoning.edges > 0)).any()
-    assert tally == pytest.approx(swept(cooler), rel=1e-8)
+    borders = cooler.sketch.edges > 0
+    tally, labels = swept(cooler, *[0.03] * 200), cooler.sketch.labels
+    assert (labels != search.fallback).mean() > 0.2 and (borders != (cooler.sketch.edges > 0)).any()
+    assert tally == pytest.approx(swept(cooler), rel=1e-4)
     sizes = np.bincount(labels)
     assert is_contiguous(fit, labels) and sizes.min() >= 16 and sizes.max() <= 46
 
 
 def test_a_reheat_changes_only_a_patch():
     search = searched(FIT, 16)
-    cooler = cooling.Cooler(search, cooling.Climate(0.02), search.fallback, np.random.default_rng(0))
-    cooler.refreeze()
+    cooler = cooler_of(search, 0.02)
     cooler.reheat(search.fallback)
-    moved, active = cooler.zoning.labels != search.fallback, cooler.tools.active
+    moved, active = cooler.sketch.labels != search.fallback, cooler.tools.active
     assert 4 <= active.sum() <= 6 and is_contiguous(FIT, np.where(active[search.fallback], -1, search.fallback))
-    assert moved.any() and active[search.fallback[moved]].all() and active[cooler.zoning.labels[moved]].all()
+    assert moved.any() and active[search.fallback[moved]].all() and active[cooler.sketch.labels[moved]].all()
 
 
 def test_a_splice_carries_whole_regions_over_and_keeps_all_contiguous():

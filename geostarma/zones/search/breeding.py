@@ -16,20 +16,23 @@ from geostarma.zones.search.annealing import Chain
 from geostarma.zones.search.chains import Search
 from geostarma.zones.search.cooling import Climate, Cooler
 from geostarma.zones.search.deadline import Deadline
+from geostarma.zones.search.sketch import Atlas, new_atlas
 from geostarma.zones.search.splicing import Member
 
 _LEAST_SIZE = 24  # areas in a region; in smaller ones a single move changes the coefficients too much
 _MOST_SIZE = 100  # in larger ones borders wander too slowly, and chains on coarser maps do better
 _LEAST_COMPACTNESS = 1.0  # with less, regions are ragged and chains do as well
 _LEAST_ROOM = 10  # of the heaviest areas, between a region's bounds; tighter ones need swaps
-_OFFERS_PER_PROPOSAL = 20  # so many moves on the frozen loss take as long as one of a chain's
-_WORK_PER_MEMBER = 3000  # offers for each area
+_OFFERS_PER_PROPOSAL = 50  # so many moves on the frozen loss take as long as one of a chain's
+_WORK_PER_MEMBER = 7500  # offers for each area
 _MEMBERS_PER_START = 16
 _FEWEST_MEMBERS = 4
 _FLOCK = 8  # members that splice with each other; in one large flock, the first good layout would oust the rest
 _PILOTS = 4
 _ROUNDS = 20
 _REHEATING_SHARE = 0.55
+_DOUBT = 0.002
+_REFREEZING = 8
 _PULL = 0.75  # as a share of the compactness
 _FEWEST_PULLED = 16  # regions; with fewer, seeds agree without a pull, which would only lead them off the best zoning
 _SLACKS = np.geomspace(0.06, 0.001, _ROUNDS)
@@ -41,6 +44,7 @@ class Breeder:
     """A search, the number of zonings that it begins with, and how many moves they are offered in all."""
 
     search: Search
+    atlas: Atlas
     size: int
     work: float
     climate: Climate
@@ -63,11 +67,11 @@ class Breeder:
             or size < _FEWEST_MEMBERS
         ):
             return None
-        return cls(search, size, work, Climate(0.3 / layout.regions))
+        return cls(search, new_atlas(rules), size, work, Climate(0.3 / layout.regions))
 
     def warm_up(self) -> None:
         """Compile the kernels, so that a time limit is not spent on that."""
-        next(Cooler(self.search, self.climate, self.search.fallback, np.random.default_rng(0)).find_heat())
+        next(Cooler(self.search, self.atlas, self.climate, self.search.fallback, np.random.default_rng(0)).find_heat())
 
     def run(self, seeds: list[int], end: float, n_jobs: int, bar: Progress) -> np.ndarray:
         """Give the best labels by the time ``end``. Each task has its own seed, so it may run anywhere."""
@@ -100,7 +104,9 @@ class Breeder:
 
     def _started(self, seed: int) -> Cooler:
         rng = np.random.default_rng(seed)
-        return Cooler(self.search, self.climate, self.search.layout.valid_start(rng, self.search.fallback), rng)
+        return Cooler(
+            self.search, self.atlas, self.climate, self.search.layout.valid_start(rng, self.search.fallback), rng
+        )
 
     def _heated(self, clock: Deadline, seed: int, tick: Tick) -> Climate:
         cooler = self._started(seed)
@@ -111,24 +117,27 @@ class Breeder:
         """Anneal a new member from a random start."""
         cooler = self._started(seed)
         _follow(cooler.anneal(), clock, tick)
-        self.search.latest[seed] = cooler.zoning.labels
-        return cooler.member()
+        member = cooler.member()
+        self.search.latest[seed] = member.labels
+        return member
 
     def _improved(self, members: list[Member], clock: Deadline, item: tuple[int, int], tick: Tick) -> Member:
         """Let one member try reheats, and patches of the others in its flock as they were when the round began."""
         (number, seed), clock, work = item, clock.begun(), self.work * _ROUND_SHARE / len(members)
         own, rng, fitness = members[number], np.random.default_rng(seed), self.climate.fitness
         mates = next(flock[flock != number] for flock in _flocks(len(members)) if number in flock)
-        cooler = Cooler(self.search, self.climate, own.labels, rng)
+        cooler = Cooler(self.search, self.atlas, self.climate, own.labels, rng)
         cooler.refreeze()
+        guess, accepted = cooler.guess(), 0
         while (done := cooler.work) < work and clock.used() < 1:
             if rng.random() < _REHEATING_SHARE:
                 cooler.reheat(own.labels)
             else:
                 cooler.splice(own, members[rng.choice(mates)])
-            if fitness(child := cooler.member()) < fitness(own):
-                own, self.search.latest[number + 1] = child, child.labels
-                cooler.refreeze()
+            if cooler.guess() < guess + _DOUBT and fitness(child := cooler.member()) < fitness(own):
+                own, self.search.latest[number + 1], accepted = child, child.labels, accepted + 1
+                cooler.steer() if accepted % _REFREEZING else cooler.refreeze()
+                guess = cooler.guess()
             tick((min(cooler.work, work) - done) / work)
         tick(max(1 - cooler.work / work, 0))
         return own

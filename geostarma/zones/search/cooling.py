@@ -12,6 +12,7 @@ from geostarma.zones.search import steps
 from geostarma.zones.search.flips import flip, new_sweeper
 from geostarma.zones.search.frozen import freeze, new_frozen
 from geostarma.zones.search.partition import CUT, OUT_OF_BOUNDS, assign, new_partition
+from geostarma.zones.search.sketch import Atlas, new_sketch
 from geostarma.zones.search.splicing import Member, patch, promising, spliced
 
 if TYPE_CHECKING:
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 _ACCEPTANCE = 0.22  # of uphill moves at the hottest: borders wander, and regions still hold together
 _TRIALS = 20
 _CHORES = 3000  # offers that take as long as the Python around a reheat
+_SPLICE_CHORES = 3
+_WIDE = True
+_NO_SWEEPS = np.zeros(0)
 _REHEATED = (4, 7)  # regions
 
 
@@ -37,7 +41,11 @@ class Climate(NamedTuple):
 
     def fitness(self, member: Member) -> float:
         """Add the pull to a member's score. Rounded, so that ties are not ranked by rounding error."""
-        return round(member.score + self.pull * math.hypot(math.log(member.cut / self.usual_cut), self.slack), 8)
+        return round(member.score + self.strain(member.cut), 8)
+
+    def strain(self, cut: int) -> float:
+        """Give what the pull adds to a score."""
+        return self.pull * math.hypot(math.log(cut / self.usual_cut), self.slack)
 
     def steering(self, cut: int) -> float:
         """Give what the pull adds to the weight on cut edges."""
@@ -56,28 +64,46 @@ _WHOLE, _PATCH, _SEAM = _schedule(1, 1 / 6, 1200), _schedule(0.9, 1 / 6, 200), _
 class Cooler:
     """One task's zoning. ``work`` counts the moves that it has been offered, and the chores between as more."""
 
-    def __init__(self, search: Search, climate: Climate, labels: np.ndarray, rng: np.random.Generator) -> None:
-        self.search, self.rules, self.climate, self.rng = search, search.layout.rules, climate, rng
+    def __init__(
+        self, search: Search, atlas: Atlas, climate: Climate, labels: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        self.search, self.rules, self.atlas, self.climate, self.rng = search, search.layout.rules, atlas, climate, rng
         regions = search.layout.regions
         self.zoning, self.objective = new_partition(self.rules, labels, regions), search.objective()
-        self.frozen, self.tools = new_frozen(search.local, regions), new_sweeper(self.rules, regions, rng)
-        self.work, self.weight = 0, search.compactness
+        self.sketch, self.frozen = new_sketch(self.rules, labels, regions), new_frozen(search.local, regions)
+        self.tools = new_sweeper(len(labels), regions, rng)
+        self.work, self.drift, self.loss, self.cut = 0, 0.0, 1.0, int(self.zoning.counts[CUT])
+        self.weight = search.compactness
 
     def refreeze(self) -> None:
-        """Take the coefficients, and the weight on cut edges, from the zoning as it stands."""
+        """Take the coefficients from the zoning as it stands."""
+        assign(self.rules, self.zoning, self.sketch.labels)
         steps.score(self.rules, self.zoning, self.objective, False)
-        drift = freeze(self.frozen, self.objective.local)
-        self.weight = self.search.compactness + drift + self.climate.steering(self.zoning.counts[CUT])
+        self.drift = freeze(self.frozen, self.objective.local)
+        self._cool(_NO_SWEEPS)
+        self.steer()
+
+    def steer(self) -> None:
+        """Take the weight on cut edges from the zoning as it stands."""
+        self.weight = self.search.compactness + self.drift + self.climate.steering(self.cut)
+
+    def guess(self) -> float:
+        """Give the fitness of the zoning as it stands by the frozen loss, up to a constant."""
+        score = math.log(self.loss + steps.NEGLIGIBLE_LOSS) + (self.search.compactness + self.drift) * math.log(
+            self.cut
+        )
+        return score + self.climate.strain(self.cut)
 
     def member(self) -> Member:
-        """Give the zoning that was last annealed, with its exact score."""
+        """Give the zoning as it stands, with its exact score."""
         zoning, is_full = self.zoning, self.search.full is not None
+        assign(self.rules, zoning, self.sketch.labels)
         score = np.inf if zoning.counts[OUT_OF_BOUNDS] else steps.score(self.rules, zoning, self.objective, is_full)
-        return Member(score, zoning.labels.copy(), (self.frozen.extra**2).sum(axis=1), int(zoning.counts[CUT]))
+        return Member(score, zoning.labels.copy(), np.square(self.frozen.extra, dtype=float).sum(axis=1), self.cut)
 
     def _cool(self, schedule: np.ndarray) -> float:
-        temperatures = self.climate.hottest * schedule
-        offers, accepted, _ = flip(self.rules, self.zoning, self.frozen, self.tools, self.weight, temperatures)
+        state, temperatures = (self.sketch, self.frozen, self.tools), self.climate.hottest * schedule
+        offers, accepted, self.loss, self.cut = flip(self.rules, self.atlas, *state, self.weight, temperatures)
         self.work += offers
         return accepted
 
@@ -99,15 +125,16 @@ class Cooler:
     def reheat(self, labels: np.ndarray) -> None:
         """Start from these labels, and anneal a few neighbouring regions afresh."""
         self.work += _CHORES + len(labels)
-        assign(self.rules, self.zoning, labels)
+        self.sketch.labels[:] = labels
         self.tools.active[:] = patch(self.search.layout.links, labels, int(self.rng.integers(*_REHEATED)), self.rng)
         self._cool(_PATCH)
 
     def splice(self, own: Member, donor: Member) -> None:
         """Start from one zoning, take over a patch of the donor's regions, and anneal those near the seam."""
-        self.work += 2 * (_CHORES + len(own.labels))
+        self.work += _SPLICE_CHORES * (_CHORES + len(own.labels))
         links = self.search.layout.links
-        child, seam = spliced(links, own.labels, donor.labels, promising(links, own, donor, self.weight, self.rng))
-        assign(self.rules, self.zoning, child)
-        self.tools.active[:] = seam | self.zoning.edges[seam].any(axis=0)
+        given = promising(links, own, donor, self.weight, self.rng)
+        self.sketch.labels[:], seam = spliced(links, own.labels, donor.labels, given)
+        self._cool(_NO_SWEEPS)
+        self.tools.active[:] = seam | self.sketch.edges[seam].any(axis=0) * _WIDE
         self._cool(_SEAM)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +9,18 @@ import numpy as np
 from geostarma._jit import inner, kernel
 from geostarma.zones.search.frozen import FrozenLoss, estimate, pay, price, renew, shift, summed
 from geostarma.zones.search.lanes import KEEP, REPLACE
-from geostarma.zones.search.partition import CUT, UNIT, Partition, Rules, commit, excess, has_detour, move, undo
+from geostarma.zones.search.masks import SLOTS, count, lowest, matches
+from geostarma.zones.search.partition import Rules, excess
 from geostarma.zones.search.reference import by_reference
-from geostarma.zones.search.rng import below, uniform
+from geostarma.zones.search.rng import scramble
+from geostarma.zones.search.sketch import Atlas, Sketch, can_spare, draw, redraw, would_rewire
 from geostarma.zones.search.steps import NEGLIGIBLE_LOSS
 
-_DETOUR = 12  # areas; a longer way round is rare, and proving that there is none takes a whole region
 # Most offers are hopeless. One is dropped if this share of its rough cost misses the bar by a margin, in temperatures.
 _TRUST, _MARGIN, _JUNCTION_MARGIN = 0.85, 0.3, 2.0
+_RELISTING = 2  # sweeps between looks at which areas are on a border
+_LUCK = -np.log((np.arange(1024) + 0.5) / 1024)  # an exponential variable's quantiles
+_LOGS = np.log(np.maximum(np.arange(SLOTS + 1), 1))
 
 
 class Sweeper(NamedTuple):
@@ -25,145 +28,146 @@ class Sweeper(NamedTuple):
 
     rng: np.ndarray
     active: np.ndarray
-    inland: np.ndarray  # areas that had nowhere to go, and beside which nothing has moved since
+    exits: np.ndarray  # by area: the neighbours in active regions that it may join
+    movable: np.ndarray
     waiting: np.ndarray
     regions: np.ndarray
 
 
-def new_sweeper(rules: Rules, regions: int, rng: np.random.Generator) -> Sweeper:
+def new_sweeper(areas: int, regions: int, rng: np.random.Generator) -> Sweeper:
     """Allocate a sweeper that is seeded from ``rng``."""
-    areas = len(rules.loads)
     return Sweeper(
         rng.integers(2**64, size=1, dtype=np.uint64),
         np.ones(regions, dtype=bool),
-        np.zeros(areas, dtype=bool),
-        np.zeros(areas + 1, dtype=np.int64),
-        np.zeros(max(regions, np.diff(rules.starts).max()) + 1, dtype=np.int64),
+        np.zeros(areas, dtype=np.int64),
+        np.zeros(areas, dtype=np.uint32),
+        np.zeros(areas + 1, dtype=np.uint32),
+        np.zeros(regions + 1, dtype=np.int64),
     )
 
 
 @inner
-def _choose(rules: Rules, zoning: Partition, tools: Sweeper, area: np.uint64) -> tuple[int, int, float, int]:
-    """Draw a region for an area to join, or give -1.
-
-    Also give the rise in cut edges, odds that favour smooth borders, and the area's links to yet other regions.
-    """
-    labels, neighbours, choices, active = zoning.labels, rules.neighbours, tools.regions, tools.active
-    first, last = np.uint64(rules.starts[area]), np.uint64(rules.starts[area + np.uint64(1)])
-    source, outside, inside = labels[area], np.uint64(0), 0
-    for link in range(first, last):
-        region = choices[outside] = labels[np.uint64(neighbours[link])]
-        outside += np.uint64((region != source) & active[np.uint64(region)])
-        inside += region == source
-    if not outside or not inside:
-        tools.inland[area] = True
-        return int(np.int64(-1)), 0, 0.0, 0
-    target, rise, third = choices[np.uint64(below(tools.rng, int(np.int64(outside))))], 0, 0
-    for link in range(first, last):
-        region = labels[np.uint64(neighbours[link])]
-        rise += rules.widths[link] * ((region == source) - (region == target))
-        third += (region != source) & (region != target)
-    return target, rise, outside / inside, third
+def _list_movable(rules: Rules, atlas: Atlas, sketch: Sketch, tools: Sweeper) -> int:
+    found = 0
+    for area, region in enumerate(sketch.labels):
+        if tools.active[region]:
+            exits = 0
+            for slot in range(min(rules.starts[area + 1] - rules.starts[area], SLOTS)):
+                exits |= np.int64(tools.active[sketch.around[area, slot]]) << slot
+            tools.exits[area], tools.movable[found] = exits & atlas.lawful[area], area
+            found += 1
+    return found
 
 
 @inner
-def _is_allowed(rules: Rules, zoning: Partition, area: int, source: int, target: int) -> bool:
+def _is_allowed(rules: Rules, sketch: Sketch, area: int, source: int, target: int) -> bool:
     for column in range(rules.loads.shape[1]):
-        left, joined = zoning.loads[source, column], zoning.loads[target, column]
+        left, joined = sketch.loads[source, column], sketch.loads[target, column]
         load = rules.loads[area, column]
         if excess(rules, column, left - load) < 0 or excess(rules, column, joined + load) > 0:
             return False
-    return bool(rules.ties[area, UNIT] == rules.ties[zoning.first[target], UNIT])
+    return True
 
 
 @inner
-def _may_rewire(rules: Rules, zoning: Partition, area: int, target: int, third: int) -> bool:
-    """Tell whether a move could make two regions meet or part."""
-    source, edges = zoning.labels[area], zoning.edges
-    for beside in rules.neighbours[rules.starts[area] : rules.starts[area + 1]]:
-        region = zoning.labels[beside]
-        if region != source and region != target and (not edges[target, region] or edges[source, region] <= third):
-            return True
-    return False
-
-
-@inner
-def _rewired(frozen: FrozenLoss, zoning: Partition, nearby: np.ndarray, keep: bool | np.bool_) -> float:
+def _rewired(frozen: FrozenLoss, sketch: Sketch, nearby: np.ndarray, keep: bool | np.bool_) -> float:
     total = 0.0
     for region in nearby:
-        total += renew(frozen, zoning, region, keep)
+        total += renew(frozen, sketch, region, keep)
     return total
 
 
 @inner
 def _nearby(frozen: FrozenLoss, tools: Sweeper, source: int, target: int) -> int:
     """List in ``tools.regions`` those whose error a move can change, even through new borders. Give their number."""
-    count = 0
+    found = 0
     for region in (source, target):
         for other in frozen.near[region, : frozen.counts[region]]:
-            tools.regions[count] = other
-            count += region == source or frozen.steps[source, other] == len(frozen.ends) - 1
-    return count
+            tools.regions[found] = other
+            found += region == source or frozen.steps[source, other] == len(frozen.ends) - 1
+    return found
 
 
 @kernel
 def flip(
-    rules: Rules, zoning: Partition, frozen: FrozenLoss, tools: Sweeper, weight: float, temperatures: np.ndarray
-) -> tuple[int, float, float]:
+    rules: Rules,
+    atlas: Atlas,
+    sketch: Sketch,
+    frozen: FrozenLoss,
+    tools: Sweeper,
+    weight: float,
+    temperatures: np.ndarray,
+) -> tuple[int, float, float, int]:
     """At each temperature, offer a move to each area on a border, by ``log(loss) + weight * log(cut edges)``.
 
     No move takes a region further out of its bounds. Give the number of offers, the share of uphill moves that was
-    accepted, and the frozen loss.
+    accepted, the frozen loss, and the cut edges.
     """
-    rules, zoning, frozen, tools = by_reference(rules), by_reference(zoning), by_reference(frozen), by_reference(tools)
-    extra, errors = summed(frozen, zoning)
+    rules, atlas, sketch = by_reference(rules), by_reference(atlas), by_reference(sketch)
+    frozen, tools = by_reference(frozen), by_reference(tools)
+    cut, (extra, errors) = draw(rules, atlas, sketch), summed(frozen, sketch)
+    movable, state = tools.movable[: _list_movable(rules, atlas, sketch, tools)], tools.rng[0]
+    labels, around, exits, waiting = sketch.labels, sketch.around, tools.exits, tools.waiting
     floor, offers, uphill, climbed = NEGLIGIBLE_LOSS * errors, 0, 0, 0
-    for area in range(len(zoning.labels)):
-        tools.inland[area] = not tools.active[zoning.labels[area]]
-    for temperature in temperatures:
-        count = 0
-        for area in range(len(zoning.labels)):
-            tools.waiting[np.uint64(count)] = area
-            count += not tools.inland[area]
-        offers += count
-        for area in tools.waiting[:count]:
-            source = zoning.labels[area]
-            target, rise, odds, third = _choose(rules, zoning, tools, np.uint64(area))
-            if target < 0:
+    per_edge, per_extra = weight / cut, 1 / (extra + floor)
+    for sweep, temperature in enumerate(temperatures):
+        if sweep % _RELISTING == 0:
+            found = np.uint64(0)
+            for each in movable:
+                waiting[found] = each
+                found += np.uint64(exits[each] & ~matches(around, each, labels[each]) != 0)
+        offers += np.int64(found)
+        for each in waiting[:found]:
+            area, source = np.int64(each), labels[each]
+            same = matches(around, area, source)
+            outside = exits[each] & ~same
+            if (outside == 0) | (same == 0):
                 continue
-            cost, bar = weight * rise / zoning.counts[CUT], temperature * math.log(odds / uniform(tools.rng))
-            guess = cost + estimate(frozen, area, source, target) / (extra + floor)
+            state += np.uint64(0x9E3779B97F4A7C15)
+            bits, degree = np.int64(scramble(state)), rules.starts[each + np.uint64(1)] - rules.starts[each]
+            target = np.int64(around[each, lowest(outside)])
+            if outside & ~matches(around, area, target):
+                choices = outside
+                for _ in range((bits & 0xFFFF) * count(outside) >> 16):
+                    choices &= choices - 1
+                target = np.int64(around[each, lowest(choices)])
+            joined = matches(around, area, target)
+            third = ((1 << degree) - 1) & ~same & ~joined
+            rise = count(same) - count(joined)
+            # The odds favour smooth borders.
+            odds = _LOGS[np.uint64(count(outside))] - _LOGS[np.uint64(count(same))]
+            cost, bar = per_edge * rise, temperature * (odds + _LUCK[np.uint64(bits) >> np.uint64(54)])
+            guess = cost + per_extra * estimate(frozen, area, source, target)
             uphill += guess > 0
-            if _TRUST * guess > bar + temperature * (_JUNCTION_MARGIN if third else _MARGIN):
+            if _TRUST * guess > bar + temperature * (_MARGIN + (third != 0) * (_JUNCTION_MARGIN - _MARGIN)):
                 continue
-            if not _is_allowed(rules, zoning, area, source, target):
+            if not _is_allowed(rules, sketch, area, source, target):
                 continue
-            rewires = third > 0 and _may_rewire(rules, zoning, area, target, third)
-            if rewires and not has_detour(rules, zoning, area, np.int64(_DETOUR)):
+            rewires = would_rewire(sketch, area, source, target, third)
+            if rewires and not can_spare(rules, atlas, sketch, area, same):
                 continue
             added, more_errors, changed = price(frozen, area, source, target)
             if rewires:
                 changed = _nearby(frozen, tools, source, target)
-                move(rules, zoning, area, target)
+                redraw(rules, atlas, sketch, area, target, third)
                 shift(frozen, area, source, target)
-                added = _rewired(frozen, zoning, tools.regions[:changed], REPLACE)
+                added = _rewired(frozen, sketch, tools.regions[:changed], REPLACE)
             # The logs' differences, by the midpoint rule.
             cost += added / (max(extra + added / 2, 0.0) + floor) - more_errors / (errors + more_errors / 2)
             if not cost < bar:
                 if rewires:
-                    undo(rules, zoning)
+                    redraw(rules, atlas, sketch, area, source, third)
                     shift(frozen, area, target, source)
                 continue
             if rewires:
-                _rewired(frozen, zoning, tools.regions[:changed], KEEP)
-            elif has_detour(rules, zoning, area, np.int64(_DETOUR)):
+                _rewired(frozen, sketch, tools.regions[:changed], KEEP)
+            elif can_spare(rules, atlas, sketch, area, same):
                 pay(frozen, changed)
-                move(rules, zoning, area, target)
+                redraw(rules, atlas, sketch, area, target, third)
                 shift(frozen, area, source, target)
             else:
                 continue
-            commit(zoning)
-            extra, errors, climbed = extra + added, errors + more_errors, climbed + (guess > 0)
-            for beside in rules.neighbours[rules.starts[area] : rules.starts[area + 1]]:
-                tools.inland[beside] = not tools.active[zoning.labels[beside]]
-    return offers, climbed / max(uphill, 1), extra / errors
+            extra, errors, cut, climbed = extra + added, errors + more_errors, cut + rise, climbed + (guess > 0)
+            per_edge, per_extra = weight / cut, 1 / (extra + floor)
+    tools.rng[0] = state
+    return offers, climbed / max(uphill, 1), extra / errors, cut

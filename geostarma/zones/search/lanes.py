@@ -64,23 +64,3 @@ def add_rows(
             a = add_product(a, repeat(scales[j]), load(source, rows[j] * width + first + t))
         store(total, place + t, a)
         t += WIDTH
-
-
-@inner
-def growth(
-    rows: np.ndarray, places: np.ndarray, scales: np.ndarray, count: Int, source: np.ndarray, length: int
-) -> float:
-    """Give how much the sum of squares of ``rows`` would grow by ``count`` changes, each to another row.
-
-    Change ``j`` adds ``scales[j, i] * source[places[j, i]:]``, for ``i`` 0 and 1, to ``rows[places[j, 2]:]``.
-    """
-    total, two = repeat(0.0), repeat(2.0)
-    for j in range(count):
-        one, other, own = repeat(scales[j, 0]), repeat(scales[j, 1]), repeat(0.0)
-        first, second, row = places[j, 0], places[j, 1], places[j, 2]
-        for t in range(0, length, WIDTH):
-            change = add_product(repeat(0.0), one, load(source, first + t))
-            change = add_product(change, other, load(source, second + t))
-            own = add_product(own, change, add_product(change, two, load(rows, row + t)))
-        total = add_product(total, repeat(1.0), own)
-    return add_up(total)
