@@ -27,7 +27,7 @@ def searched(fit, regions):
 
 
 def swept(cooler, *temperatures):
-    return flip(cooler.rules, cooler.atlas, cooler.sketch, cooler.frozen, cooler.tools, 2.0, np.array(temperatures))[2:]
+    return flip(cooler.atlas, cooler.sketch, cooler.frozen, cooler.tools, 2.0, np.array(temperatures))[2:]
 
 
 def cooler_of(search, hottest):

@@ -79,7 +79,7 @@ class Cooler:
         """Take the coefficients from the zoning as it stands."""
         assign(self.rules, self.zoning, self.sketch.labels)
         steps.score(self.rules, self.zoning, self.objective, False)
-        self.drift = freeze(self.frozen, self.objective.local)
+        self.drift = freeze(self.frozen, self.objective.local, self.atlas.hosts)
         self._cool(_NO_SWEEPS)
         self.steer()
 
@@ -103,7 +103,7 @@ class Cooler:
 
     def _cool(self, schedule: np.ndarray) -> float:
         state, temperatures = (self.sketch, self.frozen, self.tools), self.climate.hottest * schedule
-        offers, accepted, self.loss, self.cut = flip(self.rules, self.atlas, *state, self.weight, temperatures)
+        offers, accepted, self.loss, self.cut = flip(self.atlas, *state, self.weight, temperatures)
         self.work += offers
         return accepted
 

@@ -90,7 +90,6 @@ def _nearby(frozen: FrozenLoss, tools: Sweeper, source: int, target: int) -> int
 
 @kernel
 def flip(
-    rules: Rules,
     atlas: Atlas,
     sketch: Sketch,
     frozen: FrozenLoss,
@@ -103,8 +102,8 @@ def flip(
     No move takes a region further out of its bounds. Give the number of offers, the share of uphill moves that was
     accepted, the frozen loss, and the cut edges.
     """
-    rules, atlas, sketch = by_reference(rules), by_reference(atlas), by_reference(sketch)
-    frozen, tools = by_reference(frozen), by_reference(tools)
+    atlas, sketch, frozen, tools = by_reference(atlas), by_reference(sketch), by_reference(frozen), by_reference(tools)
+    rules = atlas.rules
     cut, (extra, errors) = draw(rules, atlas, sketch), summed(frozen, sketch)
     movable, state = tools.movable[: _list_movable(rules, atlas, sketch, tools)], tools.rng[0]
     labels, around, exits, waiting = sketch.labels, sketch.around, tools.exits, tools.waiting
@@ -170,4 +169,6 @@ def flip(
             extra, errors, cut, climbed = extra + added, errors + more_errors, cut + rise, climbed + (guess > 0)
             per_edge, per_extra = weight / cut, 1 / (extra + floor)
     tools.rng[0] = state
+    for area, host in enumerate(atlas.hosts):
+        labels[area] = labels[host]
     return offers, climbed / max(uphill, 1), extra / errors, cut

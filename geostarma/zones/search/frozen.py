@@ -61,7 +61,7 @@ def new_frozen(model: LocalModel, regions: int) -> FrozenLoss:
     )
 
 
-def freeze(frozen: FrozenLoss, local: LocalLoss) -> float:
+def freeze(frozen: FrozenLoss, local: LocalLoss, hosts: np.ndarray) -> float:
     """Take the coefficients of the zoning that ``local`` last scored. Give the drift that this leaves out.
 
     The drift is how much ``log(loss)`` rises with ``log(cut edges)`` by way of the coefficients: those of neighbouring
@@ -73,7 +73,10 @@ def freeze(frozen: FrozenLoss, local: LocalLoss) -> float:
     series = local.sums.values[:, SERIES:].reshape(len(frozen.values), -1, periods)
     mixing = np.zeros((frozen.shares.shape[1], series.shape[1]))
     mixing[0, 0], mixing[1, 1], mixing[1 + orders, 2 + matrices] = 1, 1, -derived
-    _round_into(frozen.values.reshape(len(series), len(mixing), -1)[:, :, :periods], mixing @ series)
+    mixed, enclaves = mixing @ series, np.flatnonzero(hosts != np.arange(len(hosts)))
+    np.add.at(mixed, hosts[enclaves], mixed[enclaves])
+    mixed[enclaves] = 0
+    _round_into(frozen.values.reshape(len(series), len(mixing), -1)[:, :, :periods], mixed)
 
     gram, outward = np.zeros((count + 1, count + 1)), derived * (orders > 0)
     gram[np.tril_indices(count + 1)] = products

@@ -10,7 +10,7 @@ from geostarma._jit import Int, inner, kernel
 from geostarma.zones.search.reference import by_reference
 from geostarma.zones.search.rng import scramble
 
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 UNIT, HOME, TOLL = range(3)  # the columns of Rules.ties
 CUT, OUT_OF_BOUNDS, TOLLS = range(3)  # the entries of Partition.counts
 _TIE_URGENCY = 40.0
@@ -81,7 +81,7 @@ def new_partition(rules: Rules, labels: np.ndarray, regions: int) -> Partition:
         edges=np.zeros((regions, regions), dtype=np.int32),
         borders=np.zeros((regions, regions), dtype=np.int32),
         degrees=whole(regions),
-        counts=np.array([0, regions * (rules.lower > _ROUNDING).sum(), 0], dtype=np.int64),
+        counts=np.array([0, regions * (rules.lower > ROUNDING).sum(), 0], dtype=np.int64),
         settled=whole(areas),
         proposed=new_set(areas),
         unsaved=new_set(areas),
@@ -115,9 +115,9 @@ def pop(chosen: np.ndarray) -> int:
 @inner
 def excess(rules: Rules, column: int, load: float) -> float:
     """Give how far a load is above its upper bound (positive) or below its lower one (negative)."""
-    if load > rules.upper[column] + _ROUNDING:
+    if load > rules.upper[column] + ROUNDING:
         return load - rules.upper[column]
-    return load - rules.lower[column] if load < rules.lower[column] - _ROUNDING else 0.0
+    return load - rules.lower[column] if load < rules.lower[column] - ROUNDING else 0.0
 
 
 @inner

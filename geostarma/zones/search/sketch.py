@@ -9,6 +9,7 @@ import numpy as np
 from geostarma._jit import inner
 from geostarma._vectors import aligned_zeros
 from geostarma.weights.graphs import Matrix
+from geostarma.zones.search.enclaves import find_hosts, folded
 from geostarma.zones.search.masks import SLOTS, count, lowest, matches
 from geostarma.zones.search.partition import UNIT, Rules, has_detour
 
@@ -20,6 +21,8 @@ _NO_REGION = 2**16 - 1
 class Atlas(NamedTuple):
     """The map by slots, which number each area's links."""
 
+    rules: Rules  # with enclaves folded into their hosts
+    hosts: np.ndarray
     lawful: np.ndarray  # by area: the neighbours whose region it may join
     mirrors: np.ndarray  # by link: the place in `Sketch.around` where the neighbour keeps this area's region
     touching: np.ndarray  # by link: the area's other neighbours that this one borders
@@ -40,6 +43,8 @@ class Sketch(NamedTuple):
 
 def new_atlas(rules: Rules) -> Atlas:
     """Number the links of a map whose borders all count as one edge."""
+    hosts = find_hosts(rules)
+    rules = folded(rules, hosts)
     degrees, others = np.diff(rules.starts), rules.neighbours.copy()
     areas = np.repeat(np.arange(len(degrees)), degrees)
     slots = np.minimum(np.arange(len(others)) - rules.starts[areas], _SPARE)
@@ -47,6 +52,8 @@ def new_atlas(rules: Rules) -> Atlas:
     bits = Matrix((2.0**slots, others, rules.starts), shape=numbered.shape)
     lawful = (rules.ties[areas, UNIT] == rules.ties[others, UNIT]) & (degrees[areas] <= _SPARE)
     return Atlas(
+        rules,
+        hosts,
         np.bincount(areas, bits.data * lawful, len(degrees)).astype(np.int64),
         (others * SLOTS + numbered[others, areas] - 1).astype(np.uint32),
         (bits @ (numbered > 0))[areas, others].astype(np.int64),
