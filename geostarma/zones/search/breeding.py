@@ -23,20 +23,20 @@ _LEAST_SIZE = 24  # areas in a region; in smaller ones a single move changes the
 _MOST_SIZE = 100  # in larger ones borders wander too slowly, and chains on coarser maps do better
 _LEAST_COMPACTNESS = 1.0  # with less, regions are ragged and chains do as well
 _LEAST_ROOM = 10  # of the heaviest areas, between a region's bounds; tighter ones need swaps
-_OFFERS_PER_PROPOSAL = 50  # so many moves on the frozen loss take as long as one of a chain's
-_WORK_PER_MEMBER = 7500  # offers for each area
+_OFFERS_PER_PROPOSAL = 70  # so many moves on the frozen loss take as long as one of a chain's
+_WORK_PER_MEMBER = 12_000  # offers for each area
 _MEMBERS_PER_START = 16
 _FEWEST_MEMBERS = 4
 _FLOCK = 8  # members that splice with each other; in one large flock, the first good layout would oust the rest
 _PILOTS = 4
 _ROUNDS = 20
 _REHEATING_SHARE = 0.55
-_DOUBT = 0.002
-_REFREEZING = 8
+_DOUBT = 0.002  # a child that the frozen loss finds worse by more is not scored exactly
+_REFREEZING = 8  # accepted children between renewals of the coefficients
 _PULL = 0.75  # as a share of the compactness
 _FEWEST_PULLED = 16  # regions; with fewer, seeds agree without a pull, which would only lead them off the best zoning
-_SLACKS = np.geomspace(0.06, 0.001, _ROUNDS)
-_PILOT_SHARE, _FOUNDING_SHARE, _ROUND_SHARE = 0.03, 0.15, 0.82 / _ROUNDS  # of the work
+_SLACKS = np.geomspace(0.03, 0.001, _ROUNDS)
+_PILOT_SHARE, _FOUNDING_SHARE, _ROUND_SHARE = 0.03, 0.35, 0.62 / _ROUNDS  # of the work
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,16 +69,27 @@ class Breeder:
             return None
         return cls(search, new_atlas(rules), size, work, Climate(0.3 / layout.regions))
 
+    @property
+    def sweeps(self) -> int:
+        """The length of each member's first anneal. About half of the areas are on a border."""
+        return int(2 * _FOUNDING_SHARE * self.work / self.size / len(self.search.fallback))
+
     def warm_up(self) -> None:
         """Compile the kernels, so that a time limit is not spent on that."""
-        next(Cooler(self.search, self.atlas, self.climate, self.search.fallback, np.random.default_rng(0)).find_heat())
+        cooler = Cooler(self.search, self.atlas, self.climate, self.search.fallback, np.random.default_rng(0))
+        cooler.refreeze()
+        member = cooler.member()
+        cooler.splice(member, member)
+        cooler.reheat(member.labels)
 
     def run(self, seeds: list[int], end: float, n_jobs: int, bar: Progress) -> np.ndarray:
         """Give the best labels by the time ``end``. Each task has its own seed, so it may run anywhere."""
         rng, whole = np.random.default_rng(seeds), Deadline(end).begun()
         breeder = self._acclimatised(whole.part(0.25), n_jobs, bar)
-        clock = Deadline.after(whole.allowance * 2 * _FOUNDING_SHARE, self.size, n_jobs)
-        members = run_tasks(partial(breeder._found, clock), _seeds(rng, self.size), n_jobs, bar, _FOUNDING_SHARE)
+        clock = Deadline.after(whole.allowance * 1.5 * _FOUNDING_SHARE, self.size, n_jobs)
+        members = run_tasks(
+            partial(breeder._found, clock, self.sweeps), _seeds(rng, self.size), n_jobs, bar, _FOUNDING_SHARE
+        )
         for number, size in enumerate(np.geomspace(self.size, _FEWEST_MEMBERS, _ROUNDS)):
             breeder = replace(breeder, climate=breeder.climate._replace(slack=_SLACKS[number]))
             members = _fittest(members, _in_twos(size), breeder.climate)
@@ -98,9 +109,11 @@ class Breeder:
         if self.search.layout.regions < _FEWEST_PULLED:
             bar.advance(_PILOT_SHARE * 2 / 3)
             return heated
-        pilots = run_tasks(partial(heated._found, clock), range(_PILOTS), n_jobs, bar, _PILOT_SHARE * 2 / 3)
+        pilots = run_tasks(
+            partial(heated._found, clock, self.sweeps // 8), range(_PILOTS), n_jobs, bar, _PILOT_SHARE * 2 / 3
+        )
         usual, pull = float(np.mean([pilot.cut for pilot in pilots])), _PULL * self.search.compactness
-        return replace(self, climate=heated.climate._replace(usual_cut=usual, pull=pull))
+        return replace(self, climate=heated.climate._replace(usual_cut=usual, pull=pull, slack=_SLACKS[0]))
 
     def _started(self, seed: int) -> Cooler:
         rng = np.random.default_rng(seed)
@@ -113,10 +126,10 @@ class Breeder:
         _follow(cooler.find_heat(), clock, tick)
         return cooler.climate
 
-    def _found(self, clock: Deadline, seed: int, tick: Tick) -> Member:
+    def _found(self, clock: Deadline, sweeps: int, seed: int, tick: Tick) -> Member:
         """Anneal a new member from a random start."""
         cooler = self._started(seed)
-        _follow(cooler.anneal(), clock, tick)
+        _follow(cooler.anneal(sweeps), clock, tick)
         member = cooler.member()
         self.search.latest[seed] = member.labels
         return member
@@ -136,7 +149,9 @@ class Breeder:
                 cooler.splice(own, members[rng.choice(mates)])
             if cooler.guess() < guess + _DOUBT and fitness(child := cooler.member()) < fitness(own):
                 own, self.search.latest[number + 1], accepted = child, child.labels, accepted + 1
-                cooler.steer() if accepted % _REFREEZING else cooler.refreeze()
+                if accepted % _REFREEZING == 0:
+                    cooler.refreeze()
+                cooler.steer()
                 guess = cooler.guess()
             tick((min(cooler.work, work) - done) / work)
         tick(max(1 - cooler.work / work, 0))

@@ -21,10 +21,9 @@ if TYPE_CHECKING:
 _ACCEPTANCE = 0.22  # of uphill moves at the hottest: borders wander, and regions still hold together
 _TRIALS = 20
 _CHORES = 3000  # offers that take as long as the Python around a reheat
-_SPLICE_CHORES = 3
-_WIDE = True
+_SPLICE_CHORES = 3  # times as many
 _NO_SWEEPS = np.zeros(0)
-_REHEATED = (4, 7)  # regions
+_REHEATED = (6, 10)  # regions
 
 
 class Climate(NamedTuple):
@@ -58,7 +57,7 @@ def _schedule(first: float, last: float, sweeps: int) -> np.ndarray:
     return np.r_[np.geomspace(first, last, sweeps), np.geomspace(last, last / 4, sweeps // 12), 0, 0]
 
 
-_WHOLE, _PATCH, _SEAM = _schedule(1, 1 / 6, 1200), _schedule(0.9, 1 / 6, 200), _schedule(0.3, 1 / 8, 100)
+_PATCH, _SEAM = _schedule(1, 1 / 6, 400), _schedule(0.35, 1 / 8, 60)
 
 
 class Cooler:
@@ -78,6 +77,7 @@ class Cooler:
     def refreeze(self) -> None:
         """Take the coefficients from the zoning as it stands."""
         assign(self.rules, self.zoning, self.sketch.labels)
+        self.objective.known_keys[:] = 0  # a remembered score would leave another zoning's sums
         steps.score(self.rules, self.zoning, self.objective, False)
         self.drift = freeze(self.frozen, self.objective.local, self.atlas.hosts)
         self._cool(_NO_SWEEPS)
@@ -89,10 +89,8 @@ class Cooler:
 
     def guess(self) -> float:
         """Give the fitness of the zoning as it stands by the frozen loss, up to a constant."""
-        score = math.log(self.loss + steps.NEGLIGIBLE_LOSS) + (self.search.compactness + self.drift) * math.log(
-            self.cut
-        )
-        return score + self.climate.strain(self.cut)
+        edges = (self.search.compactness + self.drift) * math.log(self.cut) + self.climate.strain(self.cut)
+        return math.log(max(self.loss, 0) + steps.NEGLIGIBLE_LOSS) + edges
 
     def member(self) -> Member:
         """Give the zoning as it stands, with its exact score."""
@@ -115,9 +113,9 @@ class Cooler:
             self.climate = Climate(float(self.climate.hottest * factor))
             yield
 
-    def anneal(self) -> Iterator[None]:
+    def anneal(self, sweeps: int) -> Iterator[None]:
         """Anneal the whole map."""
-        for part in np.array_split(_WHOLE, 25):
+        for part in np.array_split(_schedule(1, 1 / 5, sweeps), 25):
             self.refreeze()
             self._cool(part)
             yield
@@ -136,5 +134,5 @@ class Cooler:
         given = promising(links, own, donor, self.weight, self.rng)
         self.sketch.labels[:], seam = spliced(links, own.labels, donor.labels, given)
         self._cool(_NO_SWEEPS)
-        self.tools.active[:] = seam | self.sketch.edges[seam].any(axis=0) * _WIDE
+        self.tools.active[:] = seam | self.sketch.edges[seam].any(axis=0)
         self._cool(_SEAM)

@@ -53,7 +53,7 @@ def _list_movable(rules: Rules, atlas: Atlas, sketch: Sketch, tools: Sweeper) ->
         if tools.active[region]:
             exits = 0
             for slot in range(min(rules.starts[area + 1] - rules.starts[area], SLOTS)):
-                exits |= np.int64(tools.active[sketch.around[area, slot]]) << slot
+                exits |= int(tools.active[sketch.around[area, slot]]) << slot
             tools.exits[area], tools.movable[found] = exits & atlas.lawful[area], area
             found += 1
     return found
@@ -115,21 +115,21 @@ def flip(
             for each in movable:
                 waiting[found] = each
                 found += np.uint64(exits[each] & ~matches(around, each, labels[each]) != 0)
-        offers += np.int64(found)
+        offers += int(np.int64(found))
         for each in waiting[:found]:
-            area, source = np.int64(each), labels[each]
+            area, source = int(np.int64(each)), labels[each]
             same = matches(around, area, source)
             outside = exits[each] & ~same
             if (outside == 0) | (same == 0):
                 continue
             state += np.uint64(0x9E3779B97F4A7C15)
             bits, degree = np.int64(scramble(state)), rules.starts[each + np.uint64(1)] - rules.starts[each]
-            target = np.int64(around[each, lowest(outside)])
+            target = int(np.int64(around[each, lowest(outside)]))
             if outside & ~matches(around, area, target):
                 choices = outside
                 for _ in range((bits & 0xFFFF) * count(outside) >> 16):
                     choices &= choices - 1
-                target = np.int64(around[each, lowest(choices)])
+                target = int(np.int64(around[each, lowest(choices)]))
             joined = matches(around, area, target)
             third = ((1 << degree) - 1) & ~same & ~joined
             rise = count(same) - count(joined)

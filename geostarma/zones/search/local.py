@@ -9,6 +9,7 @@ to ``f_k`` beforehand. SSC is the same quadratic form in ``d``, with other inner
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -99,9 +100,8 @@ def local_model(typical: Aggregation, positions: np.ndarray, deviations: bool) -
     else:
         errors = fit.filtered.errors[:, positions]
         lagged = [_lagged(typical, *place)[:, positions] for place in by_place]
-        predicted = sum(
-            (each @ matrix.T for each, matrix in zip(lagged, matrices, strict=True)), np.zeros(errors.shape)
-        )
+        parts = [each @ matrix.T for each, matrix in zip(lagged, matrices, strict=True)]
+        predicted = reduce(np.add, parts) if parts else np.zeros(errors.shape)
         series = [errors, predicted, *lagged]
     terms = [(list(by_place).index((factor, lag)), order) for factor, lag, order in fit.polynomial.terms]
     return LocalModel(
@@ -118,7 +118,7 @@ def _lagged(typical: Aggregation, factor: int, lag: int) -> np.ndarray:
     """Give the series that one matrix acts on, after the scalar parts of the factors that follow."""
     filtered = typical.fit.filtered
     series = np.zeros(filtered.series.shape)
-    series[lag:] = filtered.stages[factor][:-lag] * (1 if factor < MA else -1)
+    np.multiply(filtered.stages[factor][:-lag], 1 if factor < MA else -1, out=series[lag:])
     if factor == SAR:
         series = signal.lfilter(_scalar_factor(typical, AR), [1.0], series, axis=0)
     series = series[filtered.start :]

@@ -140,7 +140,7 @@ def redraw(rules: Rules, atlas: Atlas, sketch: Sketch, area: int, target: int, t
         sketch.loads[source, column] -= rules.loads[area, column]
         sketch.loads[target, column] += rules.loads[area, column]
     while third:
-        region = np.int64(around[area, lowest(third)])
+        region = int(np.int64(around[area, lowest(third)]))
         links = matches(around, area, region)
         third &= ~links
         for own, change in ((source, -count(links)), (target, count(links))):

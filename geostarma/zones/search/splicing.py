@@ -10,7 +10,7 @@ from geostarma.weights.graphs import Matrix
 from geostarma.zones.search import walks
 
 _CENTRES = 12
-_MOST_GIVEN = 14  # regions, and at most half of all
+_MOST_GIVEN = 18  # regions, and at most half of all
 _SEAM_COST = 0.5  # of a new cut edge, what is left of it after annealing
 _SURPLUS_COST = 0.6  # of a region too many or too few, in mean regions' cut edges
 _HOPE = 0.05  # added to each forecast, so that small differences are not tried over and over

@@ -46,10 +46,9 @@ class Summands:
         """Weigh series (periods by areas) and matrices (areas by areas)."""
         starts = np.cumsum([SERIES, *(padded(len(each)) for each in series)])
         values = np.zeros((len(mass), starts[-1]))
-        values[:, MASS], values[:, SQUARED_MASS] = 1, mass
+        values[:, MASS], values[:, SQUARED_MASS] = mass, mass**2
         for start, each in zip(starts, series, strict=False):
-            values[:, start : start + len(each)] = each.T
-        values *= mass[:, None]
+            np.multiply(each.T, mass[:, None], out=values[:, start : start + len(each)])
         scaling = sparse.diags_array(mass)
         return cls(values, [Matrix(scaling @ matrix @ scaling) for matrix in matrices])
 
