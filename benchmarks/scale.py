@@ -110,6 +110,8 @@ def growth() -> None:
         )
         for size, pool in pools.items()
     )
+    for pool in pools.values():
+        pool.shutdown()
     parts = {
         "2,000 x 120": base.round(3),
         "10 x areas": (wider / base).round(1),

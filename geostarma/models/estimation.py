@@ -59,6 +59,7 @@ class _Point:
     def total(self) -> float:
         return float(self._sums[0, 0]) if self.is_streamed else sum_of_squares(self.filtered, self.metric)
 
+    @cached_property
     def linearised(self) -> Normal | PerArea:
         if self.is_streamed:
             return Normal(self._sums[1:, 1:], self._sums[0, 1:])
@@ -92,8 +93,9 @@ def estimate(
     point, converged, held = _descend(point, stable, max_iterations, tolerance)
     if per_area and space.size > 1:
         coefficients = point.polynomial.by_area * (0.9 if held.any() else 1.0)
-        coefficients[point.at(polynomial.with_coefficients(coefficients)).linearised().inestimable] = 0.0
         point = point.at(polynomial.with_coefficients(coefficients))
+        if (flat := point.linearised.inestimable).any():
+            point = point.at(polynomial.with_coefficients(np.where(flat, 0.0, coefficients)))
         point, converged, held = _descend(point, stable, max_iterations, tolerance)
     return Estimate(point.filtered, converged, held)
 
@@ -137,7 +139,7 @@ def _descend(
 
     damping, last = 0.0, None
     for _ in range(max_iterations):
-        problem, current, total = point.linearised(), point.polynomial, point.total
+        problem, current, total = point.linearised, point.polynomial, point.total
         enough = hold.size * total / point.series[point.start :].size
         while True:
             step = problem.step(damping + hold)

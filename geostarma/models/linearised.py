@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from geostarma.models.recursion import Forcing
 
 MAX_JOINT_COEFFICIENTS = 2_500
 _RANK_TOLERANCE = 1e-12
+_CACHED_CELLS = 2**17
 
 
 def inverse(gram: np.ndarray, damping: np.ndarray | float = 0.0) -> np.ndarray:
@@ -33,6 +35,14 @@ def inestimable(gram: np.ndarray) -> np.ndarray:
 def smaller_root(rows: np.ndarray) -> np.ndarray:
     """Give a matrix with the same ``R'R`` and no more rows than columns."""
     return rows if len(rows) <= rows.shape[1] else np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+def area_products(columns: np.ndarray) -> np.ndarray:
+    """Turn terms by periods by areas into each area's Gram matrix, reading the array along its rows."""
+    grams = np.empty((columns.shape[2], len(columns), len(columns)))
+    for one, other in zip(*np.tril_indices(len(columns)), strict=True):
+        grams[:, one, other] = grams[:, other, one] = np.einsum("ti,ti->i", columns[one], columns[other])
+    return grams
 
 
 class Normal:
@@ -102,17 +112,33 @@ class PerArea:
 
     def __init__(self, filtered: Filtered, metric: Metric) -> None:
         self.filtered, self.metric = filtered, metric
-        polynomial = filtered.polynomial
-        # Leaving out what reaches an area by way of its neighbours' coefficients separates the areas.
-        self.own_jacobian = filtered.jacobian(through=polynomial.only(polynomial.table[:, 2] == 0))
-        self.blocks = np.einsum("ati,bti->iab", self.own_jacobian, self.own_jacobian)
-        self.separable = metric.is_diagonal and (filtered.is_linear or not polynomial.table[:, 2].any())
+        self.separable = metric.is_diagonal and (filtered.is_linear or not filtered.polynomial.table[:, 2].any())
+        self.blocks = np.zeros((filtered.errors.shape[1], *[len(filtered.polynomial.terms)] * 2))
+        self.gradient = np.zeros(filtered.polynomial.coefficients.shape)
+        for columns, errors in self._stretches():
+            self.blocks += area_products(columns)
+            if self.separable:
+                self.gradient += np.einsum("ati,ti->ai", columns, metric.weigh(errors))
         self.blocks *= np.reshape(metric.own_weights, (-1, 1, 1))
-        if self.separable:
-            self.gradient = np.einsum("ati,ti->ai", self.own_jacobian, metric.weigh(filtered.errors))
-        else:
+        if not self.separable:
             self.regressors = filtered.regressors()
             self.gradient = self._pull(filtered.errors)
+
+    @cached_property
+    def own_jacobian(self) -> np.ndarray:
+        """Leaving out what reaches an area by way of its neighbours' coefficients separates the areas."""
+        polynomial = self.filtered.polynomial
+        return self.filtered.jacobian(through=polynomial.only(polynomial.table[:, 2] == 0))
+
+    def _stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Give that Jacobian and the errors; for a linear model, a few periods at a time, which fit the cache."""
+        filtered, (periods, areas) = self.filtered, self.filtered.unknown.shape
+        if not filtered.is_linear:
+            yield self.own_jacobian, filtered.errors
+            return
+        for first in range(filtered.start, periods, length := max(_CACHED_CELLS // areas, 8)):
+            columns = filtered.regressors(periods=range(first, min(first + length, periods)))
+            yield np.negative(columns, out=columns), filtered.errors[first - filtered.start :][:length]
 
     def _push(self, direction: np.ndarray) -> np.ndarray:
         direction = direction.reshape(self.gradient.shape)

@@ -206,11 +206,12 @@ class Filtered:
         """Whether any predicted cell feeds back into the recursion."""
         return bool(self.unknown[self.polynomial.reach :].any())
 
-    def regressors(self, chosen: slice = slice(None)) -> np.ndarray:
+    def regressors(self, chosen: slice = slice(None), periods: range | None = None) -> np.ndarray:
         """Give the lagged series that each chosen term multiplies: terms by periods by areas."""
         table, space = self.polynomial.table[chosen], self.polynomial.space
-        out = np.empty((len(table), *self.series.shape))
-        recursion.spatial_lags(space.operators, table, self.stages, np.ones(space.size), out)
+        periods = range(len(self.unknown)) if periods is None else periods
+        out = np.empty((len(table), len(periods), space.size))
+        recursion.spatial_lags(space.operators, table, self.stages, np.ones(space.size), periods.start, out)
         return out
 
     def response(self, forcing: Forcing, through: LagPolynomial | None = None) -> np.ndarray:
@@ -233,6 +234,9 @@ class Filtered:
         return self._derivatives(self.polynomial)
 
     def _derivatives(self, through: LagPolynomial) -> np.ndarray:
+        if self.is_linear:
+            out = self.regressors(periods=range(self.start, len(self.unknown)))
+            return np.negative(out, out=out)
         factors, ones = self.polynomial.factors, np.ones((1, self.polynomial.space.size))
         out, rest = self.regressors(), np.zeros(self.series.shape)
         moving, reach = through.only(through.factors == MA), self.polynomial.reach

@@ -80,12 +80,14 @@ def _spread_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.
 
 
 @kernel
-def spatial_lags(weights: Operators, terms: np.ndarray, stages: Stages, ones: np.ndarray, out: np.ndarray) -> None:
-    """Fill ``out[j]`` with the series that term ``j`` multiplies."""
+def spatial_lags(
+    weights: Operators, terms: np.ndarray, stages: Stages, ones: np.ndarray, first: int, out: np.ndarray
+) -> None:
+    """Fill ``out[j]`` with the series that term ``j`` multiplies, from period ``first`` on."""
     for j in range(len(terms)):
         factor, lag, order = terms[j]
-        for t in range(out.shape[1]):
-            row = out[j, t]
+        for t in range(first, first + out.shape[1]):
+            row = out[j, t - first]
             for area in range(len(row)):  # fresh memory that is read before it is written faults twice
                 row[area] = 0.0
             if t >= lag:

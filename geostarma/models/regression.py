@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from geostarma.models.design import Design, number_slots
-from geostarma.models.linearised import inverse
+from geostarma.models.linearised import area_products, inverse
 from geostarma.models.metric import Metric
 from geostarma.models.polynomial import Filtered
 
@@ -107,9 +107,3 @@ class Regression:
         """Give the changes in the coefficients (terms by areas) and in the means that leave the least errors."""
         table = self.spread(self.solve(self.pull(self.filtered.errors), tolerance) if self.size else np.zeros(0))
         return table[:-1], table[-1] - (table[:-1] * self.offsets).sum(axis=0)
-
-
-def area_products(columns: np.ndarray) -> np.ndarray:
-    """Turn terms by periods by areas into each area's Gram matrix."""
-    by_area = np.ascontiguousarray(columns.transpose(2, 0, 1))
-    return by_area @ by_area.transpose(0, 2, 1)

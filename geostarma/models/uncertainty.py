@@ -43,7 +43,7 @@ class Outlook:
         self._levels, self._lags = model.levels, model.difference_lags
         # Recent missing cells are as unknown as the future, so the window starts at the first that still matters.
         gaps = ~fit.filtered.observed
-        trailing = int(np.cumprod(gaps[::-1], axis=0).sum(axis=0).max())
+        trailing = int(np.logical_and.accumulate(gaps[::-1, gaps[-1]]).sum(axis=0).max(initial=0))
         recent = gaps[-(trailing + sum(self._lags) + model.order.reach(AR, SAR, MA, SMA) + _FADING) :]
         recent = recent[np.argmax(np.r_[recent.any(axis=1), True]) :]
         self.past = len(recent)
@@ -78,7 +78,7 @@ class Outlook:
     def deviation(self, errors: np.ndarray) -> np.ndarray:
         """Give the change in the forecast that these errors cause, where they fall on the window's unknown cells."""
         polynomial = self.fit.polynomial
-        stages = polynomial.blank_stages(len(errors))
+        stages = polynomial.blank_stages(len(errors), polynomial.factors)
         np.copyto(stages[3], errors, where=self.unknown)
         polynomial.advance(stages, self.unknown)
         change = integrate(self._blank, stages[0], self._lags) if self._lags else stages[0]
@@ -95,10 +95,10 @@ class Outlook:
                 if period < self.past:
                     earlier += response**2
                     continue
-                later += response**2
-                # By rows, since cumsum goes down each column, which is slow in a wide array.
-                for total, summed in zip(lasting, accumulate(response), strict=True):
-                    total += summed**2
+                # By rows, which stay in the cache; cumsum would go down each column of a wide array.
+                for step, summed in enumerate(accumulate(response)):
+                    later[step] += response[step] ** 2
+                    lasting[step] += summed**2
             errors[period] = 0
         # Later shocks have the same response, delayed.
         return earlier + np.cumsum(later, axis=0) + mean_share(self.fit) * lasting

@@ -17,9 +17,8 @@ from geostarma.models import stability
 from geostarma.models.design import number_slots
 from geostarma.models.exact.recursive import in_form, long_run_operator
 from geostarma.models.exact.stationary import Stationary
-from geostarma.models.linearised import inverse
+from geostarma.models.linearised import area_products, inverse
 from geostarma.models.polynomial import LagPolynomial
-from geostarma.models.regression import area_products
 
 if TYPE_CHECKING:
     from geostarma.models.starma import STARMA
