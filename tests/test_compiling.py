@@ -11,7 +11,8 @@ def test_compiling_is_announced_and_cached_where_the_package_cannot_be_written_t
     (copy / "models/__pycache__").touch()  # a file in the folder's place stops even a superuser
     code = """
 import numpy as np, scipy.sparse
-from geostarma.models.polynomial import LagPolynomial, Space
+from geostarma.models.polynomial import LagPolynomial
+from geostarma.models.space import Space
 space = Space([scipy.sparse.eye_array(1).tocsr()])
 print(LagPolynomial(space, ((1, 1, 0),), np.array([[0.5]])).generate(np.ones((2, 1)))[1, 0])
 """

@@ -13,7 +13,8 @@ from geostarma._display import facts_html, facts_text
 from geostarma.errors import ModelError, require_integer
 from geostarma.models.inference import Test
 from geostarma.models.linearised import inverse
-from geostarma.models.polynomial import Filtered, Space
+from geostarma.models.polynomial import Filtered
+from geostarma.models.space import Space
 from geostarma.weights.weights import Weights
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ from geostarma.errors import ModelError
 from geostarma.models.correlation import Correlogram, spatial_lags
 from geostarma.models.inference import Test
 from geostarma.models.linearised import inverse, smaller_root
-from geostarma.models.polynomial import Space
 from geostarma.models.regression import Regression
+from geostarma.models.space import Space
 
 if TYPE_CHECKING:
     from geostarma.models.fit import Fit

@@ -12,8 +12,8 @@ import pandas as pd
 
 from geostarma.errors import ModelError, listing
 from geostarma.models.inputs import Input
-from geostarma.models.polynomial import Space
 from geostarma.models.sources import history
+from geostarma.models.space import Space
 from geostarma.panel.periods import following
 from geostarma.panel.transforms import difference
 from geostarma.weights.weights import Weights

@@ -11,7 +11,8 @@ from geostarma.models import stability, streaming
 from geostarma.models.linearised import Normal, PerArea, linearise
 from geostarma.models.metric import PLAIN, Metric, error_metric, shrinkage_for
 from geostarma.models.order import MA, Term
-from geostarma.models.polynomial import Filtered, LagPolynomial, Space
+from geostarma.models.polynomial import Filtered, LagPolynomial
+from geostarma.models.space import Space
 
 MAX_ITERATIONS = 300
 # Stop when a step gains less than this many error variances for each coefficient: about 1e-5 standard errors.

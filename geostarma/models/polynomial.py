@@ -3,85 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from geostarma.errors import ModelError
 from geostarma.models import recursion
 from geostarma.models.order import AR, MA, SAR, SMA, Order, Term
-from geostarma.models.recursion import Forcing, Operators, Stages
-from geostarma.panel.ids import id_order
+from geostarma.models.recursion import Forcing, Stages
+from geostarma.models.space import Space
 from geostarma.weights.graphs import Matrix
-from geostarma.weights.weights import Weights
-
-_BLOCK = 1024  # areas whose values fit the fastest cache; a multiple of the four rows that the kernels take at once
-
-
-@dataclass(frozen=True, eq=False)
-class Space:
-    """The weight matrices of orders 0, 1, ... on one graph, of areas or of regions.
-
-    ``ranks`` gives each area's place among the sorted ids, so that arbitrary choices do not depend on the rows.
-    """
-
-    matrices: Sequence[Matrix]
-    ranks: np.ndarray | slice = field(default_factory=lambda: slice(None))
-
-    @classmethod
-    def of(cls, weights: Weights, order: int) -> Space:
-        """Take the areas' weights up to a spatial order."""
-        if order > weights.order:
-            raise ModelError(
-                f"Spatial order {order} is needed, but the weights stop at {weights.order}. "
-                f"Pass order={order} to spatial_weights."
-            )
-        return cls(weights.matrices[: order + 1], np.argsort(id_order(weights.ids)))
-
-    @property
-    def size(self) -> int:
-        """The number of areas or regions."""
-        return self.matrices[0].shape[0]
-
-    @cached_property
-    def operators(self) -> Operators:
-        """The matrices as the kernels take them. Unsigned indices spare numba a test for negative ones.
-
-        Within each block of areas, rows go by their length: the processor cannot foresee lengths that come at random.
-        """
-        blocks = np.arange(self.size) // _BLOCK
-        areas = [np.lexsort((np.diff(matrix.indptr), blocks)) for matrix in self.matrices]
-        return self._stacked(areas)
-
-    @cached_property
-    def renumbered(self) -> Operators:
-        """The same with one order of rows, whose columns count in that order. Neighbours lie near each other in it."""
-        areas, blocks = np.arange(self.size), np.arange(self.size) // _BLOCK
-        if self.size > _BLOCK and len(self.matrices) > 1:
-            areas = csgraph.reverse_cuthill_mckee(self.matrices[1], symmetric_mode=True)
-        areas = areas[np.lexsort([*(np.diff(matrix.indptr)[areas] for matrix in self.matrices[::-1]), blocks])]
-        stacked = self._stacked([areas] * len(self.matrices))
-        return stacked._replace(columns=np.argsort(areas).astype(np.uint32)[stacked.columns])
-
-    def _stacked(self, areas: list[np.ndarray]) -> Operators:
-        matrices = [matrix[rows] for matrix, rows in zip(self.matrices, areas, strict=True)]
-        offsets = np.cumsum([0] + [matrix.nnz for matrix in matrices[:-1]])
-        starts = [matrix.indptr + offset for matrix, offset in zip(matrices, offsets, strict=True)]
-        return Operators(
-            np.array(areas, dtype=np.uint32),
-            np.array(starts, dtype=np.uint32),
-            np.concatenate([matrix.indices for matrix in matrices]).astype(np.uint32),
-            np.concatenate([matrix.data for matrix in matrices]).astype(float),
-        )
-
-    @cached_property
-    def row_sums(self) -> np.ndarray:
-        """Orders by areas."""
-        return np.array([matrix.sum(axis=1) for matrix in self.matrices])
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,8 +80,13 @@ class LagPolynomial:
 
     def blank_stages(self, periods: int, factors: Sequence[int] | np.ndarray = (SAR, SMA)) -> Stages:
         """Make zeroed stages. Without the seasonal ``factors``, the stages that they would separate are one array."""
-        w, v = np.zeros((periods, self.space.size)), np.zeros((periods, self.space.size))
-        return np.zeros_like(w) if SAR in factors else w, w, v, np.zeros_like(v) if SMA in factors else v
+        return self._stages_on(np.zeros((periods, self.space.size)), factors)
+
+    def _stages_on(self, z: np.ndarray, factors: Sequence[int] | np.ndarray) -> Stages:
+        v = np.zeros((len(z), self.space.size))
+        if z.shape != v.shape:  # the kernels check no bounds
+            raise ModelError(f"The series has the shape {z.shape}, but there are {self.space.size} areas.")
+        return z, np.zeros(v.shape) if SAR in factors else z, v, np.zeros(v.shape) if SMA in factors else v
 
     def advance(
         self, stages: Stages, unknown: np.ndarray, *, first: int = 0, start: int = 0, forcing: Forcing | None = None
@@ -161,11 +100,11 @@ class LagPolynomial:
         """Turn a series into errors from period ``start`` on. NaN cells are predicted.
 
         The recursion begins as early as the AR lags allow, with zero errors before that, so a later ``start`` gives MA
-        terms time to settle.
+        terms time to settle. A series without gaps is not copied, so it must not be changed afterwards.
         """
         unknown = np.ascontiguousarray(np.isnan(series))
-        stages = self.blank_stages(len(series), self.factors)
-        np.copyto(stages[0], series, where=~unknown)
+        z = np.require(np.where(unknown, 0.0, series) if unknown.any() else series, float, ["C", "W", "E"])
+        stages = self._stages_on(z, self.factors)
         self.advance(stages, unknown, start=self.reach)
         return Filtered(self, stages, unknown, start)
 

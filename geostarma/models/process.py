@@ -15,7 +15,8 @@ from geostarma.errors import ModelError, listing, require_integer, require_numbe
 from geostarma.models import correlation, stability
 from geostarma.models.metric import MAX_DENSE_AREAS
 from geostarma.models.order import AR, FACTOR_LABELS, MA, SAR, SMA, Order
-from geostarma.models.polynomial import LagPolynomial, Space
+from geostarma.models.polynomial import LagPolynomial
+from geostarma.models.space import Space
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import MAX_PERIODS, following
 from geostarma.panel.transforms import integrate

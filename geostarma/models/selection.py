@@ -15,7 +15,8 @@ from geostarma.models import estimation, parameters, stability
 from geostarma.models.fit import Fit
 from geostarma.models.linearised import Shared, inverse, linearise
 from geostarma.models.order import AR, FACTOR_ARGUMENTS, MA, SAR, SMA, Order
-from geostarma.models.polynomial import Filtered, LagPolynomial, Space
+from geostarma.models.polynomial import Filtered, LagPolynomial
+from geostarma.models.space import Space
 from geostarma.models.starma import GSTARMA, STARMA
 from geostarma.panel.panel import Panel
 from geostarma.weights.weights import Weights

@@ -18,8 +18,9 @@ from geostarma.models.estimability import with_estimable
 from geostarma.models.fit import Fit
 from geostarma.models.metric import check_covariance
 from geostarma.models.order import AR, MA, SAR, SMA, Order, SpatialOrders, require_period
-from geostarma.models.polynomial import LagPolynomial, Space
+from geostarma.models.polynomial import LagPolynomial
 from geostarma.models.problems import check_fit
+from geostarma.models.space import Space
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import season_length, span
 from geostarma.panel.transforms import Transform, centre_of, difference, resolve_transform

@@ -19,8 +19,8 @@ from geostarma.models.cross_correlation import CrossCorrelogram
 from geostarma.models.fit import Fit
 from geostarma.models.inference import Test
 from geostarma.models.inputs import Input
-from geostarma.models.polynomial import Space
 from geostarma.models.selection import select_order
+from geostarma.models.space import Space
 from geostarma.models.starma import STARMA
 from geostarma.panel.panel import Panel
 from geostarma.panel.transforms import centre_of

@@ -11,6 +11,7 @@ import numpy as np
 
 from geostarma.errors import ModelError, listing
 from geostarma.models.order import AR, MA, SAR, SMA
+from geostarma.models.polynomial import LagPolynomial
 from geostarma.panel.transforms import difference, integrate
 
 if TYPE_CHECKING:
@@ -60,9 +61,12 @@ class Outlook:
         """The forecast when every unknown error is zero."""
         model = self.fit.model
         series = self.fit.polynomial.filter(np.vstack([model.series, self._future]), model.start).series
-        differences = series + model.means + self.effect
-        centre = integrate(np.vstack([self._levels, self._future]), differences, self._lags)[-self.horizon :]
-        if (lost := np.isnan(self._levels).any(axis=0) & np.isnan(centre).any(axis=0)).any():
+        has_gaps = np.isnan(self._levels).any(axis=0)
+        rows = len(series) if has_gaps.any() else self.horizon  # a level that is missing follows from earlier ones
+        differences = series[-rows:] + model.means + self.effect[-rows:]
+        levels = self._levels[len(self._levels) + self.horizon - rows - sum(self._lags) :]
+        centre = integrate(np.vstack([levels, self._future]), differences, self._lags)[-self.horizon :]
+        if (lost := has_gaps & np.isnan(centre).any(axis=0)).any():
             raise ModelError(
                 f"Differences cannot be undone in {listing(model.weights.ids[lost])}: some season is never observed "
                 "there. Fill in a value for it, or use fewer differences."
@@ -77,21 +81,29 @@ class Outlook:
 
     def deviation(self, errors: np.ndarray) -> np.ndarray:
         """Give the change in the forecast that these errors cause, where they fall on the window's unknown cells."""
-        polynomial = self.fit.polynomial
-        stages = polynomial.blank_stages(len(errors), polynomial.factors)
-        np.copyto(stages[3], errors, where=self.unknown)
-        polynomial.advance(stages, self.unknown)
-        change = integrate(self._blank, stages[0], self._lags) if self._lags else stages[0]
+        return self._response(self.fit.polynomial, self.unknown, self._blank, errors, slice(None))
+
+    def _response(
+        self, polynomial: LagPolynomial, unknown: np.ndarray, blank: np.ndarray, errors: np.ndarray, rows: slice
+    ) -> np.ndarray:
+        stages = polynomial.blank_stages(len(unknown), polynomial.factors)
+        np.copyto(stages[3][rows], errors, where=unknown[rows])
+        polynomial.advance(stages, unknown)
+        change = integrate(blank, stages[0], self._lags) if self._lags else stages[0]
         return change[-self.horizon :]
 
-    def variance(self, combine: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
+    def variance(self, combine: Callable[[np.ndarray], np.ndarray] | None = None) -> np.ndarray:
         """Give the variance of the forecast's error, or of a linear combination of the areas' errors."""
-        earlier, later, lasting = np.zeros((3, *combine(self.centre).shape))
-        errors = np.zeros(self.unknown.shape)
-        for period in np.flatnonzero(self.unknown[: self.past + 1].any(axis=1)):
+        polynomial, areas = self.fit.polynomial, np.arange(self.unknown.shape[1])
+        if combine is None:  # then the many responses can stay in the order that is quickest
+            areas = areas[polynomial.space.tour]
+            polynomial = LagPolynomial(polynomial.space.toured, polynomial.terms, polynomial.by_area[:, areas])
+        unknown, blank = self.unknown.take(areas, axis=1), self._blank.take(areas, axis=1)
+        earlier, later, lasting = np.zeros((3, *(combine(self.centre) if combine else self.centre).shape))
+        for period in np.flatnonzero(unknown[: self.past + 1].any(axis=1)):
             for shock in self.fit.process.root:
-                errors[period] = shock
-                response = combine(self.deviation(errors))
+                response = self._response(polynomial, unknown, blank, shock[areas], slice(period, period + 1))
+                response = combine(response) if combine else response
                 if period < self.past:
                     earlier += response**2
                     continue
@@ -99,9 +111,9 @@ class Outlook:
                 for step, summed in enumerate(accumulate(response)):
                     later[step] += response[step] ** 2
                     lasting[step] += summed**2
-            errors[period] = 0
         # Later shocks have the same response, delayed.
-        return earlier + np.cumsum(later, axis=0) + mean_share(self.fit) * lasting
+        variance = earlier + np.cumsum(later, axis=0) + mean_share(self.fit) * lasting
+        return variance if combine else variance[:, np.argsort(areas)]
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Draw deviations from the forecast."""

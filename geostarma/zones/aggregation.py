@@ -11,7 +11,8 @@ from scipy import sparse
 
 from geostarma.models import estimation
 from geostarma.models.fit import Fit
-from geostarma.models.polynomial import LagPolynomial, Space
+from geostarma.models.polynomial import LagPolynomial
+from geostarma.models.space import Space
 from geostarma.panel.grouping import grouping_matrix
 from geostarma.weights import graphs
 from geostarma.weights.graphs import Matrix

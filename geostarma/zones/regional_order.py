@@ -15,8 +15,9 @@ from geostarma.models import correlation, estimation
 from geostarma.models.correlation import Correlogram
 from geostarma.models.metric import error_metric
 from geostarma.models.order import AR, MA, SAR, SMA, Order, Term
-from geostarma.models.polynomial import LagPolynomial, Space
+from geostarma.models.polynomial import LagPolynomial
 from geostarma.models.process import Process
+from geostarma.models.space import Space
 from geostarma.weights.weights import Weights
 from geostarma.zones.theory import area_process, regional_responses
 

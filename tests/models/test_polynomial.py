@@ -6,8 +6,9 @@ import geostarma as gs
 from geostarma.models import stability, streaming
 from geostarma.models.metric import Metric
 from geostarma.models.order import AR, MA, SAR, SMA, Order
-from geostarma.models.polynomial import LagPolynomial, Space
+from geostarma.models.polynomial import LagPolynomial
 from geostarma.models.recursion import Forcing
+from geostarma.models.space import Space
 from tests import dense
 from tests.helpers import irregular, lattice
 

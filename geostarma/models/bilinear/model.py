@@ -17,8 +17,8 @@ from geostarma.models.bilinear.terms import BilinearOrder, read_products
 from geostarma.models.estimation import MAX_ITERATIONS
 from geostarma.models.fit import Fit
 from geostarma.models.order import SpatialOrders
-from geostarma.models.polynomial import Space
 from geostarma.models.process import coefficient_table
+from geostarma.models.space import Space
 from geostarma.models.starma import STARMA
 from geostarma.panel.panel import Panel
 from geostarma.panel.transforms import Transform

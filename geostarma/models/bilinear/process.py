@@ -12,8 +12,8 @@ from geostarma.errors import ModelError
 from geostarma.models.bilinear.polynomial import BilinearPolynomial, DivergenceError, first_excess
 from geostarma.models.bilinear.terms import INTERCEPT, BilinearOrder, Product
 from geostarma.models.order import Order
-from geostarma.models.polynomial import Space
 from geostarma.models.process import Process, coefficient_table
+from geostarma.models.space import Space
 from geostarma.weights.weights import Weights
 
 RUNAWAY = 1e8  # in standard deviations of the errors; the paper's wildest example stays below 1e5
