@@ -1,6 +1,6 @@
 """100,000 simulated polygons, and how time and memory grow with ten times the areas or the periods.
 
-Usage: python -m benchmarks.scale [largest | growth]
+Usage: python -m benchmarks.scale [largest | growth | large-growth]
 """
 
 import sys
@@ -8,7 +8,7 @@ import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from geostarma.zones.limits import Limits, resolve
 from geostarma.zones.scoring import new_search
 from geostarma.zones.search import steps
 from geostarma.zones.search.partition import new_partition
+from geostarma.zones.search.starts import Layout
 
 
 def largest() -> None:
@@ -63,26 +64,30 @@ def largest() -> None:
     print(markdown(table.rename_axis("100,000 areas x 120 periods")))
 
 
+def _sweep(fit: gs.Fit, layout: Layout, labels: np.ndarray) -> None:
+    search = new_search(Aggregation(fit, labels, None), np.arange(len(labels)), layout, "risev", 2.0)
+    zoning, by_region = new_partition(layout.rules, labels, layout.regions), np.argsort(labels, kind="stable")
+    steps.sweep(layout.rules, zoning, search.objective(), False, by_region, False, np.inf)
+
+
 @cache
 def _jobs(count: int, periods: int) -> dict[str, Callable[[], Any]]:
     areas, rng = irregular(count), np.random.default_rng(0)
     weights = gs.spatial_weights(areas, order=2)
     panel = gs.Panel(gs.Process(weights, MIXED).simulate(periods), areas)
     mixed, star = gs.STARMA(panel, weights, ar=(1,), ma=(1,)).fit(), gs.STARMA(panel, weights).fit()
-    feasible, every = resolve(Limits(count // 50), Constraints.of(areas), weights.adjacency, rng), np.arange(count)
 
-    def sweep() -> None:
-        search = new_search(Aggregation(star, feasible.labels, None), every, feasible.layout, "risev", 2.0)
-        zoning = new_partition(feasible.layout.rules, feasible.labels, count // 50)
-        by_region = np.argsort(feasible.labels, kind="stable")
-        steps.sweep(feasible.layout.rules, zoning, search.objective(), False, by_region, False, np.inf)
+    def sweeping(regions: int) -> Callable[[], None]:
+        feasible = resolve(Limits(regions), Constraints.of(areas), weights.adjacency, rng)
+        return partial(_sweep, star, feasible.layout, feasible.labels)
 
     return {
         "weights": lambda: gs.spatial_weights(areas, order=2),
         "STARMA(1_1,1_1) fit": lambda: gs.STARMA(panel, weights, ar=(1,), ma=(1,)).fit(),
         "GSTAR fit": lambda: gs.GSTARMA(panel, weights).fit(),
         "forecast of 12 periods": lambda: replace(mixed).forecast(12),
-        "one search sweep, 50 areas a region": sweep,
+        "one search sweep, 40 regions": sweeping(40),
+        "one search sweep, 50 areas a region": sweeping(count // 50),
     }
 
 
@@ -100,10 +105,10 @@ def _megabytes(size: tuple[int, int]) -> dict[str, float]:
     return peaks
 
 
-def growth() -> None:
+def growth(count: int = 2000, repeats: int = 21) -> None:
     """Each size has its own process and heap. They take turns, so that a slow spell of the machine falls on all."""
-    pools = {size: ProcessPoolExecutor(1) for size in ((2000, 120), (20_000, 120), (2000, 1200))}
-    turns = [{size: pool.submit(_seconds, size).result() for size, pool in pools.items()} for _ in range(9)]
+    pools = {size: ProcessPoolExecutor(1) for size in ((count, 120), (10 * count, 120), (count, 1200))}
+    turns = [{size: pool.submit(_seconds, size).result() for size, pool in pools.items()} for _ in range(repeats)]
     base, wider, longer = (
         pd.DataFrame(
             {"s": pd.DataFrame([turn[size] for turn in turns]).median(), "MB": pool.submit(_megabytes, size).result()}
@@ -113,7 +118,7 @@ def growth() -> None:
     for pool in pools.values():
         pool.shutdown()
     parts = {
-        "2,000 x 120": base.round(3),
+        f"{count:,} x 120": base.round(3),
         "10 x areas": (wider / base).round(1),
         "10 x periods": (longer / base).round(1),
     }
@@ -122,5 +127,6 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["growth", "largest"]:
-        {"growth": growth, "largest": largest}[part]()
+    PARTS = {"growth": growth, "large-growth": partial(growth, 10_000, 5), "largest": largest}
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

@@ -178,3 +178,16 @@ def test_a_season_that_was_never_observed_only_drops_that_baseline():
     with quiet():
         scores = gs.backtest(gs.STARMA(gs.Panel(data, areas), gs.spatial_weights(areas)), 1, 2).scores
     assert list(scores.index) == ["model", "naive", "per-area AR"]
+
+
+def test_a_large_map_gives_each_area_its_own_variance():
+    """Above a thousand areas, the responses run in another order of the areas. A combination's do not."""
+    areas = irregular(1100)
+    weights, rng = gs.spatial_weights(areas), np.random.default_rng(0)
+    values = (rng.normal(size=(14, 1100)) * rng.uniform(1, 9, 1100)).cumsum(axis=0)
+    values[-2:, :3] = np.nan
+    model = gs.GSTARMA(panel_of(values, areas), weights, ar=(1,), diff=1)
+    params = pd.DataFrame(rng.uniform(0, 0.4, (1100, 2)), index=areas.index, columns=model.order.labels)
+    outlook = model.with_params(params).forecast(3).outlook
+    assert (model.space.tour != np.arange(1100)).any()
+    np.testing.assert_allclose(outlook.variance(), outlook.variance(np.asarray))

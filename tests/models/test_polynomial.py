@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 import geostarma as gs
-from geostarma.models import stability, streaming
+from geostarma.models import linearised, stability, streaming
 from geostarma.models.metric import Metric
 from geostarma.models.order import AR, MA, SAR, SMA, Order
 from geostarma.models.polynomial import LagPolynomial
@@ -101,3 +101,14 @@ def test_streaming_renumbers_a_large_map_whose_links_may_run_one_way():
         streaming.products(polynomial, series, np.isnan(series), 1, Metric(scale)), rows @ rows.T
     )
     assert (np.sort(space.renumbered.areas[0]) == np.arange(size)).all()
+
+
+@pytest.mark.parametrize("orders", [{AR: (1, 0)}, {SAR: (1,)}])
+def test_a_linear_models_blocks_add_up_over_stretches_of_periods(monkeypatch, orders):
+    monkeypatch.setattr(linearised, "_CACHED_CELLS", 1)
+    polynomial, series, start, _ = make(orders, 9, 0)
+    filtered = polynomial.filter(given := series.copy(), start + 1)
+    columns, problem = filtered.regressors()[:, start + 1 :], linearised.linearise(filtered)
+    np.testing.assert_allclose(problem.blocks, np.einsum("ati,bti->iab", columns, columns))
+    np.testing.assert_allclose(problem.gradient, -np.einsum("ati,ti->ai", columns, filtered.errors))
+    assert (given == series).all()

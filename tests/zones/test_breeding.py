@@ -62,7 +62,7 @@ def test_a_reheat_changes_only_a_patch():
     cooler = cooler_of(search, 0.02)
     cooler.reheat(search.fallback)
     moved, active = cooler.sketch.labels != search.fallback, cooler.tools.active
-    assert 4 <= active.sum() <= 6 and is_contiguous(FIT, np.where(active[search.fallback], -1, search.fallback))
+    assert 6 <= active.sum() <= 9 and is_contiguous(FIT, np.where(active[search.fallback], -1, search.fallback))
     assert moved.any() and active[search.fallback[moved]].all() and active[cooler.sketch.labels[moved]].all()
 
 
@@ -160,22 +160,23 @@ def test_chains_serve_what_breeding_does_not_suit(bred, options):
 
 
 def test_a_time_limit_ends_breeding(clock, bred):
-    found = gs.optimize_zones(FIT, 16, effort=1e6, time_limit=3000, n_jobs=1)
-    assert bred and 2500 < clock.now < 3300 and found.loss < found.among_random(20).table["loss"].min()
+    found = gs.optimize_zones(FIT, 16, effort=1e6, time_limit=1000, n_jobs=1)
+    assert bred and 800 < clock.now < 1150 and found.loss < found.among_random(20).table["loss"].min()
 
 
-def test_ctrl_c_gives_the_best_member_so_far(monkeypatch, interruptible):
-    calls, lock, reheat = [], threading.Lock(), cooling.Cooler.reheat
+@pytest.mark.parametrize(("step", "after", "effort"), [("reheat", 10, 2), ("_cool", 60, 1e6)])
+def test_ctrl_c_gives_the_best_member_so_far(monkeypatch, interruptible, step, after, effort):
+    calls, lock, original = [], threading.Lock(), getattr(cooling.Cooler, step)
 
-    def counted(cooler, labels):
+    def counted(cooler, argument):
         with lock:
             calls.append(cooler)
-            if len(calls) == 10:
+            if len(calls) == after:
                 _thread.interrupt_main()
-            assert len(calls) < 3000, "the search went on"
-        reheat(cooler, labels)
+            assert len(calls) < 1000, "the search went on"
+        return original(cooler, argument)
 
-    monkeypatch.setattr(cooling.Cooler, "reheat", counted)
+    monkeypatch.setattr(cooling.Cooler, step, counted)
     with pytest.warns(gs.ZoningWarning, match="interrupted"):
-        found = gs.optimize_zones(FIT, 10, effort=1e6, starts=1, n_jobs=2)
+        found = gs.optimize_zones(FIT, 10, effort=effort, starts=1, n_jobs=2)
     assert found.settings["interrupted"] and found.loss < found.among_random(20).table["loss"].min()

@@ -5,7 +5,6 @@ One chain freezes into a layout that is good in some parts of the map, and anoth
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -87,9 +86,8 @@ class Breeder:
         rng, whole = np.random.default_rng(seeds), Deadline(end).begun()
         breeder = self._acclimatised(whole.part(0.25), n_jobs, bar)
         clock = Deadline.after(whole.allowance * 1.5 * _FOUNDING_SHARE, self.size, n_jobs)
-        members = run_tasks(
-            partial(breeder._found, clock, self.sweeps), _seeds(rng, self.size), n_jobs, bar, _FOUNDING_SHARE
-        )
+        found = partial(breeder._found, clock, self.sweeps)
+        members = run_tasks(found, _seeds(rng, self.size), n_jobs, bar, _FOUNDING_SHARE)
         for number, size in enumerate(np.geomspace(self.size, _FEWEST_MEMBERS, _ROUNDS)):
             breeder = replace(breeder, climate=breeder.climate._replace(slack=_SLACKS[number]))
             members = _fittest(members, _in_twos(size), breeder.climate)
@@ -109,27 +107,32 @@ class Breeder:
         if self.search.layout.regions < _FEWEST_PULLED:
             bar.advance(_PILOT_SHARE * 2 / 3)
             return heated
-        pilots = run_tasks(
-            partial(heated._found, clock, self.sweeps // 8), range(_PILOTS), n_jobs, bar, _PILOT_SHARE * 2 / 3
-        )
+        found = partial(heated._found, clock, self.sweeps // (2 * _PILOTS))
+        pilots = run_tasks(found, range(_PILOTS), n_jobs, bar, _PILOT_SHARE * 2 / 3)
         usual, pull = float(np.mean([pilot.cut for pilot in pilots])), _PULL * self.search.compactness
         return replace(self, climate=heated.climate._replace(usual_cut=usual, pull=pull, slack=_SLACKS[0]))
 
     def _started(self, seed: int) -> Cooler:
         rng = np.random.default_rng(seed)
-        return Cooler(
-            self.search, self.atlas, self.climate, self.search.layout.valid_start(rng, self.search.fallback), rng
-        )
+        labels = self.search.layout.valid_start(rng, self.search.fallback)
+        return Cooler(self.search, self.atlas, self.climate, labels, rng)
 
     def _heated(self, clock: Deadline, seed: int, tick: Tick) -> Climate:
-        cooler = self._started(seed)
-        _follow(cooler.find_heat(), clock, tick)
+        cooler, clock = self._started(seed), clock.begun()
+        for _ in cooler.find_heat():
+            tick(0)
+            if clock.used() >= 1:
+                break
+        tick(1)
         return cooler.climate
 
     def _found(self, clock: Deadline, sweeps: int, seed: int, tick: Tick) -> Member:
         """Anneal a new member from a random start."""
         cooler = self._started(seed)
-        _follow(cooler.anneal(sweeps), clock, tick)
+        for _ in cooler.anneal(sweeps, clock.begun()):
+            self.search.latest[seed] = cooler.sketch.labels.copy()
+            tick(0)
+        tick(1)
         member = cooler.member()
         self.search.latest[seed] = member.labels
         return member
@@ -165,15 +168,6 @@ def _in_twos(count: float) -> int:
 
 def _seeds(rng: np.random.Generator, count: int) -> list[int]:
     return [int(seed) for seed in rng.integers(2**62, size=count)]
-
-
-def _follow(stages: Iterator[None], clock: Deadline, tick: Tick) -> None:
-    clock = clock.begun()
-    for _ in stages:
-        tick(0)
-        if clock.used() >= 1:
-            break
-    tick(1)
 
 
 def _flocks(size: int) -> list[np.ndarray]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from geostarma.zones.search import steps
+from geostarma.zones.search.deadline import Deadline
 from geostarma.zones.search.flips import flip, new_sweeper
 from geostarma.zones.search.frozen import freeze, new_frozen
 from geostarma.zones.search.partition import CUT, OUT_OF_BOUNDS, assign, new_partition
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 _ACCEPTANCE = 0.22  # of uphill moves at the hottest: borders wander, and regions still hold together
 _TRIALS = 20
+_STAGE = 200  # sweeps between looks at the clock and at Ctrl-C
+_REFREEZES = 25
 _CHORES = 3000  # offers that take as long as the Python around a reheat
 _SPLICE_CHORES = 3  # times as many
 _NO_SWEEPS = np.zeros(0)
@@ -57,7 +60,7 @@ def _schedule(first: float, last: float, sweeps: int) -> np.ndarray:
     return np.r_[np.geomspace(first, last, sweeps), np.geomspace(last, last / 4, sweeps // 12), 0, 0]
 
 
-_PATCH, _SEAM = _schedule(1, 1 / 6, 400), _schedule(0.35, 1 / 8, 60)
+_WHOLE, _PATCH, _SEAM = _schedule(1, 1 / 5, 1200), _schedule(1, 1 / 6, 400), _schedule(0.35, 1 / 8, 60)
 
 
 class Cooler:
@@ -113,12 +116,19 @@ class Cooler:
             self.climate = Climate(float(self.climate.hottest * factor))
             yield
 
-    def anneal(self, sweeps: int) -> Iterator[None]:
-        """Anneal the whole map."""
-        for part in np.array_split(_schedule(1, 1 / 5, sweeps), 25):
-            self.refreeze()
-            self._cool(part)
+    def anneal(self, sweeps: int, clock: Deadline) -> Iterator[None]:
+        """Anneal the whole map: in fewer sweeps, if the clock runs ahead of them."""
+        done, due, stage = 0, 0.0, min(sweeps // _REFREEZES + 1, _STAGE)
+        while (progress := max(done / sweeps, clock.used())) < 1:
+            if progress >= due:
+                self.refreeze()
+                due = progress + 1 / _REFREEZES
+            places = (progress + np.arange(stage) / sweeps) * len(_WHOLE)
+            self._cool(np.interp(places, np.arange(len(_WHOLE)), _WHOLE))
+            done += stage
             yield
+        self.refreeze()
+        self._cool(np.zeros(2))
 
     def reheat(self, labels: np.ndarray) -> None:
         """Start from these labels, and anneal a few neighbouring regions afresh."""
