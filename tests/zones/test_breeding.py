@@ -160,8 +160,8 @@ def test_chains_serve_what_breeding_does_not_suit(bred, options):
 
 
 def test_a_time_limit_ends_breeding(clock, bred):
-    found = gs.optimize_zones(FIT, 16, effort=1e6, time_limit=1000, n_jobs=1)
-    assert bred and 800 < clock.now < 1150 and found.loss < found.among_random(20).table["loss"].min()
+    found = gs.optimize_zones(FIT, 16, effort=1e6, time_limit=3000, n_jobs=1)
+    assert bred and 2500 < clock.now < 3300 and found.loss < found.among_random(20).table["loss"].min()
 
 
 @pytest.mark.parametrize(("step", "after", "effort"), [("reheat", 10, 2), ("_cool", 60, 1e6)])

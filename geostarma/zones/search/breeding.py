@@ -86,10 +86,11 @@ class Breeder:
         rng, whole = np.random.default_rng(seeds), Deadline(end).begun()
         breeder = self._acclimatised(whole.part(0.25), n_jobs, bar)
         clock = Deadline.after(whole.allowance * 1.5 * _FOUNDING_SHARE, self.size, n_jobs)
-        found = partial(breeder._found, clock, self.sweeps)
+        found, usual = partial(breeder._found, clock, self.sweeps), breeder.climate
         members = run_tasks(found, _seeds(rng, self.size), n_jobs, bar, _FOUNDING_SHARE)
         for number, size in enumerate(np.geomspace(self.size, _FEWEST_MEMBERS, _ROUNDS)):
-            breeder = replace(breeder, climate=breeder.climate._replace(slack=_SLACKS[number]))
+            climate = usual.following(min(member.score for member in members), self.search.compactness)
+            breeder = replace(breeder, climate=climate._replace(slack=_SLACKS[number]))
             members = _fittest(members, _in_twos(size), breeder.climate)
             self.search.latest[0] = min(members, key=breeder.climate.fitness).labels
             clock = Deadline.after(whole.left() / (_ROUNDS + 1 - number), len(members), n_jobs)
@@ -109,8 +110,10 @@ class Breeder:
             return heated
         found = partial(heated._found, clock, self.sweeps // (2 * _PILOTS))
         pilots = run_tasks(found, range(_PILOTS), n_jobs, bar, _PILOT_SHARE * 2 / 3)
-        usual, pull = float(np.mean([pilot.cut for pilot in pilots])), _PULL * self.search.compactness
-        return replace(self, climate=heated.climate._replace(usual_cut=usual, pull=pull, slack=_SLACKS[0]))
+        cut, score = np.mean([(pilot.cut, pilot.score) for pilot in pilots], axis=0).tolist()
+        return replace(
+            self, climate=Climate(heated.climate.hottest, cut, _PULL * self.search.compactness, _SLACKS[0], score)
+        )
 
     def _started(self, seed: int) -> Cooler:
         rng = np.random.default_rng(seed)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _ACCEPTANCE = 0.22  # of uphill moves at the hottest: borders wander, and regions still hold together
 _TRIALS = 20
+_CUT_SHARE = 1 / 3  # of what longer anneals gain without any pull, about this much is in the cut edges
 _STAGE = 200  # sweeps between looks at the clock and at Ctrl-C
 _REFREEZES = 25
 _CHORES = 3000  # offers that take as long as the Python around a reheat
@@ -40,6 +41,12 @@ class Climate(NamedTuple):
     usual_cut: float = 1.0
     pull: float = 0.0
     slack: float = 1.0
+    usual_score: float = 0.0
+
+    def following(self, score: float, compactness: float) -> Climate:
+        """Give the climate for zonings with this score: a better search has fewer cut edges as well as less loss."""
+        gain = np.clip(score - self.usual_score, -1, 1)  # a derived MA factor that overflows has a huge score
+        return self._replace(usual_cut=self.usual_cut * math.exp(_CUT_SHARE * gain / compactness), usual_score=score)
 
     def fitness(self, member: Member) -> float:
         """Add the pull to a member's score. Rounded, so that ties are not ranked by rounding error."""
