@@ -93,7 +93,7 @@ class Outlook:
         return change[-self.horizon :]
 
     def variance(self, combine: Callable[[np.ndarray], np.ndarray] | None = None) -> np.ndarray:
-        """Give the variance of the forecast's error, or of a linear combination of the areas' errors."""
+        """Give the variance of the forecast's error, or of a combination of the areas' errors, in a linear model."""
         polynomial, areas = self.fit.polynomial, np.arange(self.unknown.shape[1])
         if combine is None:  # then the many responses can stay in the order that is quickest
             areas = areas[polynomial.space.tour]

@@ -66,8 +66,8 @@ def optimize_zones(
     """Search for the contiguous regions that lose the least forecasting information.
 
     The search minimises ``log(loss) + compactness * log(cut edges)`` within the limits. On Ctrl-C it gives the best
-    zoning so far. With many large regions it may also hold the cut edges near those of short pilot runs, so that seeds
-    can be compared: see the manual's page on zones.
+    zoning so far. With many large regions it may also keep loss and cut edges in the balance that pilot runs strike,
+    so that seeds can be compared: see the manual's page on zones.
 
     Parameters
     ----------

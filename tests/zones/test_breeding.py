@@ -116,9 +116,10 @@ def test_the_pull_holds_the_cut_edges_and_the_progress_adds_up(monkeypatch):
     assert cuts[1] > 1.04 * cuts[0] and shown[-1] == pytest.approx(2 * (1 - breeding._PILOT_SHARE))
 
 
-def test_a_seed_gives_the_same_whatever_the_cores_and_the_rows(bred):
+def test_a_seed_gives_the_same_whatever_the_cores_the_rows_and_the_units(bred):
     shuffled = AREAS.sample(frac=1, random_state=0)
-    other = gs.STARMA(gs.Panel(FIT.model.panel.data[shuffled.index], shuffled), gs.spatial_weights(shuffled)).fit()
+    panel = gs.Panel(1000 * FIT.model.panel.data[shuffled.index], shuffled)
+    other = gs.STARMA(panel, gs.spatial_weights(shuffled)).fit()
     first = gs.optimize_zones(FIT, 16, n_jobs=1, **QUICK).labels
     assert first.equals(gs.optimize_zones(other, 16, n_jobs=2, **QUICK).labels[first.index]) and len(bred) == 2
 
@@ -157,6 +158,18 @@ def test_a_model_that_loses_nothing_is_bred_for_compactness_alone(bred):
 )
 def test_chains_serve_what_breeding_does_not_suit(bred, options):
     assert gs.optimize_zones(FIT, **QUICK, **options).labels.nunique() == options["regions"] and not bred
+
+
+def test_chains_serve_a_fit_whose_series_are_mostly_levels(bred):
+    fit = gs.STARMA(FIT.model.panel, FIT.model.weights, center=None).fit()
+    assert gs.optimize_zones(fit, 10, **QUICK).labels.nunique() == 10 and not bred
+
+
+def test_the_pull_aims_at_fewer_cut_edges_as_the_score_falls():
+    climate = cooling.Climate(1, usual_cut=100, pull=1.5, slack=0.001, usual_score=5).following(4.7, 2.0)
+    assert 2 * np.log(climate.usual_cut / 100) == pytest.approx(-0.1)
+    assert climate.steering(90) < -1.4 < 1.4 < climate.steering(100)
+    assert climate.following(1e6, 2.0).usual_cut < 200
 
 
 def test_a_time_limit_ends_breeding(clock, bred):

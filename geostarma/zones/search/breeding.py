@@ -15,6 +15,7 @@ from geostarma.zones.search.annealing import Chain
 from geostarma.zones.search.chains import Search
 from geostarma.zones.search.cooling import Climate, Cooler
 from geostarma.zones.search.deadline import Deadline
+from geostarma.zones.search.frozen import can_freeze
 from geostarma.zones.search.sketch import Atlas, new_atlas
 from geostarma.zones.search.splicing import Member
 
@@ -51,20 +52,14 @@ class Breeder:
     @classmethod
     def suiting(cls, search: Search, proposals: int, starts: int, seconds: float) -> Breeder | None:
         """Plan as much work as the chains would do, or as fits into these seconds of one core. None if chains suit."""
-        layout, local, areas = search.layout, search.local, len(search.fallback)
-        rules = layout.rules
+        layout, rules, areas = search.layout, search.layout.rules, len(search.fallback)
         work = _OFFERS_PER_PROPOSAL * min(proposals * starts, 1e6 * seconds / search.work(False))
         size = _in_twos(min(work / (_WORK_PER_MEMBER * areas), _MEMBERS_PER_START * starts))
-        # A heavy area, in a mean, or coefficients by area would move the coefficients too far to hold them still.
-        can_freeze = local.periods and len(local.terms) and not local.per_area and not local.is_mean
         room = (rules.upper - rules.lower) / rules.loads[max(layout.pieces, key=len)].max(axis=0)
         is_free = layout.start is None and not len(rules.pairs) and room.min() >= _LEAST_ROOM
         has_size = len(layout.pieces) < layout.regions and _LEAST_SIZE < areas / layout.regions <= _MOST_SIZE
-        if (
-            not (can_freeze and is_free and has_size)
-            or search.compactness < _LEAST_COMPACTNESS
-            or size < _FEWEST_MEMBERS
-        ):
+        is_worthwhile = search.compactness >= _LEAST_COMPACTNESS and size >= _FEWEST_MEMBERS
+        if not (is_free and has_size and is_worthwhile and can_freeze(search.local)):
             return None
         return cls(search, new_atlas(rules), size, work, Climate(0.3 / layout.regions))
 

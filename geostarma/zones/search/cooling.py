@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _ACCEPTANCE = 0.22  # of uphill moves at the hottest: borders wander, and regions still hold together
 _TRIALS = 20
-_CUT_SHARE = 1 / 3  # of what longer anneals gain without any pull, about this much is in the cut edges
+_CUT_SHARE = 1 / 3  # of what longer anneals gain with no pull, about this much is in compactness * log(cut edges)
 _STAGE = 200  # sweeps between looks at the clock and at Ctrl-C
 _REFREEZES = 25
 _CHORES = 3000  # offers that take as long as the Python around a reheat
@@ -31,7 +31,7 @@ _REHEATED = (6, 10)  # regions
 
 
 class Climate(NamedTuple):
-    """What all seeds share: the hottest temperature, and a pull towards the usual number of cut edges.
+    """What fixed-seed pilots find: the hottest temperature, and the usual cut edges at their score, to pull towards.
 
     Zonings that trade loss for cut edges score almost alike, so without the pull each seed strikes another balance.
     It is weak within the share ``slack`` of that number.

@@ -23,6 +23,7 @@ from geostarma.zones.search.sums import SERIES, find_rings
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
 _LEVELS = 4096  # to a series' usual size
+_MOST_LEVEL = 0.9  # the share of the sum of squares that may lie in the areas' means
 _FAINTEST = 1e-6  # of the errors; fainter series are rounding error
 
 
@@ -40,6 +41,19 @@ class FrozenLoss(NamedTuple):
     multiples: np.ndarray
     reached: np.ndarray
     ends: np.ndarray
+
+
+def can_freeze(model: LocalModel) -> bool:
+    """Tell whether the coefficients can be held still.
+
+    A heavy area in a mean, or coefficients by area, would move them too far. And where the series are little more than
+    each area's level, as without centring, the loss turns on the coefficients' last digits.
+    """
+    if not (model.periods and len(model.terms)) or model.per_area or model.is_mean:
+        return False
+    values = model.summands.values
+    lagged = values[:, SERIES:].reshape(len(values), -1, padded(model.periods))[:, 2:]
+    return bool((lagged.sum(axis=2) ** 2).sum() <= _MOST_LEVEL * model.periods * np.einsum("ist,ist", lagged, lagged))
 
 
 def new_frozen(model: LocalModel, regions: int) -> FrozenLoss:
@@ -87,12 +101,12 @@ def freeze(frozen: FrozenLoss, local: LocalLoss, hosts: np.ndarray) -> float:
 
 
 def _round_into(out: np.ndarray, series: np.ndarray) -> None:
-    """Write areas by series by periods, in units of about the errors' size. The errors come first."""
+    """Write areas by series by periods, in units of the errors' size. The errors come first."""
     sizes = np.sqrt(np.einsum("ist,ist->s", series, series) / series[:, 0].size)
-    sizes[1:] = max(sizes[1:].max(), _FAINTEST * sizes[0])
-    sizes = np.ldexp(1.0, np.frexp(sizes)[1])[:, None]
-    series *= _LEVELS / sizes
-    np.multiply(np.rint(series, out=series), sizes / sizes[0] / _LEVELS, out=out, casting="same_kind")
+    unit, steps = sizes[0] or 1.0, np.full((len(sizes), 1), 1 / _LEVELS)
+    steps[1:] *= 2.0 ** np.ceil(np.log2(max(sizes[1:].max() / unit, _FAINTEST)))  # a power of two scales exactly
+    series /= unit * steps
+    np.multiply(np.rint(series, out=series), steps, out=out, casting="same_kind")
 
 
 @inner
