@@ -80,6 +80,19 @@ def store(_: Any, array: Any, place: Any, lanes: Any) -> Any:
 
 
 @compiled
+def prefetch(_: Any, array: Any, place: Any) -> Any:
+    """Start to bring a place into the cache. It may lie beyond the array."""
+
+    def code(context: Any, builder: Any, __: Any, values: Any) -> None:
+        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 2, 1))])  # to read, soon, data
+
+    return types.void(array, types.int64), code
+
+
+@compiled
 def repeat(_: Any, number: Any) -> Any:
     """Put a float in every lane."""
     kind = _Lanes(number)

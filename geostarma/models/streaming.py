@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geostarma._jit import inner, kernel
-from geostarma._vectors import WIDTH, add_product, aligned_zeros, first_lane, load, only_first, repeat, store
+from geostarma._vectors import WIDTH, add_product, aligned_zeros, first_lane, load, only_first, prefetch, repeat, store
 from geostarma.models.metric import Metric
 from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.models.polynomial import LagPolynomial
@@ -19,6 +19,7 @@ from geostarma.models.recursion import Operators
 
 _TERM, _ORDER, _LAG, _RING, _DEPTH = range(5)  # the columns of a step; a ring is `depth` slots of the history
 _BLOCK = 128  # areas whose vectors stay in the fastest cache
+_LEAD = 2048  # areas; on the tour, neighbours are mostly nearer, and the processor cannot foresee which come next
 _SAVE = -1  # in place of a term: the step saves a stage
 
 
@@ -95,6 +96,7 @@ def _add_term(
     coefficient, derivative = repeat(scale), load(unit, 0)
     for area in range(len(block)):
         if order:
+            prefetch(source, (first + area + _LEAD) * WIDTH)
             lagged = repeat(0.0)
             for link in range(np.uint64(starts[area]), np.uint64(starts[area + 1])):
                 lagged = add_product(lagged, repeat(values[link]), load(source, columns[link] * WIDTH))
