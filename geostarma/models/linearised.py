@@ -137,8 +137,8 @@ class PerArea:
             yield self.own_jacobian, filtered.errors
             return
         for first in range(filtered.start, periods, length := max(_CACHED_CELLS // areas, 8)):
-            columns = filtered.regressors(periods=range(first, min(first + length, periods)))
-            yield np.negative(columns, out=columns), filtered.errors[first - filtered.start :][:length]
+            columns = filtered.linear_jacobian(range(first, min(first + length, periods)))
+            yield columns, filtered.errors[first - filtered.start :][:length]
 
     def _push(self, direction: np.ndarray) -> np.ndarray:
         direction = direction.reshape(self.gradient.shape)

@@ -172,10 +172,14 @@ class Filtered:
         """Kept, since standard errors and checks each need it."""
         return self._derivatives(self.polynomial)
 
+    def linear_jacobian(self, periods: range) -> np.ndarray:
+        """Give some periods of the Jacobian, where the errors are linear in the coefficients."""
+        out = self.regressors(periods=periods)
+        return np.negative(out, out=out)
+
     def _derivatives(self, through: LagPolynomial) -> np.ndarray:
         if self.is_linear:
-            out = self.regressors(periods=range(self.start, len(self.unknown)))
-            return np.negative(out, out=out)
+            return self.linear_jacobian(range(self.start, len(self.unknown)))
         factors, ones = self.polynomial.factors, np.ones((1, self.polynomial.space.size))
         out, rest = self.regressors(), np.zeros(self.series.shape)
         moving, reach = through.only(through.factors == MA), self.polynomial.reach

@@ -12,7 +12,7 @@ from geostarma.zones.search.lanes import KEEP, REPLACE
 from geostarma.zones.search.masks import SLOTS, count, lowest, matches
 from geostarma.zones.search.partition import Rules, excess
 from geostarma.zones.search.reference import by_reference
-from geostarma.zones.search.rng import scramble
+from geostarma.zones.search.rng import next_bits
 from geostarma.zones.search.sketch import Atlas, Sketch, can_spare, draw, redraw, would_rewire
 from geostarma.zones.search.steps import NEGLIGIBLE_LOSS
 
@@ -105,7 +105,7 @@ def flip(
     atlas, sketch, frozen, tools = by_reference(atlas), by_reference(sketch), by_reference(frozen), by_reference(tools)
     rules = atlas.rules
     cut, (extra, errors) = draw(rules, atlas, sketch), summed(frozen, sketch)
-    movable, state = tools.movable[: _list_movable(rules, atlas, sketch, tools)], tools.rng[0]
+    movable = tools.movable[: _list_movable(rules, atlas, sketch, tools)]
     labels, around, exits, waiting = sketch.labels, sketch.around, tools.exits, tools.waiting
     floor, offers, uphill, climbed = NEGLIGIBLE_LOSS * errors, 0, 0, 0
     per_edge, per_extra = weight / cut, 1 / (extra + floor)
@@ -122,8 +122,7 @@ def flip(
             outside = exits[each] & ~same
             if (outside == 0) | (same == 0):
                 continue
-            state += np.uint64(0x9E3779B97F4A7C15)
-            bits, degree = np.int64(scramble(state)), rules.starts[each + np.uint64(1)] - rules.starts[each]
+            bits, degree = np.int64(next_bits(tools.rng)), rules.starts[each + np.uint64(1)] - rules.starts[each]
             target = int(np.int64(around[each, lowest(outside)]))
             if outside & ~matches(around, area, target):
                 choices = outside
@@ -168,7 +167,6 @@ def flip(
                 continue
             extra, errors, cut, climbed = extra + added, errors + more_errors, cut + rise, climbed + (guess > 0)
             per_edge, per_extra = weight / cut, 1 / (extra + floor)
-    tools.rng[0] = state
     for area, host in enumerate(atlas.hosts):
         labels[area] = labels[host]
     return offers, climbed / max(uphill, 1), extra / errors, cut

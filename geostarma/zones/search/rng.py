@@ -16,10 +16,16 @@ def scramble(bits: np.uint64) -> np.uint64:
 
 
 @inner
+def next_bits(state: np.ndarray) -> np.uint64:
+    """Draw 64 bits."""
+    state[0] += np.uint64(0x9E3779B97F4A7C15)
+    return scramble(state[0])
+
+
+@inner
 def uniform(state: np.ndarray) -> float:
     """Draw from [0, 1)."""
-    state[0] += np.uint64(0x9E3779B97F4A7C15)
-    return float(scramble(state[0]) >> np.uint64(11)) / 2.0**53
+    return float(next_bits(state) >> np.uint64(11)) / 2.0**53
 
 
 @inner
