@@ -65,7 +65,8 @@ def own_id(label: Any, ids: pd.Index) -> Any:
 
 def locate_ids(labels: Iterable[Any], ids: pd.Index, where: str, announce: bool = True) -> np.ndarray:
     """Find each label among the area ids, or give -1. Inexact matches must be unique, and are announced."""
-    labels = list(labels)
+    if not (labels := list(labels)):
+        return np.zeros(0, dtype=np.int64)
     exact = {str(area): position for position, area in enumerate(ids)}
     positions = np.array([exact.get(str(label), -1) for label in labels], dtype=np.int64)
     if (positions >= 0).all():

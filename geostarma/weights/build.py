@@ -124,12 +124,18 @@ def spatial_weights(
     return weights.aligned(areas.index)
 
 
-def _scheme_name(scheme: Any, options: dict[str, Any]) -> str:
+def _is_graph(scheme: Any) -> bool:
+    if isinstance(scheme, str):  # then libpysal, which takes a second to import, is not needed
+        return False
     from libpysal.graph import Graph
 
-    if not isinstance(scheme, Graph):
+    return isinstance(scheme, Graph)
+
+
+def _scheme_name(scheme: Any, options: dict[str, Any]) -> str:
+    name = "custom" if _is_graph(scheme) else scheme
+    if not _is_graph(scheme):
         require_choice("scheme", scheme, (*schemes.BY_BORDER, *schemes.BY_DISTANCE), WeightsError)
-    name = "custom" if isinstance(scheme, Graph) else scheme
     for key in options:
         if key not in schemes.BY_DISTANCE.get(name, ()):
             users = [other for other, keys in schemes.BY_DISTANCE.items() if key in keys]

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-import geopandas as gpd
 import numpy as np
 import shapely
 
 from geostarma._collector import collector_paused
 from geostarma.weights import graphs
 from geostarma.weights.graphs import Matrix
+from geostarma.weights.outlines import Outlines
 
 # Default tolerances, as shares of a typical area's width: digitising errors grow with the scale of the map.
 SNAP_SHARE = 0.0005
@@ -31,6 +31,7 @@ class Boundaries:
     gap: float | None = None
 
     @cached_property
+    @collector_paused()
     def polygons(self) -> np.ndarray:
         """The given polygons, flat and individually valid."""
         # A vertex that two polygons both repeat would pass for a shared edge.
@@ -52,10 +53,12 @@ class Boundaries:
         """Whether the coverage differs from the polygons."""
         if self.repair is not None:
             return self.repair
-        if self.snap is not None or self.gap is not None or not shapely.coverage_is_valid(self.polygons):
+        if self.snap is not None or self.gap is not None or not self._outlines.is_coverage():
             return True
         # Polygons parted by hairline gaps are a valid coverage too, but not the intended one.
         alone = np.flatnonzero(np.diff(self._given_rook.indptr) == 0)
+        if not len(alone):
+            return False
         row, near = shapely.STRtree(self.polygons).query(self.polygons[alone], "dwithin", distance=self._snap)
         return bool(shapely.disjoint(self.polygons[alone[row]], self.polygons[near]).any())
 
@@ -70,14 +73,18 @@ class Boundaries:
         return np.where(shapely.is_empty(cleaned), self.polygons, cleaned)
 
     @cached_property
+    def _outlines(self) -> Outlines:
+        return Outlines(self.polygons)
+
+    @cached_property
     def _given_rook(self) -> Matrix:
-        return _touching(self.polygons, rook=True)
+        return self._outlines.links(rook=True)
 
     def links(self, rook: bool, repaired: bool = True) -> Matrix:
         """Link areas that share an edge (``rook``) or at least a point, after or before repair."""
         if repaired and self.repaired:
-            return _touching(self.coverage, rook)
-        return self._given_rook if rook else _touching(self.polygons, rook)
+            return Outlines(self.coverage).links(rook)
+        return self._given_rook if rook else self._outlines.links(rook)
 
     def shared_borders(self, links: Matrix) -> np.ndarray:
         """Give the line that each linked pair shares, in the order of the matrix's entries."""
@@ -98,11 +105,3 @@ class Boundaries:
             rows, columns = np.array(found).T
             links = graphs.undirected(links + graphs.from_pairs(rows, columns, len(self.polygons)))
         return found
-
-
-@collector_paused()
-def _touching(polygons: np.ndarray, rook: bool) -> Matrix:
-    from libpysal.graph import Graph
-
-    series = gpd.GeoSeries(polygons)
-    return graphs.from_graph(Graph.build_contiguity(series, rook=rook), series.index)
