@@ -28,12 +28,16 @@ _FIRST_HOLD = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Where the optimiser stopped. ``held`` marks the coefficients that the edge of stability stopped."""
+    """Where the optimiser stopped. ``held`` marks the coefficients that the edge of stability stopped.
+
+    ``inestimable`` marks those that the data cannot tell, if the steps have shown that already.
+    """
 
     filtered: Filtered
     converged: bool
     held: np.ndarray
     metric: Metric = PLAIN
+    inestimable: np.ndarray | None = None
 
 
 class _Point:
@@ -66,6 +70,10 @@ class _Point:
             return Normal(self._sums[1:, 1:], self._sums[0, 1:])
         return linearise(self.filtered, self.metric)
 
+    @cached_property
+    def inestimable(self) -> np.ndarray:
+        return self.linearised.inestimable
+
     @property
     def is_linear(self) -> bool:
         return self.polynomial.is_linear and not self.unknown[self.polynomial.reach :].any()
@@ -83,8 +91,8 @@ def estimate(
     tolerance: float | None = None,
 ) -> Estimate:
     """Fit the terms, by way of simpler models that give good starting values."""
-    polynomial = LagPolynomial(space, terms, np.zeros((len(terms), 1)))
-    point, autoregressive = _Point(polynomial, series, np.isnan(series), start), polynomial.factors < MA
+    polynomial, toured = LagPolynomial(space.toured, terms, np.zeros((len(terms), 1))), space.on_tour(series)
+    point, autoregressive = _Point(polynomial, toured, np.isnan(toured), start), polynomial.factors < MA
     if autoregressive.any() and not autoregressive.all():
         # At zero, an AR term and its MA twin have the same derivative.
         first = _descend(point.at(polynomial.only(autoregressive)), stable, max_iterations=3)[0]
@@ -95,10 +103,11 @@ def estimate(
     if per_area and space.size > 1:
         coefficients = point.polynomial.by_area * (0.9 if held.any() else 1.0)
         point = point.at(polynomial.with_coefficients(coefficients))
-        if (flat := point.linearised.inestimable).any():
+        if (flat := point.inestimable).any():
             point = point.at(polynomial.with_coefficients(np.where(flat, 0.0, coefficients)))
         point, converged, held = _descend(point, stable, max_iterations, tolerance)
-    return Estimate(point.filtered, converged, held)
+    inestimable = space.restore(point.inestimable.copy()) if converged and terms else None
+    return Estimate(point.filtered.restored(space, series), converged, space.restore(held), inestimable=inestimable)
 
 
 def maximise_likelihood(found: Estimate, covariance: str, stable: bool, max_iterations: int) -> Estimate:
@@ -152,14 +161,15 @@ def _descend(
                 step, cut = _kept_stable(current, step)
                 hold[cut] = np.maximum(10 * hold[cut], _FIRST_HOLD)
             trial = point.at(current.with_coefficients(current.coefficients + step))
+            if trial.is_linear and trial.metric.is_diagonal and not damping and not hold.any():
+                trial.inestimable = point.inestimable  # a linear model has one Jacobian everywhere, and needs one step
+                return trial, True, hold > 0
             if trial.total < total:
                 break
             damping = max(4 * damping, _LEAST_DAMPING)
             if damping > _MOST_DAMPING:
                 return point, False, hold > 0
 
-        if trial.is_linear and trial.metric.is_diagonal and not damping and not hold.any():
-            return trial, True, hold > 0
         # A step that gains as much as the linearisation promised earns less damping, and a poor one more.
         quality = (total - trial.total) / abs(np.vdot(problem.gradient, step))
         if quality < 0.25:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -39,6 +39,11 @@ class LagPolynomial:
         """Give the polynomial with just the chosen terms."""
         terms = tuple(term for term, kept in zip(self.terms, keep, strict=True) if kept)
         return LagPolynomial(self.space, terms, self.coefficients[np.asarray(keep, dtype=bool)])
+
+    @property
+    def toured(self) -> LagPolynomial:
+        """The same on ``space.toured``."""
+        return replace(self, space=self.space.toured, coefficients=self.space.on_tour(self.coefficients))
 
     @cached_property
     def table(self) -> np.ndarray:
@@ -83,9 +88,7 @@ class LagPolynomial:
         return self._stages_on(np.zeros((periods, self.space.size)), factors)
 
     def _stages_on(self, z: np.ndarray, factors: Sequence[int] | np.ndarray) -> Stages:
-        v = np.zeros((len(z), self.space.size))
-        if z.shape != v.shape:  # the kernels check no bounds
-            raise ModelError(f"The series has the shape {z.shape}, but there are {self.space.size} areas.")
+        v = np.zeros(z.shape)
         return z, np.zeros(v.shape) if SAR in factors else z, v, np.zeros(v.shape) if SMA in factors else v
 
     def advance(
@@ -93,7 +96,7 @@ class LagPolynomial:
     ) -> None:
         """Fill the stages in place: errors where the data are known, and data where they are ``unknown``."""
         forcing = forcing or Forcing(np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros((0, 0, 0)))
-        sums = np.empty((4, self.space.size))
+        sums = recursion.blank_sums(self.space.size)
         recursion.advance(self.space.operators, self.table, self.by_area, stages, unknown, forcing, first, start, sums)
 
     def filter(self, series: np.ndarray, start: int) -> Filtered:
@@ -102,9 +105,14 @@ class LagPolynomial:
         The recursion begins as early as the AR lags allow, with zero errors before that, so a later ``start`` gives MA
         terms time to settle. A series without gaps is not copied, so it must not be changed afterwards.
         """
+        if series.shape[1:] != (self.space.size,):  # the kernels check no bounds
+            raise ModelError(f"The series has the shape {series.shape}, but there are {self.space.size} areas.")
+        if self.space.needs_tour:
+            return self.toured.filter(self.space.on_tour(series), start).restored(self.space, series)
         unknown = np.ascontiguousarray(np.isnan(series))
-        z = np.require(np.where(unknown, 0.0, series) if unknown.any() else series, float, ["C", "W", "E"])
-        stages = self._stages_on(z, self.factors)
+        stages = self._stages_on(
+            _for_kernels(np.where(unknown, 0.0, series) if unknown.any() else series), self.factors
+        )
         self.advance(stages, unknown, start=self.reach)
         return Filtered(self, stages, unknown, start)
 
@@ -114,6 +122,17 @@ class LagPolynomial:
         stages[3][:] = errors
         self.advance(stages, np.ones(errors.shape, dtype=bool))
         return stages[0]
+
+
+def _for_kernels(series: np.ndarray) -> np.ndarray:
+    return np.require(series, float, ["C", "W", "E"])
+
+
+def _each(change: Callable[[np.ndarray], np.ndarray], stages: Stages) -> Stages:
+    """Change each array once: stages that are one array stay so."""
+    changed = {key: change(stage) for key, stage in {id(stage): stage for stage in stages}.items()}
+    z, w, v, e = (changed[id(stage)] for stage in stages)
+    return z, w, v, e
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +163,25 @@ class Filtered:
     def has_gaps(self) -> bool:
         """Whether any predicted cell feeds back into the recursion."""
         return bool(self.unknown[self.polynomial.reach :].any())
+
+    def restored(self, space: Space, series: np.ndarray) -> Filtered:
+        """Use up a result on ``space.toured``, to give that of the ``series`` on ``space``."""
+        if not space.needs_tour:
+            return self
+        coefficients, is_whole = space.restore(self.polynomial.coefficients.copy()), not self.unknown.any()
+        stages = _each(
+            lambda stage: _for_kernels(series) if is_whole and stage is self.series else space.restore(stage),
+            self.stages,
+        )
+        unknown = self.unknown if is_whole else space.restore(self.unknown)
+        return Filtered(LagPolynomial(space, self.polynomial.terms, coefficients), stages, unknown, self.start)
+
+    def continued(self, periods: int) -> np.ndarray:
+        """Give the series in the next periods, if their errors are zero."""
+        past = min(self.polynomial.table[:, 1].max(initial=1), len(self.unknown))
+        stages = _each(lambda stage: np.pad(stage[-past:], ((0, periods), (0, 0))), self.stages)
+        self.polynomial.advance(stages, np.ones(stages[0].shape, dtype=bool), first=past)
+        return stages[0][past:]
 
     def regressors(self, chosen: slice = slice(None), periods: range | None = None) -> np.ndarray:
         """Give the lagged series that each chosen term multiplies: terms by periods by areas."""
@@ -178,6 +216,9 @@ class Filtered:
         return np.negative(out, out=out)
 
     def _derivatives(self, through: LagPolynomial) -> np.ndarray:
+        if (space := self.polynomial.space).needs_tour:
+            stages, unknown = _each(space.on_tour, self.stages), space.on_tour(self.unknown)
+            return space.restore(Filtered(self.polynomial.toured, stages, unknown, self.start).jacobian(through.toured))
         if self.is_linear:
             return self.linear_jacobian(range(self.start, len(self.unknown)))
         factors, ones = self.polynomial.factors, np.ones((1, self.polynomial.space.size))

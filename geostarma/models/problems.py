@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from geostarma.models.fit import Fit
 
 
-def check_fit(fit: Fit, held: np.ndarray, stable: bool) -> None:
+def check_fit(fit: Fit, held: np.ndarray, stable: bool, inestimable: np.ndarray | None = None) -> None:
     """Refuse a singular design, and warn of a fit that is unconverged or unstable."""
-    _check_estimable(fit)
+    _check_estimable(fit, inestimable)
     if not fit.converged:
         warn(
             f"{fit.model.name} did not converge. AR and MA terms may be cancelling each other: try fewer terms, "
@@ -51,8 +51,8 @@ def _warn_unstable(fit: Fit, areas: np.ndarray, moving_average: bool, stable: bo
     warn(f"{fit.model.name} {state}. Its standard errors are unreliable. Try {remedy}.", ModelWarning)
 
 
-def _check_estimable(fit: Fit) -> None:
-    model, flat = fit.model, fit.linearised.inestimable
+def _check_estimable(fit: Fit, known: np.ndarray | None = None) -> None:
+    model, flat = fit.model, fit.linearised.inestimable if known is None else known
     for term in model.order.terms:
         if not model.space.matrices[term.order].nnz:
             raise ModelError(

@@ -10,7 +10,7 @@ The data ``z`` become errors ``e`` through four factors, each of which takes awa
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -18,6 +18,11 @@ from geostarma._jit import inner, kernel
 from geostarma.models.order import AR, MA, SAR, SMA
 
 Stages = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+BLOCK = 256  # areas whose sums fit the fastest cache; a multiple of the four rows that the kernels take at once
+ORIGIN = cast(int, np.int64(0))  # not a literal, for which numba would compile a function anew
+_WAVE = 6  # periods that cross a large map together
+_NOTHING = 4  # the row of the sums that stays zero
 
 
 class Operators(NamedTuple):
@@ -27,6 +32,7 @@ class Operators(NamedTuple):
     starts: np.ndarray
     columns: np.ndarray
     values: np.ndarray
+    span: int  # no link joins two blocks that start more than this many areas apart
 
 
 class Forcing(NamedTuple):
@@ -37,13 +43,46 @@ class Forcing(NamedTuple):
     series: np.ndarray
 
 
+def blank_sums(areas: int) -> np.ndarray:
+    """Allocate scratch space for the lagged sums of a block of areas."""
+    return np.zeros((_NOTHING + 1, min(areas, BLOCK)))
+
+
 @inner
-def _add_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.ndarray, source: np.ndarray) -> None:
+def next_block(weights: Operators, t: int, low: int, first: int, end: int) -> tuple[int, int]:
+    """Give the period and first area of the block that follows this one, on the way from period ``first`` to ``end``.
+
+    Several periods cross the map as a wave, each ``span`` areas behind the one before, whose results it needs. Weights
+    and lagged values are then used again while they are in the cache.
+    """
+    areas = weights.areas.shape[1]
+    if areas <= BLOCK:
+        return t + 1, low
+    top = t - (t - first) % _WAVE
+    bottom = min(top + _WAVE, end) - 1
+    if t < bottom and low >= weights.span:
+        return t + 1, low - weights.span
+    if t == bottom and low + BLOCK >= areas:
+        return t + 1, ORIGIN
+    low += BLOCK
+    while t > top and low + weights.span < areas:
+        t, low = t - 1, low + weights.span
+    return (t, low) if low < areas else (t + 1, low - weights.span)
+
+
+@inner
+def _add_lagged(
+    total: np.ndarray, low: int, weights: Operators, order: int, scale: np.ndarray, source: np.ndarray
+) -> None:
+    """Add a scaled spatial lag to ``total``, which holds whole blocks from area ``low`` on."""
+    scale = scale[low:]
     if order == 0:
+        source = source[low:]
         for area in range(len(total)):
             total[area] += scale[area] * source[area]
         return
-    areas, starts, columns, values = weights.areas[order], weights.starts[order], weights.columns, weights.values
+    areas, starts = weights.areas[order, low : low + len(total)], weights.starts[order, low:]
+    columns, values, offset = weights.columns, weights.values, np.uint64(low)
     for row in range(0, len(areas), 4):
         first, length = np.uint64(starts[row]), np.uint64(starts[row + 1] - starts[row])
         # Rows come sorted by length, so four are mostly alike, and their sums need not wait for each other.
@@ -56,21 +95,22 @@ def _add_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.nda
                 c += values[three] * source[columns[three]]
                 d += values[four] * source[columns[four]]
             for place, lagged in enumerate((a, b, c, d)):
-                area = areas[np.uint64(row + place)]
+                area = areas[np.uint64(row + place)] - offset
                 total[area] += scale[area] * lagged
             continue
         for single in range(row, min(row + 4, len(areas))):
             lagged = 0.0
             for link in range(starts[single], starts[single + 1]):
                 lagged += values[link] * source[columns[link]]
-            total[areas[single]] += scale[areas[single]] * lagged
+            area = areas[single] - offset
+            total[area] += scale[area] * lagged
 
 
 @inner
 def _spread_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.ndarray, source: np.ndarray) -> None:
     """The transpose of ``_add_lagged``."""
     if order == 0:
-        _add_lagged(total, weights, order, scale, source)
+        _add_lagged(total, ORIGIN, weights, order, scale, source)
         return
     starts, columns, values = weights.starts[order], weights.columns, weights.values
     for row, area in enumerate(weights.areas[order]):
@@ -86,12 +126,50 @@ def spatial_lags(
     """Fill ``out[j]`` with the series that term ``j`` multiplies, from period ``first`` on."""
     for j in range(len(terms)):
         factor, lag, order = terms[j]
-        for t in range(first, first + out.shape[1]):
-            row = out[j, t - first]
+        t, low = first, ORIGIN
+        while t < first + out.shape[1]:
+            row = out[j, t - first, low : low + BLOCK]
             for area in range(len(row)):  # fresh memory that is read before it is written faults twice
                 row[area] = 0.0
             if t >= lag:
-                _add_lagged(row, weights, order, ones, stages[factor][t - lag])
+                _add_lagged(row, low, weights, order, ones, stages[factor][t - lag])
+            t, low = next_block(weights, t, low, first, first + out.shape[1])
+
+
+@inner
+def _combine(out: np.ndarray, base: np.ndarray, taken: np.ndarray, added: np.ndarray) -> None:
+    if out.ctypes.data != base.ctypes.data:  # without a seasonal factor, its two stages are one array
+        for area in range(len(out)):
+            out[area] = base[area] - taken[area] + added[area]
+
+
+@inner
+def _solve(stages: Stages, unknown: np.ndarray, sums: np.ndarray, has_errors: bool) -> None:
+    """Fill some areas' stages in one period, from their lagged sums."""
+    z, w, v, e = stages
+    gaps = 0
+    for area in range(len(z)):
+        gaps += unknown[area]
+    # The usual cases come first, as loops that the compiler can vectorise.
+    if not gaps or not has_errors:
+        _combine(w, z, sums[SAR], sums[_NOTHING])
+        if has_errors:
+            _combine(v, w, sums[AR], sums[MA])
+            _combine(e, v, sums[_NOTHING], sums[SMA])
+    elif gaps == len(z):
+        _combine(v, e, sums[SMA], sums[_NOTHING])
+        _combine(w, v, sums[MA], sums[AR])
+        _combine(z, w, sums[_NOTHING], sums[SAR])
+    else:
+        for area in range(len(z)):
+            if unknown[area]:
+                v[area] = e[area] - sums[SMA, area]
+                w[area] = v[area] + sums[AR, area] - sums[MA, area]
+                z[area] = w[area] + sums[SAR, area]
+            else:
+                w[area] = z[area] - sums[SAR, area]
+                v[area] = w[area] - sums[AR, area] + sums[MA, area]
+                e[area] = v[area] + sums[SMA, area]
 
 
 @kernel
@@ -106,49 +184,28 @@ def advance(
     start: int,
     sums: np.ndarray,
 ) -> None:
-    """Fill the stages from period ``first`` on. Before ``start``, errors stay zero."""
+    """Fill the stages from period ``first`` on. Before ``start``, errors stay zero. ``sums`` is from ``blank_sums``."""
     z, w, v, e = stages
     used = 0  # a bit for each factor that has a sum
     for j in range(len(terms) + len(forcing.factors)):
         used |= 1 << (terms[j, 0] if j < len(terms) else forcing.factors[j - len(terms)])
-    for t in range(first, len(z)):
+    t, low = first, ORIGIN
+    while t < len(z):
+        high = min(low + BLOCK, z.shape[1])
         for factor in range(4):
             total = sums[factor]
-            for area in range(len(total) if t == first or used >> factor & 1 else 0):
+            for area in range(high - low if used >> factor & 1 else 0):
                 total[area] = 0.0
         for j in range(len(terms)):
             factor, lag, order = terms[j]
             if t >= lag:
-                _add_lagged(sums[factor], weights, order, coefficients[j], stages[factor][t - lag])
+                _add_lagged(sums[factor, : high - low], low, weights, order, coefficients[j], stages[factor][t - lag])
         for j in range(len(forcing.factors)):
-            _add_lagged(sums[forcing.factors[j]], weights, 0, forcing.scale[j], forcing.series[j, t])
-        gaps = 0
-        for area in range(z.shape[1]):
-            gaps += unknown[t, area]
-        if t >= start and not gaps:  # the usual case, as loops that the compiler can vectorise
-            if w.ctypes.data != z.ctypes.data:  # without a seasonal factor they are one array
-                now, before, taken = w[t], z[t], sums[SAR]
-                for area in range(len(now)):
-                    now[area] = before[area] - taken[area]
-            now, before, taken, added = v[t], w[t], sums[AR], sums[MA]
-            for area in range(len(now)):
-                now[area] = before[area] - taken[area] + added[area]
-            if e.ctypes.data != v.ctypes.data:
-                now, before, added = e[t], v[t], sums[SMA]
-                for area in range(len(now)):
-                    now[area] = before[area] + added[area]
-            continue
-        for area in range(z.shape[1]):
-            if t < start:
-                w[t, area] = z[t, area] - sums[SAR, area]
-            elif unknown[t, area]:
-                v[t, area] = e[t, area] - sums[SMA, area]
-                w[t, area] = v[t, area] + sums[AR, area] - sums[MA, area]
-                z[t, area] = w[t, area] + sums[SAR, area]
-            else:
-                w[t, area] = z[t, area] - sums[SAR, area]
-                v[t, area] = w[t, area] - sums[AR, area] + sums[MA, area]
-                e[t, area] = v[t, area] + sums[SMA, area]
+            total = sums[forcing.factors[j], : high - low]
+            _add_lagged(total, low, weights, ORIGIN, forcing.scale[j], forcing.series[j, t])
+        rows = z[t, low:high], w[t, low:high], v[t, low:high], e[t, low:high]
+        _solve(rows, unknown[t, low:high], sums, t >= start)
+        t, low = next_block(weights, t, low, first, len(z))
 
 
 @kernel

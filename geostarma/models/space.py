@@ -10,12 +10,12 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from geostarma.errors import ModelError
-from geostarma.models.recursion import Operators
+from geostarma.models.recursion import BLOCK, Operators
 from geostarma.panel.ids import id_order
 from geostarma.weights.graphs import Matrix, reorder
 from geostarma.weights.weights import Weights
 
-_BLOCK = 1024  # areas whose values fit the fastest cache; a multiple of the four rows that the kernels take at once
+_CACHED_AREAS = 1024  # the values of so few stay in the cache in any order
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Space:
 
     matrices: Sequence[Matrix]
     ranks: np.ndarray | slice = field(default_factory=lambda: slice(None))
+    is_toured: bool = False
 
     @classmethod
     def of(cls, weights: Weights, order: int) -> Space:
@@ -49,27 +50,56 @@ class Space:
 
         Within each block of areas, rows go by their length: the processor cannot foresee lengths that come at random.
         """
-        blocks = np.arange(self.size) // _BLOCK
+        blocks = np.arange(self.size) // BLOCK
         areas = [np.lexsort((np.diff(matrix.indptr), blocks)) for matrix in self.matrices]
         return self._stacked(areas)
 
     @cached_property
     def tour(self) -> np.ndarray | slice:
         """An order of the areas in which neighbours lie near each other, and so in the cache together."""
-        if self.size <= _BLOCK or len(self.matrices) == 1:
+        if not self.needs_tour:
             return slice(None)
-        return csgraph.reverse_cuthill_mckee(self.matrices[1], symmetric_mode=True)
+        return self._by_length(csgraph.reverse_cuthill_mckee(self.matrices[1], symmetric_mode=True))
+
+    @property
+    def needs_tour(self) -> bool:
+        """Whether work on this graph is quicker on ``toured``."""
+        return self.size > _CACHED_AREAS and len(self.matrices) > 1 and not self.is_toured
 
     @cached_property
     def toured(self) -> Space:
         """The same graph with its areas in that order."""
-        return self if isinstance(self.tour, slice) else Space([reorder(each, self.tour) for each in self.matrices])
+        if not self.needs_tour:
+            return self
+        ranks = np.arange(self.size)[self.ranks][self.tour]
+        return Space([reorder(each, np.asarray(self.tour)) for each in self.matrices], ranks, is_toured=True)
+
+    def on_tour(self, values: np.ndarray) -> np.ndarray:
+        """Give an array whose last axis is the areas, or one for all, in the order of the tour."""
+        return values.take(np.asarray(self.tour), axis=-1) if self.needs_tour and values.shape[-1] > 1 else values
+
+    def restore(self, values: np.ndarray) -> np.ndarray:
+        """Undo ``on_tour`` in place, since fresh memory costs as much as the work."""
+        if self.needs_tour and values.shape[-1] > 1:
+            for row in np.ndindex(values.shape[:-1]):
+                values[row] = values[row].take(self._stops)
+        return values
+
+    @cached_property
+    def _stops(self) -> np.ndarray:
+        return np.argsort(np.asarray(self.tour))
+
+    def _by_length(self, areas: np.ndarray) -> np.ndarray:
+        lengths = (np.diff(matrix.indptr)[areas] for matrix in self.matrices[::-1])
+        return areas[np.lexsort([*lengths, np.arange(self.size) // BLOCK])]
 
     @cached_property
     def renumbered(self) -> Operators:
-        """The same with one order of rows, close to the ``tour``, and columns that count in that order."""
-        areas, blocks = np.arange(self.size)[self.tour], np.arange(self.size) // _BLOCK
-        areas = areas[np.lexsort([*(np.diff(matrix.indptr)[areas] for matrix in self.matrices[::-1]), blocks])]
+        """The operators with one order of rows, close to the ``tour``, and columns that count in that order."""
+        if self.needs_tour:
+            operators = self.toured.renumbered
+            return operators._replace(areas=np.asarray(self.tour, dtype=np.uint32)[operators.areas])
+        areas = self._by_length(np.arange(self.size))
         stacked = self._stacked([areas] * len(self.matrices))
         return stacked._replace(columns=np.argsort(areas).astype(np.uint32)[stacked.columns])
 
@@ -82,7 +112,16 @@ class Space:
             np.array(starts, dtype=np.uint32),
             np.concatenate([matrix.indices for matrix in matrices]).astype(np.uint32),
             np.concatenate([matrix.data for matrix in matrices]).astype(float),
+            self._span,
         )
+
+    @cached_property
+    def _span(self) -> int:
+        if self.size <= BLOCK:
+            return BLOCK
+        blocks = np.arange(self.size) // BLOCK
+        jumps = (np.repeat(blocks, np.diff(matrix.indptr)) - matrix.indices // BLOCK for matrix in self.matrices)
+        return BLOCK * max(int(np.abs(jump).max(initial=1)) for jump in jumps)
 
     @cached_property
     def row_sums(self) -> np.ndarray:

@@ -76,6 +76,9 @@ def _exact_modes(part: LagPolynomial) -> tuple[float, np.ndarray]:
 
 def _free_run(part: LagPolynomial, strides: int = _STRIDES) -> tuple[float, np.ndarray]:
     """Estimate the same by letting a disturbance run until the weaker modes have faded."""
+    if part.space.needs_tour:
+        radius, peaks = _free_run(part.toured, strides)
+        return radius, part.space.restore(peaks)
     size, lags = part.space.size, _lags(part)
     stages = part.blank_stages(lags + _STRIDE * lags, ())
     series, unknown = stages[0], np.ones(stages[0].shape, dtype=bool)
@@ -83,7 +86,7 @@ def _free_run(part: LagPolynomial, strides: int = _STRIDES) -> tuple[float, np.n
     growth, heights = [], []
     for _ in range(strides):
         part.advance(stages, unknown, first=lags)
-        height = np.abs(series[lags:]).max(axis=0)
+        height = np.maximum(series[lags:].max(axis=0), -series[lags:].min(axis=0))
         if not 0 < height.max() < np.inf:
             return (0.0 if height.max() == 0 else np.inf), np.ones(size, dtype=bool)
         growth.append(np.log(height.max()))

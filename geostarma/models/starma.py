@@ -102,7 +102,8 @@ class STARMA:
         differenced = self.differenced
         requirements.check_observed(self, differenced)
         self.means = centre_of(differenced, center)
-        self.series = np.subtract(differenced, self.means, order="C")
+        self.series = np.ascontiguousarray(differenced)  # a copy of the data already
+        self.series -= self.means
         if inputs:  # until it is fitted, the model stands at ordinary least squares
             self.design = with_estimable(self.design, ~np.isnan(differenced[self.start :]), center)
             first = joint.regress(self, LagPolynomial(self.space, (), np.zeros((0, 1))))
@@ -212,7 +213,7 @@ class STARMA:
         elif covariance:
             found = estimation.maximise_likelihood(found, covariance, stable, max_iterations)
         fit = Fit(model, found.filtered, method, found.converged, found.metric)
-        check_fit(fit, found.held, stable)
+        check_fit(fit, found.held, stable, found.inestimable)
         return fit
 
     def with_params(self, params: Any) -> Fit:

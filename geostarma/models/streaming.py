@@ -15,11 +15,10 @@ from geostarma._vectors import WIDTH, add_product, aligned_zeros, first_lane, lo
 from geostarma.models.metric import Metric
 from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.models.polynomial import LagPolynomial
-from geostarma.models.recursion import Operators
+from geostarma.models.recursion import BLOCK, ORIGIN, Operators, next_block
 
 _TERM, _ORDER, _LAG, _RING, _DEPTH = range(5)  # the columns of a step; a ring is `depth` slots of the history
 _BLOCK = 128  # areas whose vectors stay in the fastest cache
-_LEAD = 2048  # areas; on the tour, neighbours are mostly nearer, and the processor cannot foresee which come next
 _SAVE = -1  # in place of a term: the step saves a stage
 
 
@@ -37,7 +36,7 @@ class _Program(NamedTuple):
 
 class _Scratch(NamedTuple):
     history: np.ndarray  # groups by slots by areas by lanes
-    row: np.ndarray  # one period's values, renumbered
+    row: np.ndarray  # some areas' values in one period
     blocks: np.ndarray  # groups by some areas by lanes
 
 
@@ -52,11 +51,12 @@ def products(
     """Give the inner products of the weighed errors from ``start`` on, and after them of each of their derivatives."""
     program, weights, size = _program(polynomial, start), polynomial.space.renumbered, polynomial.space.size
     groups, slots = len(program.units), int((program.steps[:, _RING] + program.steps[:, _DEPTH]).max(initial=0))
-    scratch = _Scratch(aligned_zeros(groups, slots, size, WIDTH), np.zeros(size), aligned_zeros(groups, _BLOCK, WIDTH))
-    areas, places = weights.areas[0], np.empty(size, dtype=np.uint32)
-    places[areas], scale = np.arange(size), np.zeros(0) if metric.scale is None else metric.scale[areas]
+    scratch = _Scratch(
+        aligned_zeros(groups, slots, size, WIDTH), np.zeros(_BLOCK), aligned_zeros(groups, _BLOCK, WIDTH)
+    )
+    scale = np.zeros(0) if metric.scale is None else metric.scale[weights.areas[0]]
     sums = np.zeros((len(series), groups, groups, WIDTH, WIDTH))  # by period, which keeps rounding errors small
-    _stream(weights, places, program, np.ascontiguousarray(series), np.ascontiguousarray(unknown), scale, scratch, sums)
+    _stream(weights, program, np.ascontiguousarray(series), np.ascontiguousarray(unknown), scale, scratch, sums)
     with np.errstate(over="ignore", invalid="ignore"):  # a trial's recursion may blow up
         lower = sums.sum(axis=0).swapaxes(1, 2).reshape(groups * WIDTH, -1)[np.ix_(program.lanes, program.lanes)]
     return np.where(np.tri(len(lower), dtype=bool), lower, lower.T)
@@ -96,7 +96,7 @@ def _add_term(
     coefficient, derivative = repeat(scale), load(unit, 0)
     for area in range(len(block)):
         if order:
-            prefetch(source, (first + area + _LEAD) * WIDTH)
+            prefetch(source, (first + area + weights.span + BLOCK) * WIDTH)  # the processor cannot foresee it
             lagged = repeat(0.0)
             for link in range(np.uint64(starts[area]), np.uint64(starts[area + 1])):
                 lagged = add_product(lagged, repeat(values[link]), load(source, columns[link] * WIDTH))
@@ -154,7 +154,6 @@ def _find_errors(
 @kernel
 def _stream(
     weights: Operators,
-    places: np.ndarray,
     program: _Program,
     series: np.ndarray,
     unknown: np.ndarray,
@@ -163,16 +162,18 @@ def _stream(
     sums: np.ndarray,
 ) -> None:
     history, row, blocks = scratch
-    for t in range(len(series)):
-        for area in range(len(row)):
-            row[places[area]] = np.nan if unknown[t, area] else series[t, area]
-        for first in range(0, len(row), _BLOCK):
-            count = min(_BLOCK, len(row) - first)
+    t = low = ORIGIN
+    while t < len(series):
+        for first in range(low, min(low + BLOCK, series.shape[1]), _BLOCK):
+            areas = weights.areas[0, first : first + _BLOCK]
+            for place, area in enumerate(areas):
+                row[place] = np.nan if unknown[t, area] else series[t, area]
             for group in range(len(blocks)):
-                block = blocks[group, :count]
-                _find_errors(block, first, row[first:], t, group, weights, program, history[group])
-                for area, factor in enumerate(scale[first : first + count]):
+                block = blocks[group, : len(areas)]
+                _find_errors(block, first, row, t, group, weights, program, history[group])
+                for area, factor in enumerate(scale[first : first + len(areas)]):
                     store(block, area * WIDTH, add_product(repeat(0.0), repeat(factor), load(block, area * WIDTH)))
                 for other in range(group + 1 if t >= program.start else 0):
                     for lane in range(0, min(len(program.signed) + 1 - group * (WIDTH - 1), WIDTH), 4):
                         _add_products(sums[t, group, other], block, blocks[other], lane)
+        t, low = next_block(weights, t, low, ORIGIN, len(series))

@@ -12,6 +12,7 @@ import numpy as np
 from geostarma.errors import ModelError, listing
 from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.models.polynomial import LagPolynomial
+from geostarma.models.recursion import Stages
 from geostarma.panel.transforms import difference, integrate
 
 if TYPE_CHECKING:
@@ -60,11 +61,11 @@ class Outlook:
     def centre(self) -> np.ndarray:
         """The forecast when every unknown error is zero."""
         model = self.fit.model
-        series = self.fit.polynomial.filter(np.vstack([model.series, self._future]), model.start).series
-        has_gaps = np.isnan(self._levels).any(axis=0)
-        rows = len(series) if has_gaps.any() else self.horizon  # a level that is missing follows from earlier ones
-        differences = series[-rows:] + model.means + self.effect[-rows:]
-        levels = self._levels[len(self._levels) + self.horizon - rows - sum(self._lags) :]
+        series, has_gaps = self.fit.filtered.continued(self.horizon), np.isnan(self._levels).any(axis=0)
+        if has_gaps.any():  # a level that is missing follows from earlier ones
+            series = np.vstack([self.fit.filtered.series, series])
+        differences = series + model.means + self.effect[-len(series) :]
+        levels = self._levels[len(self._levels) + self.horizon - len(series) - sum(self._lags) :]
         centre = integrate(np.vstack([levels, self._future]), differences, self._lags)[-self.horizon :]
         if (lost := has_gaps & np.isnan(centre).any(axis=0)).any():
             raise ModelError(
@@ -81,13 +82,14 @@ class Outlook:
 
     def deviation(self, errors: np.ndarray) -> np.ndarray:
         """Give the change in the forecast that these errors cause, where they fall on the window's unknown cells."""
-        return self._response(self.fit.polynomial, self.unknown, self._blank, errors, slice(None))
+        polynomial = self.fit.polynomial
+        stages = polynomial.blank_stages(len(self.unknown), polynomial.factors)
+        np.copyto(stages[3], errors, where=self.unknown)
+        return self._response(polynomial, stages, self.unknown, self._blank)
 
     def _response(
-        self, polynomial: LagPolynomial, unknown: np.ndarray, blank: np.ndarray, errors: np.ndarray, rows: slice
+        self, polynomial: LagPolynomial, stages: Stages, unknown: np.ndarray, blank: np.ndarray
     ) -> np.ndarray:
-        stages = polynomial.blank_stages(len(unknown), polynomial.factors)
-        np.copyto(stages[3][rows], errors, where=unknown[rows])
         polynomial.advance(stages, unknown)
         change = integrate(blank, stages[0], self._lags) if self._lags else stages[0]
         return change[-self.horizon :]
@@ -96,13 +98,14 @@ class Outlook:
         """Give the variance of the forecast's error, or of a combination of the areas' errors, in a linear model."""
         polynomial, areas = self.fit.polynomial, np.arange(self.unknown.shape[1])
         if combine is None:  # then the many responses can stay in the order that is quickest
-            areas = areas[polynomial.space.tour]
-            polynomial = LagPolynomial(polynomial.space.toured, polynomial.terms, polynomial.by_area[:, areas])
+            areas, polynomial = areas[polynomial.space.tour], polynomial.toured
         unknown, blank = self.unknown.take(areas, axis=1), self._blank.take(areas, axis=1)
         earlier, later, lasting = np.zeros((3, *(combine(self.centre) if combine else self.centre).shape))
         for period in np.flatnonzero(unknown[: self.past + 1].any(axis=1)):
-            for shock in self.fit.process.root:
-                response = self._response(polynomial, unknown, blank, shock[areas], slice(period, period + 1))
+            stages = polynomial.blank_stages(len(unknown), polynomial.factors)
+            for shock in self.fit.process.root:  # each overwrites all that the one before has changed
+                np.copyto(stages[3][period], shock[areas], where=unknown[period])
+                response = self._response(polynomial, stages, unknown, blank)
                 response = combine(response) if combine else response
                 if period < self.past:
                     earlier += response**2

@@ -13,6 +13,7 @@ from geostarma.errors import ModelError, require_choice
 from geostarma.panel.panel import Panel
 
 _FORWARD: dict[str, Any] = {"none": np.array, "sqrt": np.sqrt, "log": np.log, "log1p": np.log1p}
+_CACHED_CELLS = 2**17
 _NAMES = (None, *_FORWARD, "boxcox")
 
 
@@ -130,5 +131,6 @@ def centre_of(values: np.ndarray, center: str | None) -> np.ndarray:
     # Measured from each area's largest value, so that a constant series centres to exactly zero.
     top = np.fmax.reduce(values, axis=0)
     if not (missing := np.isnan(values)).any():
-        return top + (values - top).sum(axis=0) / len(values)
+        stretches = np.array_split(values, values.size // _CACHED_CELLS + 1)
+        return top + sum((stretch - top).sum(axis=0) for stretch in stretches) / len(values)
     return top + np.nansum(values - top, axis=0) / np.maximum((~missing).sum(axis=0), 1)

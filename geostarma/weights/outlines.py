@@ -36,7 +36,8 @@ class Outlines:
         """Link the polygons that share an edge (``rook``) or a vertex."""
         parts, size = self.edges if rook else self.tails, len(self.polygons)
         holds = Matrix((np.ones(len(parts)), (parts, self.owners)), shape=(parts.max(initial=0) + 1, size))
-        return graphs.from_pairs(*(holds.T @ holds).nonzero(), size)
+        rows, columns = (holds.T @ holds).nonzero()
+        return graphs.from_pairs(rows, columns, size)
 
     def is_coverage(self) -> bool:
         """Tell whether the polygons do not overlap, and meet only in whole edges.

@@ -15,7 +15,7 @@ from geostarma.models.bilinear import recursion
 from geostarma.models.bilinear.terms import Product
 from geostarma.models.order import AR
 from geostarma.models.polynomial import Filtered, LagPolynomial
-from geostarma.models.recursion import Forcing, Stages
+from geostarma.models.recursion import Forcing, Stages, blank_sums
 
 
 class DivergenceError(ModelError):
@@ -95,7 +95,7 @@ class BilinearPolynomial(LagPolynomial):
         products = recursion.Products(self.product_table, betas, lagged, partner, around is not None, self.cap)
         factors, series = zip((AR, np.zeros(unknown.shape)), *([push] if push else []), strict=True)
         forcing = Forcing(np.array(factors, np.int64), np.ones((len(factors), self.space.size)), np.array(series))
-        linear, sums = (self.space.operators, self.table, self.by_area), np.empty((4, self.space.size))
+        linear, sums = (self.space.operators, self.table, self.by_area), blank_sums(self.space.size)
         recursion.advance(*linear, products, stages, unknown, forcing, first, start, sums)
         return lagged
 
@@ -125,6 +125,11 @@ class BilinearFiltered(Filtered):
     def series(self) -> np.ndarray:
         """The series, with each unknown cell replaced by its one-step prediction."""
         return self.stages[0] + self.polynomial.intercept
+
+    def continued(self, periods: int) -> np.ndarray:
+        """Give the series in the next periods, if their errors are zero."""
+        series = np.pad(np.where(self.unknown, np.nan, self.series), ((0, periods), (0, 0)), constant_values=np.nan)
+        return self.polynomial.filter(series, self.start).series[-periods:]
 
     def product(self, product: Product) -> np.ndarray:
         """Give the series that a product's coefficient multiplies."""

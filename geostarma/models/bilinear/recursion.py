@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geostarma._jit import inner, kernel
-from geostarma.models.recursion import Forcing, Operators, Stages, _add_lagged
+from geostarma.models.recursion import ORIGIN, Forcing, Operators, Stages, _add_lagged
 from geostarma.models.recursion import advance as advance_linear
 
 
@@ -69,7 +69,9 @@ def advance(
             _add_products(forcing.series[0, t], products, t)
             so_far = (z[: t + 1], w[: t + 1], v[: t + 1], e[: t + 1])
             advance_linear(weights, terms, coefficients, so_far, unknown, forcing, t, start, sums)
-        _clip(sums[0], e[t], products, t)
+        clipped = products.lagged[1, 0, t]
+        _clip(clipped, e[t], products, t)
         for order in range(products.lagged.shape[1]):
-            _add_lagged(products.lagged[0, order, t], weights, order, forcing.scale[0], z[t])
-            _add_lagged(products.lagged[1, order, t], weights, order, forcing.scale[0], sums[0])
+            _add_lagged(products.lagged[0, order, t], ORIGIN, weights, order, forcing.scale[0], z[t])
+            if order:
+                _add_lagged(products.lagged[1, order, t], ORIGIN, weights, order, forcing.scale[0], clipped)

@@ -1,0 +1,109 @@
+"""A large map is worked on in another order of its areas, and in waves of periods. No result may show that."""
+
+from functools import cache
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import geostarma as gs
+from geostarma.models import recursion, space, stability, streaming
+from geostarma.models.metric import PLAIN
+from geostarma.models.order import AR, MA, SAR, SMA, Order
+from geostarma.models.polynomial import LagPolynomial
+from geostarma.models.space import Space
+from tests.helpers import irregular, panel_of
+
+SIZE = 1300
+
+
+@cache
+def large_map():
+    areas = irregular(SIZE)
+    areas = areas.iloc[np.random.default_rng(0).permutation(SIZE)]
+    return areas, gs.spatial_weights(areas, order=2)
+
+
+def plain_filter(polynomial, series):
+    """The recursion, a whole period at a time."""
+    z, w, v, e = stages = np.zeros((4, *series.shape))
+    for t, row in enumerate(series):
+        sums = np.zeros((4, len(row)))
+        for (factor, lag), matrix in polynomial.matrices().items():
+            sums[factor] += matrix @ stages[factor, t - lag] * (t >= lag)
+        predicted = sums[SAR] + sums[AR] - sums[MA] - sums[SMA]
+        z[t] = np.where(np.isnan(row), predicted * (t >= polynomial.reach), row)
+        w[t] = z[t] - sums[SAR]
+        if t >= polynomial.reach:
+            v[t] = w[t] - sums[AR] + sums[MA]
+            e[t] = v[t] + sums[SMA]
+    return stages
+
+
+@pytest.mark.parametrize(("blocks", "span", "first", "end"), [(1, 1, 0, 9), (2, 1, 3, 4), (9, 2, 1, 21), (7, 6, 0, 8)])
+def test_each_block_comes_once_and_after_all_that_it_reads(blocks, span, first, end):
+    width = recursion.BLOCK
+    weights = SimpleNamespace(areas=np.zeros((1, blocks * width - 5)), span=span * width)
+    done, t, low = set(), first, 0
+    while t < end:
+        assert (t, low) not in done
+        needed = range(max(low - weights.span, 0), min(low + weights.span + 1, blocks * width), width)
+        assert t == first or all((t - 1, other) in done for other in needed)
+        done.add((t, low))
+        t, low = recursion.next_block.py_func(weights, t, low, first, end)
+    assert done == {(t, block * width) for t in range(first, end) for block in range(blocks)}
+
+
+@pytest.mark.parametrize("orders", [{AR: (2, 0)}, {AR: (1,), MA: (1, 1)}, {AR: (1,), MA: (1,), SAR: (1,), SMA: (2,)}])
+@pytest.mark.parametrize("columns", [1, SIZE])
+@pytest.mark.parametrize("gaps", [0, 0.002])
+def test_stages_forecasts_and_derivatives_equal_the_plain_recursions(orders, columns, gaps):
+    rng, terms = np.random.default_rng(0), Order.from_orders(orders, 4).terms
+    polynomial = LagPolynomial(Space.of(large_map()[1], 2), terms, rng.uniform(-0.2, 0.2, (len(terms), columns)))
+    assert polynomial.space.toured.operators.span < SIZE / 2
+    series = np.where(rng.random((20, SIZE)) < gaps, np.nan, rng.normal(size=(20, SIZE)))
+    given, start = series.copy(), polynomial.reach
+    filtered = polynomial.filter(given, start)
+    expected = plain_filter(polynomial, np.vstack([series, np.full((7, SIZE), np.nan)]))
+    np.testing.assert_allclose(filtered.stages, expected[:, :20], atol=1e-12)
+    np.testing.assert_allclose(filtered.continued(7), expected[0, 20:], atol=1e-12)
+    assert (filtered.unknown == np.isnan(series)).all()
+
+    direction = rng.normal(size=(len(terms), 1))
+    up, down = (polynomial.with_coefficients(polynomial.coefficients + h * direction) for h in (1e-6, -1e-6))
+    slope = (plain_filter(up, series) - plain_filter(down, series))[3, start:] / 2e-6
+    np.testing.assert_allclose(np.tensordot(direction[:, 0], filtered.jacobian(), 1), slope, atol=1e-6)
+    if columns == 1:
+        rows = np.concatenate([filtered.errors[None], filtered.jacobian()]).reshape(len(terms) + 1, -1)
+        sums = streaming.products(polynomial, series, np.isnan(series), start, PLAIN)
+        np.testing.assert_allclose(sums, rows @ rows.T, atol=1e-7)
+    np.testing.assert_array_equal(given, series)
+
+
+def test_an_explosive_area_is_the_one_marked():
+    coefficients = np.full((2, SIZE), 0.2)
+    coefficients[0, 17] = 1.2
+    polynomial = LagPolynomial(Space.of(large_map()[1], 1), Order.from_orders({AR: (1,)}, 4).terms, coefficients)
+    assert np.flatnonzero(stability.unstable(polynomial).any(axis=0)).tolist() == [17]
+
+
+@pytest.mark.parametrize(("kind", "orders"), [(gs.STARMA, {"ar": (1,), "ma": (1,)}), (gs.GSTARMA, {"ar": (1,)})])
+def test_a_fit_equals_that_without_a_tour(monkeypatch, kind, orders):
+    areas, weights = large_map()
+    values = gs.Process(weights, {"ar.L1.W0": 0.4, "ar.L1.W1": 0.2, "ma.L1.W0": -0.3}).simulate(40).to_numpy()
+    panel = panel_of(values, areas)
+    toured = kind(panel, weights, **orders).fit()
+    results = toured.params, toured.bse, toured.resid, toured.forecast(8).upper
+    monkeypatch.setattr(space, "_CACHED_AREAS", SIZE)
+    plain = kind(panel, weights, **orders).fit()
+    for found, expected in zip(results, (plain.params, plain.bse, plain.resid, plain.forecast(8).upper), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-8)
+
+
+def test_a_constant_area_is_the_one_named():
+    areas, weights = large_map()
+    values = pd.DataFrame(np.random.default_rng(0).normal(size=(30, SIZE)), columns=areas.index)
+    values.iloc[:, 17] = 1.0
+    with pytest.warns(gs.ModelWarning, match=f"1 coefficient cannot be estimated.* in: {areas.index[17]}\\."):
+        gs.GSTARMA(gs.Panel(values, areas), weights).fit()
