@@ -17,7 +17,7 @@ from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.weights import graphs
 from geostarma.zones.search.lanes import KEEP, REPLACE, add_rows, add_scaled, dot
 from geostarma.zones.search.partition import Partition
-from geostarma.zones.search.sums import MASS, SERIES, SQUARED_MASS, Summands, Sums, find_rings, relabel
+from geostarma.zones.search.sums import MASS, SERIES, SQUARED_MASS, Summands, Sums, by_area, find_rings, relabel
 
 
 class FullLoss(NamedTuple):
@@ -74,7 +74,7 @@ class FullModel:
 
 # Kernels take both losses. This one stands in where the local one is exact.
 UNUSED = FullModel(
-    Summands.of(np.ones(1), [], []), np.zeros((0, 3), np.int64), np.zeros((0, 1), bool), 0, 0, False, False
+    Summands(np.ones((1, SERIES)), []), np.zeros((0, 3), np.int64), np.zeros((0, 1), bool), 0, 0, False, False
 )
 
 
@@ -86,8 +86,8 @@ def full_model(fit: Fit, mass: np.ndarray | None, positions: np.ndarray) -> Full
         has_term[list(by_place).index((factor, lag)), order] = True
     highest = [(*place, np.flatnonzero(row)[-1]) for place, row in zip(by_place, has_term, strict=True)]
     summands = Summands.of(
-        np.ones(len(positions)) if mass is None else mass[positions] / mass.mean(),
-        [fit.filtered.series[:, positions], fit.filtered.errors[:, positions]],
+        None if mass is None else mass[positions],
+        by_area([fit.filtered.series, fit.filtered.errors], positions),
         [graphs.reorder(matrix, positions) for matrix in by_place.values()],
     )
     places = np.array(highest, dtype=np.int64).reshape(-1, 3)

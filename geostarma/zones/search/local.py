@@ -9,21 +9,20 @@ to ``f_k`` beforehand. SSC is the same quadratic form in ``d``, with other inner
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from geostarma._jit import inner
+from geostarma._jit import inner, kernel
 from geostarma._vectors import padded
 from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.weights import graphs
 from geostarma.zones.aggregation import Aggregation
-from geostarma.zones.search.lanes import REPLACE, add_rows, add_scaled, dot
+from geostarma.zones.search.lanes import KEEP, REPLACE, add_rows, add_scaled, dot
 from geostarma.zones.search.partition import Partition, include, new_set, pop
 from geostarma.zones.search.rng import scramble
-from geostarma.zones.search.sums import MASS, SERIES, SQUARED_MASS, Summands, Sums, find_rings, relabel
+from geostarma.zones.search.sums import MASS, SERIES, SQUARED_MASS, Summands, Sums, by_area, find_rings, relabel
 
 _REMEMBERED_NUMBERS = 2**17
 _RECURRING_SIZE = 8
@@ -95,17 +94,17 @@ def local_model(typical: Aggregation, positions: np.ndarray, deviations: bool) -
     by_place = dict(sorted(fit.polynomial.matrices().items()))
     matrices = [graphs.reorder(matrix, positions) for matrix in by_place.values()]
     if deviations:  # |A B|^2 is the flow of B B' within regions
-        series = []
+        values = by_area([], positions)
         matrices.append(sum((matrix @ matrix.T for matrix in matrices), graphs.Matrix((len(positions),) * 2)))
     else:
-        errors = fit.filtered.errors[:, positions]
-        lagged = [_lagged(typical, *place)[:, positions] for place in by_place]
-        parts = [each @ matrix.T for each, matrix in zip(lagged, matrices, strict=True)]
-        predicted = reduce(np.add, parts) if parts else np.zeros(errors.shape)
-        series = [errors, predicted, *lagged]
+        errors, lagged = fit.filtered.errors, [_lagged(typical, *place) for place in by_place]
+        values = by_area([errors, np.broadcast_to(0.0, errors.shape), *lagged], positions)
+        for k, matrix in enumerate(matrices):
+            starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+            _predict(values, starts, columns, matrix.data, k, padded(len(errors)))
     terms = [(list(by_place).index((factor, lag)), order) for factor, lag, order in fit.polynomial.terms]
     return LocalModel(
-        Summands.of(np.ones(len(positions)) if mass is None else mass[positions] / mass.mean(), series, matrices),
+        Summands.of(None if mass is None else mass[positions], values, matrices),
         np.array(terms, dtype=np.int64).reshape(-1, 2),
         0 if deviations else len(fit.filtered.errors),
         mass is not None,
@@ -114,9 +113,21 @@ def local_model(typical: Aggregation, positions: np.ndarray, deviations: bool) -
     )
 
 
+@kernel
+def _predict(
+    values: np.ndarray, starts: np.ndarray, columns: np.ndarray, entries: np.ndarray, k: int, periods: int
+) -> None:
+    """Add ``B_k f_k`` to ``u`` where they lie among the values, which spares a large map two copies of each."""
+    for area in range(len(values)):
+        links, place = slice(starts[area], starts[area + 1]), area * values.shape[1] + SERIES + periods
+        add_rows(values, place, KEEP, entries[links], columns[links], values, SERIES + (2 + k) * periods, periods)
+
+
 def _lagged(typical: Aggregation, factor: int, lag: int) -> np.ndarray:
     """Give the series that one matrix acts on, after the scalar parts of the factors that follow."""
     filtered = typical.fit.filtered
+    if factor == AR and not {MA, SMA} & set(filtered.polynomial.factors):
+        return filtered.stages[AR][filtered.start - lag : -lag]
     series = np.zeros(filtered.series.shape)
     np.multiply(filtered.stages[factor][:-lag], 1 if factor < MA else -1, out=series[lag:])
     if factor == SAR:

@@ -13,7 +13,9 @@ from geostarma.zones.search.rng import scramble
 ROUNDING = 1e-9
 UNIT, HOME, TOLL = range(3)  # the columns of Rules.ties
 CUT, OUT_OF_BOUNDS, TOLLS = range(3)  # the entries of Partition.counts
+PARTED, JOINED, UNDECIDED = range(3)  # the answers of find_detour
 _TIE_URGENCY = 40.0
+_FIRST_PATIENCE = 24
 
 
 class Rules(NamedTuple):
@@ -246,25 +248,39 @@ def violation(rules: Rules, zoning: Partition) -> float:
 
 
 @inner
-def can_leave(rules: Rules, zoning: Partition, area: int) -> bool:
-    """Tell whether the area's region stays connected and non-empty without it."""
-    return has_detour(rules, zoning, area, len(zoning.labels))
+def obeys(rules: Rules, zoning: Partition) -> bool:
+    """Tell whether the violation is zero, without looking at every region."""
+    return zoning.counts[OUT_OF_BOUNDS] == 0 and violation(rules, zoning) == 0
 
 
 @inner
-def has_detour(rules: Rules, zoning: Partition, area: int, patience: Int) -> bool:
-    """Tell the same as ``can_leave``, but say no once this many areas have been searched."""
+def can_leave(rules: Rules, zoning: Partition, area: int) -> bool:
+    """Tell whether the area's region stays connected and non-empty without it.
+
+    Ever longer searches start from each side in turn, so that finding a cut costs about as much as its smallest piece.
+    """
+    turn, patience, answer = np.int64(0), np.int64(_FIRST_PATIENCE), UNDECIDED
+    while answer == UNDECIDED:
+        answer = find_detour(rules, zoning, area, turn, patience)
+        turn, patience = turn + 1, patience + patience // 2
+    return answer == JOINED
+
+
+@inner
+def find_detour(rules: Rules, zoning: Partition, area: int, turn: Int, patience: Int) -> int:
+    """Tell whether the area's neighbours in its region are joined without it, unless that takes too many areas."""
     region, queue, seen = zoning.labels[area], zoning.queue, zoning.seen
     own = rules.neighbours[rules.starts[area] : rules.starts[area + 1]]
     wanted = 0
     for neighbour in own:
         if zoning.labels[neighbour] == region:
-            queue[0] = neighbour
+            queue[wanted] = neighbour
             wanted += 1
     if wanted <= 1:
-        return wanted == 1
+        return JOINED if wanted else PARTED
 
     # Search outwards from one of those neighbours, and stop as soon as the others are found.
+    queue[0] = queue[wanted - 1 - (turn % wanted if turn else 0)]
     seen[area] = seen[queue[0]] = True
     head, tail, found = 0, 1, 1
     while head < min(tail, patience) and found < wanted:
@@ -278,4 +294,4 @@ def has_detour(rules: Rules, zoning: Partition, area: int, patience: Int) -> boo
     seen[area] = False
     for other in queue[:tail]:
         seen[other] = False
-    return found == wanted
+    return JOINED if found == wanted else PARTED if head == tail else UNDECIDED

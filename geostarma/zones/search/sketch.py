@@ -11,7 +11,7 @@ from geostarma._vectors import aligned_zeros
 from geostarma.weights.graphs import Matrix
 from geostarma.zones.search.enclaves import find_hosts, folded
 from geostarma.zones.search.masks import SLOTS, count, lowest, matches
-from geostarma.zones.search.partition import UNIT, Rules, has_detour
+from geostarma.zones.search.partition import JOINED, UNIT, Rules, find_detour
 
 _DETOUR = 12  # areas; a longer way round is rare, and proving that there is none takes a whole region
 _SPARE = SLOTS - 1  # the slot for all further neighbours; an area that needs it is never moved here
@@ -115,7 +115,9 @@ def can_spare(rules: Rules, atlas: Atlas, sketch: Sketch, area: int, same: int) 
         waiting = reached & ~searched
         searched |= waiting & -waiting
         reached |= atlas.touching[first + lowest(waiting)] & same
-    return reached == same or has_detour(rules, sketch, area, np.int64(_DETOUR))  # type: ignore[arg-type]
+    if reached == same:
+        return True
+    return find_detour(rules, sketch, area, np.int64(0), np.int64(_DETOUR)) == JOINED  # type: ignore[arg-type]
 
 
 @inner

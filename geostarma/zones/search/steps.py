@@ -20,6 +20,7 @@ from geostarma.zones.search.partition import (
     commit,
     fingerprint,
     move,
+    obeys,
     pop,
     undo,
     violation,
@@ -116,7 +117,7 @@ def anneal(
     _remember(best, zoning, current)
     for _ in range(proposals):
         propose(rules, zoning, tools)
-        if zoning.proposed[0] and violation(rules, zoning) == 0:
+        if zoning.proposed[0] and obeys(rules, zoning):
             value = _score(objective, zoning, full)
             rises = value > current + _LEAST_GAIN
             uphill += rises
@@ -153,7 +154,7 @@ def sweep(
                 break
             move(rules, zoning, area, region)
             tried, value = region, np.inf
-            if violation(rules, zoning) == 0 and not (screened and _score(objective, zoning, not screened) > bar):
+            if obeys(rules, zoning) and not (screened and _score(objective, zoning, not screened) > bar):
                 value = _score(objective, zoning, full)
             undo(rules, zoning)
             if value < lowest - _LEAST_GAIN:
@@ -176,7 +177,7 @@ def attempt(rules: Rules, zoning: Partition, tools: Proposer, labels: np.ndarray
     """Write into ``labels`` a random change within the rules, or none, and leave the partition as it is."""
     rules, zoning, tools = by_reference(rules), by_reference(zoning), by_reference(tools)
     propose(rules, zoning, tools)
-    if violation(rules, zoning):
+    if not obeys(rules, zoning):
         undo(rules, zoning)
     for area in range(len(labels)):
         labels[area] = zoning.labels[area]
@@ -190,6 +191,6 @@ def may_move(rules: Rules, zoning: Partition, area: int, region: int) -> bool:
     if not can_leave(rules, zoning, area):
         return False
     move(rules, zoning, area, region)
-    allowed = violation(rules, zoning) == 0
+    allowed = obeys(rules, zoning)
     undo(rules, zoning)
     return allowed

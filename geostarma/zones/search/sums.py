@@ -20,6 +20,7 @@ from geostarma.zones.search.lanes import KEEP, add_scaled
 from geostarma.zones.search.partition import Partition
 
 MASS, SQUARED_MASS, SERIES = 0, 1, WIDTH  # the columns of the values; padded series follow one another from SERIES on
+_CACHED_AREAS = 512
 
 
 class Sums(NamedTuple):
@@ -34,6 +35,17 @@ class Sums(NamedTuple):
     flow: np.ndarray  # regions by regions by matrices
 
 
+def by_area(series: Sequence[np.ndarray], positions: np.ndarray) -> np.ndarray:
+    """Lay out series of periods by areas as values, with a row for each of the ``positions``."""
+    starts = np.cumsum([SERIES, *(padded(len(each)) for each in series)])
+    values, rows = np.zeros((len(positions), starts[-1])), np.argsort(positions)
+    for start, each in zip(starts, series, strict=False):
+        for first in range(0, len(rows), _CACHED_AREAS):
+            some = slice(first, first + _CACHED_AREAS)
+            values[rows[some], start : start + len(each)] = each[:, some].T
+    return values
+
+
 @dataclass(frozen=True, eq=False)
 class Summands:
     """What is summed by region, already multiplied by the areas' masses."""
@@ -42,13 +54,14 @@ class Summands:
     matrices: Sequence[Matrix]
 
     @classmethod
-    def of(cls, mass: np.ndarray, series: Sequence[np.ndarray], matrices: Sequence[Matrix]) -> Summands:
-        """Weigh series (periods by areas) and matrices (areas by areas)."""
-        starts = np.cumsum([SERIES, *(padded(len(each)) for each in series)])
-        values = np.zeros((len(mass), starts[-1]))
+    def of(cls, mass: np.ndarray | None, values: np.ndarray, matrices: Sequence[Matrix]) -> Summands:
+        """Weigh the result of ``by_area``, in place, and matrices of areas by areas. Without masses, all weigh 1."""
+        if mass is None:
+            values[:, [MASS, SQUARED_MASS]] = 1
+            return cls(values, matrices)
+        mass = mass / mass.mean()
+        values *= mass[:, None]
         values[:, MASS], values[:, SQUARED_MASS] = mass, mass**2
-        for start, each in zip(starts, series, strict=False):
-            np.multiply(each.T, mass[:, None], out=values[:, start : start + len(each)])
         scaling = sparse.diags_array(mass)
         return cls(values, [Matrix(scaling @ matrix @ scaling) for matrix in matrices])
 
