@@ -16,10 +16,11 @@ import pandas as pd
 
 import geostarma as gs
 from benchmarks.tools import MIXED, irregular, markdown, peak_megabytes, timed
+from geostarma.weights.graphs import reorder
 from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.constraints import Constraints
 from geostarma.zones.limits import Limits, resolve
-from geostarma.zones.scoring import new_search
+from geostarma.zones.scoring import new_search, search_order
 from geostarma.zones.search import steps
 from geostarma.zones.search.partition import new_partition
 from geostarma.zones.search.starts import Layout
@@ -65,7 +66,8 @@ def largest() -> None:
 
 
 def _sweep(fit: gs.Fit, layout: Layout, labels: np.ndarray) -> None:
-    search = new_search(Aggregation(fit, labels, None), np.arange(len(labels)), layout, "risev", 2.0)
+    positions = search_order(fit.model.weights)
+    search = new_search(Aggregation(fit, labels[np.argsort(positions)], None), positions, layout, "risev", 2.0)
     zoning, by_region = new_partition(layout.rules, labels, layout.regions), np.argsort(labels, kind="stable")
     steps.sweep(layout.rules, zoning, search.objective(), False, by_region, False, np.inf)
 
@@ -78,7 +80,8 @@ def _jobs(count: int, periods: int) -> dict[str, Callable[[], Any]]:
     mixed, star = gs.STARMA(panel, weights, ar=(1,), ma=(1,)).fit(), gs.STARMA(panel, weights).fit()
 
     def sweeping(regions: int) -> Callable[[], None]:
-        feasible = resolve(Limits(regions), Constraints.of(areas), weights.adjacency, rng)
+        order = search_order(weights)
+        feasible = resolve(Limits(regions), Constraints.of(areas.iloc[order]), reorder(weights.adjacency, order), rng)
         return partial(_sweep, star, feasible.layout, feasible.labels)
 
     return {

@@ -25,7 +25,7 @@ from geostarma.zones.constraints import Constraints
 from geostarma.zones.evaluate import aggregation_settings, fitted_areas, source_name
 from geostarma.zones.limits import Limits, resolve
 from geostarma.zones.naming import inherited_names
-from geostarma.zones.scoring import new_search
+from geostarma.zones.scoring import new_search, search_order
 from geostarma.zones.search.breeding import Breeder
 from geostarma.zones.search.chains import Search
 from geostarma.zones.search.custom import CustomSearch
@@ -116,7 +116,7 @@ def optimize_zones(
         Show a progress bar. By default, in a terminal or a notebook.
     """
     areas = fitted_areas(fit)
-    mass, positions = area_mass(areas, how, weight_by), id_order(areas.index)
+    mass, positions = area_mass(areas, how, weight_by), search_order(fit.model.weights)
     require_choice("method", method, ("anneal", "descent"), ZoningError)
     if not callable(objective):
         require_choice("objective", objective, ("risev", "ssc"), ZoningError)
@@ -138,10 +138,12 @@ def optimize_zones(
     amounts = None if balance is None else _amounts(fit, balance, mass)
     limits = Limits(regions, min_size, max_size, None if amounts is None else amounts[positions], balance_tolerance)
     rng, rows = np.random.default_rng(seed), np.argsort(positions)
+    by_id = rows[id_order(areas.index)]
 
     def as_zoning(labels: np.ndarray) -> Zoning:
         names = pd.RangeIndex(1, limits.regions + 1, name="region")
-        aggregation = Aggregation(fit, pd.factorize(labels)[0][rows], mass)
+        numbers = np.argsort(pd.unique(labels[by_id]))  # regions count in the order of their first ids
+        aggregation = Aggregation(fit, numbers[labels[rows]], mass)
         return Zoning(aggregation, names, "new regions", aggregation_settings(how, weight_by), amounts, today)
 
     with cluster(scheduler), progress_bar("Searching for regions", progress) as bar:

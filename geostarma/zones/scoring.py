@@ -5,7 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.sparse import csgraph
 
+from geostarma.panel.ids import id_order
+from geostarma.weights.graphs import reorder
+from geostarma.weights.weights import Weights
 from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.search.chains import Search
 from geostarma.zones.search.full import full_model
@@ -13,6 +17,16 @@ from geostarma.zones.search.local import local_model
 from geostarma.zones.search.partition import CUT
 from geostarma.zones.search.starts import Layout
 from geostarma.zones.search.steps import NEGLIGIBLE_LOSS
+
+_CACHED_AREAS = 4096  # the state of a search on so few stays in the cache in any order
+
+
+def search_order(weights: Weights) -> np.ndarray:
+    """Give an order of the areas that their rows do not affect. On a large map, neighbours lie near each other."""
+    positions = id_order(weights.ids)
+    if len(positions) <= _CACHED_AREAS:
+        return positions
+    return positions[csgraph.reverse_cuthill_mckee(reorder(weights.adjacency, positions), symmetric_mode=True)]
 
 
 def new_search(
