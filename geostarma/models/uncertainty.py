@@ -42,7 +42,10 @@ class Outlook:
     def __init__(self, fit: Fit, horizon: int, exog: Any = None) -> None:
         self.fit, self.horizon, model = fit, horizon, fit.model
         self.effect = model.design.updated(exog, horizon).differenced_effect(horizon)
-        self._levels, self._lags = model.levels, model.difference_lags
+        data, self._lags = model.panel.data.to_numpy(), model.difference_lags
+        # A level that is missing follows from all the earlier ones. Without any, only the last matter.
+        self._has_gaps = np.isnan(data).any(axis=0)
+        self._levels = model.transform.forward(data if self._has_gaps.any() else data[len(data) - sum(self._lags) :])
         # Recent missing cells are as unknown as the future, so the window starts at the first that still matters.
         gaps = ~fit.filtered.observed
         trailing = int(np.logical_and.accumulate(gaps[::-1, gaps[-1]]).sum(axis=0).max(initial=0))
@@ -60,14 +63,8 @@ class Outlook:
     @cached_property
     def centre(self) -> np.ndarray:
         """The forecast when every unknown error is zero."""
-        model = self.fit.model
-        series, has_gaps = self.fit.filtered.continued(self.horizon), np.isnan(self._levels).any(axis=0)
-        if has_gaps.any():  # a level that is missing follows from earlier ones
-            series = np.vstack([self.fit.filtered.series, series])
-        differences = series + model.means + self.effect[-len(series) :]
-        levels = self._levels[len(self._levels) + self.horizon - len(series) - sum(self._lags) :]
-        centre = integrate(np.vstack([levels, self._future]), differences, self._lags)[-self.horizon :]
-        if (lost := has_gaps & np.isnan(centre).any(axis=0)).any():
+        model, centre = self.fit.model, self._levels_from(self.fit.filtered.continued(self.horizon))
+        if (lost := self._has_gaps & np.isnan(centre).any(axis=0)).any():
             raise ModelError(
                 f"Differences cannot be undone in {listing(model.weights.ids[lost])}: some season is never observed "
                 "there. Fill in a value for it, or use fewer differences."
@@ -76,8 +73,11 @@ class Outlook:
 
     def without_noise(self) -> np.ndarray:
         """Give the forecast from the means and the inputs alone, starting from the data's last levels."""
-        model = self.fit.model
-        differences = np.vstack([self.fit.filtered.series, np.zeros(self._future.shape)]) + model.means + self.effect
+        return self._levels_from(np.zeros(self._future.shape))
+
+    def _levels_from(self, future: np.ndarray) -> np.ndarray:
+        series = np.vstack([self.fit.filtered.series, future]) if self._has_gaps.any() else future
+        differences = series + self.fit.model.means + self.effect[-len(series) :]
         return integrate(np.vstack([self._levels, self._future]), differences, self._lags)[-self.horizon :]
 
     def deviation(self, errors: np.ndarray) -> np.ndarray:

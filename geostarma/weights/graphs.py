@@ -21,7 +21,8 @@ def from_pairs(rows: np.ndarray, columns: np.ndarray, size: int, values: np.ndar
     """Build a square matrix from its entries, leaving out the diagonal and zeros."""
     values = np.ones(len(rows)) if values is None else values
     keep = (rows != columns) & (values != 0)
-    return Matrix((values[keep], (rows[keep], columns[keep])), shape=(size, size), dtype=float)
+    places = rows[keep].astype(np.int32), columns[keep].astype(np.int32)  # small ones make products quicker
+    return Matrix((values[keep], places), shape=(size, size), dtype=float)
 
 
 def binary(matrix: Matrix) -> Matrix:
@@ -52,7 +53,7 @@ def step_orders(first: Matrix, order: int) -> list[Matrix]:
     reached = Matrix(links + sparse.eye_array(first.shape[0]))
     orders = [first]
     for _ in range(1, order):
-        frontier = without(binary(frontier @ links), reached)
+        frontier = without(binary(frontier.astype(bool) @ links.astype(bool)), reached)
         reached = reached + frontier
         orders.append(frontier)
     return orders[:order]

@@ -34,10 +34,16 @@ class Outlines:
 
     def links(self, rook: bool) -> Matrix:
         """Link the polygons that share an edge (``rook``) or a vertex."""
-        parts, size = self.edges if rook else self.tails, len(self.polygons)
-        holds = Matrix((np.ones(len(parts)), (parts, self.owners)), shape=(parts.max(initial=0) + 1, size))
-        rows, columns = (holds.T @ holds).nonzero()
-        return graphs.from_pairs(rows, columns, size)
+        size = len(self.polygons)
+        parts, owners = np.divmod(np.sort((self.edges if rook else self.tails) * size + self.owners), size)
+        places, pairs = np.arange(len(parts)), [np.zeros((2, 0), dtype=int)]
+        for step in range(1, len(parts)):  # the owners of a part now follow one another
+            places = places[places + step < len(parts)]
+            if not len(places := places[parts[places] == parts[places + step]]):
+                break
+            pairs.append(owners[np.array([places, places + step])])
+        rows, columns = np.hstack(pairs)
+        return graphs.undirected(graphs.from_pairs(rows, columns, size))
 
     def is_coverage(self) -> bool:
         """Tell whether the polygons do not overlap, and meet only in whole edges.
