@@ -91,8 +91,10 @@ def estimate(
     tolerance: float | None = None,
 ) -> Estimate:
     """Fit the terms, by way of simpler models that give good starting values."""
-    polynomial, toured = LagPolynomial(space.toured, terms, np.zeros((len(terms), 1))), space.on_tour(series)
-    point, autoregressive = _Point(polynomial, toured, np.isnan(toured), start), polynomial.factors < MA
+    polynomial = LagPolynomial(space, terms, np.zeros((len(terms), 1)))
+    rows, polynomial = polynomial.with_room(series) if space.needs_tour else series, polynomial.toured
+    toured, autoregressive = rows[-len(series) :], polynomial.factors < MA
+    point = _Point(polynomial, toured, np.isnan(toured), start)
     if autoregressive.any() and not autoregressive.all():
         # At zero, an AR term and its MA twin have the same derivative.
         first = _descend(point.at(polynomial.only(autoregressive)), stable, max_iterations=3)[0]
@@ -107,7 +109,8 @@ def estimate(
             point = point.at(polynomial.with_coefficients(np.where(flat, 0.0, coefficients)))
         point, converged, held = _descend(point, stable, max_iterations, tolerance)
     inestimable = space.restore(point.inestimable.copy()) if converged and terms else None
-    return Estimate(point.filtered.restored(space, series), converged, space.restore(held), inestimable=inestimable)
+    filtered = point.polynomial.filter_over(rows, start) if space.needs_tour else point.filtered
+    return Estimate(filtered.restored(space, series), converged, space.restore(held), inestimable=inestimable)
 
 
 def maximise_likelihood(found: Estimate, covariance: str, stable: bool, max_iterations: int) -> Estimate:

@@ -85,10 +85,9 @@ class LagPolynomial:
 
     def blank_stages(self, periods: int, factors: Sequence[int] | np.ndarray = (SAR, SMA)) -> Stages:
         """Make zeroed stages. Without the seasonal ``factors``, the stages that they would separate are one array."""
-        return self._stages_on(np.zeros((periods, self.space.size)), factors)
+        return self._stages_on(np.zeros((periods, self.space.size)), np.zeros((periods, self.space.size)), factors)
 
-    def _stages_on(self, z: np.ndarray, factors: Sequence[int] | np.ndarray) -> Stages:
-        v = np.zeros(z.shape)
+    def _stages_on(self, z: np.ndarray, v: np.ndarray, factors: Sequence[int] | np.ndarray) -> Stages:
         return z, np.zeros(v.shape) if SAR in factors else z, v, np.zeros(v.shape) if SMA in factors else v
 
     def advance(
@@ -108,11 +107,29 @@ class LagPolynomial:
         if series.shape[1:] != (self.space.size,):  # the kernels check no bounds
             raise ModelError(f"The series has the shape {series.shape}, but there are {self.space.size} areas.")
         if self.space.needs_tour:
-            return self.toured.filter(self.space.on_tour(series), start).restored(self.space, series)
+            return self.toured.filter_over(self.with_room(series), start).restored(self.space, series)
         unknown = np.ascontiguousarray(np.isnan(series))
-        stages = self._stages_on(
-            _for_kernels(np.where(unknown, 0.0, series) if unknown.any() else series), self.factors
-        )
+        z = _for_kernels(np.where(unknown, 0.0, series) if unknown.any() else series)
+        stages = self._stages_on(z, np.zeros(z.shape), self.factors)
+        self.advance(stages, unknown, start=self.reach)
+        return Filtered(self, stages, unknown, start)
+
+    def with_room(self, series: np.ndarray) -> np.ndarray:
+        """Copy a series into the order of the tour, after zeros for one period more than the AR lags reach."""
+        rows = np.zeros((self.reach + 1 + len(series), self.space.size))
+        # "clip" writes straight into the rows, where the default mode would make another copy.
+        np.asarray(series, float).take(np.asarray(self.space.tour), axis=1, out=rows[self.reach + 1 :], mode="clip")
+        return rows
+
+    def filter_over(self, rows: np.ndarray, start: int) -> Filtered:
+        """Filter the result of ``with_room``, which is used up: errors replace the periods that no lag reaches.
+
+        On a large map fresh memory costs more than the recursion. The series must be put back by ``restored``.
+        """
+        z, v = rows[self.reach + 1 :], rows[: -self.reach - 1]
+        if (unknown := np.isnan(z)).any():
+            return self.filter(z, start)
+        stages = self._stages_on(z, v, self.factors)
         self.advance(stages, unknown, start=self.reach)
         return Filtered(self, stages, unknown, start)
 

@@ -55,7 +55,10 @@ def test_each_block_comes_once_and_after_all_that_it_reads(blocks, span, first, 
     assert done == {(t, block * width) for t in range(first, end) for block in range(blocks)}
 
 
-@pytest.mark.parametrize("orders", [{AR: (2, 0)}, {AR: (1,), MA: (1, 1)}, {AR: (1,), MA: (1,), SAR: (1,), SMA: (2,)}])
+@pytest.mark.parametrize(
+    "orders",
+    [{AR: (2, 0)}, {MA: (1,)}, {SAR: (1,)}, {AR: (1,), MA: (1, 1)}, {AR: (1,), MA: (1,), SAR: (1,), SMA: (2,)}],
+)
 @pytest.mark.parametrize("columns", [1, SIZE])
 @pytest.mark.parametrize("gaps", [0, 0.002])
 def test_stages_forecasts_and_derivatives_equal_the_plain_recursions(orders, columns, gaps):
