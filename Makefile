@@ -16,7 +16,7 @@ lint: install
 
 # The peers hold pandas back, so they get an environment of their own.
 bench: .venv-bench/installed
-	for each in philadelphia search_peers models commands scale reading kriging "interventions scale" "exact speed"; do \
+	for each in philadelphia search_peers models commands scale growth reading kriging "interventions scale" "exact speed"; do \
 	  .venv-bench/bin/python -m benchmarks.$$each || exit; \
 	done
 

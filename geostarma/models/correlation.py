@@ -28,16 +28,21 @@ _TITLES = {False: "space-time autocorrelations", True: "space-time partial autoc
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """A series at each spatial order, orders by periods by areas, with missing cells at the mean.
+    """A series at each spatial order, as ``_tracks`` lays it out, with missing cells at the mean.
 
     ``filtered`` is the fit that the series is the residual of, if it is one.
     """
 
-    lagged: np.ndarray
+    tracks: list[np.ndarray]
     autocovariances: np.ndarray
     observed_share: float
     area_centred: bool
     filtered: Filtered | None
+
+    @property
+    def lagged(self) -> np.ndarray:
+        """The same as orders by periods by areas."""
+        return np.array([track[:, : 1 - len(self.autocovariances)].T for track in self.tracks])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,12 +93,18 @@ def spatial_lags(series: np.ndarray, space: Space) -> np.ndarray:
     return lagged
 
 
-def _lagged_products(lagged: np.ndarray, lags: int) -> np.ndarray:
+def _tracks(series: np.ndarray, space: Space, lags: int) -> list[np.ndarray]:
+    """Give a series at each spatial order, as areas by periods. Each row ends in ``lags`` zeros, so rows never meet."""
+    own = np.zeros((space.size, len(series) + lags))
+    own[:, : len(series)] = series.T
+    return [own, *(matrix @ own for matrix in space.matrices[1:])]
+
+
+def _lagged_products(tracks: list[np.ndarray], lags: int) -> np.ndarray:
     """Give ``sum_t (W_h z_t)'(W_l z_(t+k))`` at ``[k, h, l]``."""
-    rows, step = lagged.reshape(len(lagged), -1), lagged.shape[2]
     # Inner products one by one: a matrix product of so few, so long rows spends its time copying them.
-    shifts = range(0, (lags + 1) * step, step)
-    return np.array([[[one[: len(one) - shift] @ other[shift:] for other in rows] for one in rows] for shift in shifts])
+    rows, size = [track.ravel() for track in tracks], tracks[0].size
+    return np.array([[[a[: size - k] @ b[k:] for k in range(lags + 1)] for b in rows] for a in rows]).transpose(2, 0, 1)
 
 
 def _correlations(covariances: np.ndarray) -> np.ndarray:
@@ -145,25 +156,26 @@ def of_series(
     lags = max(min(10, periods // 4), 1) if lags is None else lags
     lags = require_integer(f"With {periods} periods, lags", lags, 1, ModelError, min(periods - 2, 500))
     observed = ~np.isnan(series)
-    lagged = spatial_lags(np.where(observed, series, 0), space)
+    share = float(np.count_nonzero(observed) / observed.size)
+    tracks = _tracks(np.where(observed, series, 0) if share < 1 else series, space, lags)
     pairs = periods - np.arange(lags + 1)
-    products = _lagged_products(lagged, lags)
+    products = _lagged_products(tracks, lags)
     squares, covariances = np.diag(products[0]), products / (areas * pairs[:, None, None])
-    if not observed.all():
-        seen, every = (_lagged_products(spatial_lags(x, space), lags) for x in (observed * 1.0, np.ones(series.shape)))
+    if share < 1:
+        seen, every = (_lagged_products(_tracks(x, space, lags), lags) for x in (observed, np.ones(series.shape)))
         covariances *= np.divide(every, seen, out=np.ones_like(seen), where=seen > 0)
     if not np.diag(covariances[0]).all():
         raise ModelError(f"There is no variation in {name} at some spatial order, so no correlation. Check the data.")
 
-    traces = np.diag(_fourth_moments(lagged)[0])
-    variances = traces / (squares[0] * squares * pairs[1:, None] * observed.mean() ** 2)
+    traces = np.diag(_fourth_moments(tracks, lags))
+    variances = traces / (squares[0] * squares * pairs[1:, None] * share**2)
     if partial:  # a coefficient on a spatial lag is less sure than a correlation, since that lag varies less
         variances = variances * covariances[0, 0, 0] / np.diag(covariances[0])
     return Correlogram(
         f"{_TITLES[partial].capitalize()} of {name}",
         _frame((_partials if partial else _correlations)(covariances)),
         _frame(np.sqrt(variances)),
-        Sample(lagged, covariances, float(observed.mean()), area_centred, filtered),
+        Sample(tracks, covariances, share, area_centred, filtered),
     )
 
 
@@ -184,22 +196,21 @@ def of_residuals(fit: Fit, lags: int | None, order: int | None) -> Correlogram:
 def of_process(process: Process, lags: int, order: int | None, partial: bool) -> Correlogram:
     """Give a process's theoretical correlations."""
     lags, space = require_integer("lags", lags, 1, ModelError, 500), space_to(process.weights, order)
-    covariances = np.sum([_lagged_products(spatial_lags(path, space), lags) for path in process.responses(lags)], 0)
+    covariances = np.sum([_lagged_products(_tracks(path, space, lags), lags) for path in process.responses(lags)], 0)
     return Correlogram(
         f"Theoretical {_TITLES[partial]}", _frame((_partials if partial else _correlations)(covariances))
     )
 
 
-def _fourth_moments(lagged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give ``sum (z_s' W_l z_t)(z_s' W_m z_t)`` at ``[l, m]``: over all pairs of periods, and over those with s = t."""
-    series = lagged[0]
-    if len(series) <= series.shape[1]:
-        products = (lagged @ series.T).reshape(len(lagged), -1)
-        every = products @ products.T
-    else:  # the same sum through matrices of areas by areas, which are then the smaller ones
-        every = np.einsum("lti,mti->lm", lagged @ (series.T @ series), lagged, optimize=True)
-    same = np.einsum("lti,ti->lt", lagged, series)
-    return every, same @ same.T
+def _fourth_moments(tracks: list[np.ndarray], lags: int) -> np.ndarray:
+    """Give ``sum (z_s' W_l z_t)(z_s' W_m z_t)`` over all pairs of periods, at ``[l, m]``."""
+    own, *_ = lagged = [track[:, :-lags] for track in tracks]
+    if own.shape[1] <= len(own):
+        left = right = [each.T @ own for each in lagged]
+    else:  # the same sum through a matrix of areas by areas, which is then the smaller one
+        crossed = own @ own.T
+        left, right = [crossed @ each for each in tracks], tracks
+    return np.array([[np.vdot(one, other) for other in right] for one in left])
 
 
 def _textbook(sample: Sample) -> tuple[float, int]:
@@ -213,8 +224,9 @@ def _robust(sample: Sample) -> tuple[float, int]:
     """Whiten the lagged products by their covariance across orders, and project out what estimation can move."""
     lagged, lags = sample.lagged, len(sample.autocovariances) - 1
     periods = lagged.shape[1]
-    products, pairs = _lagged_products(lagged, lags)[:, :, 0], (periods - np.arange(1, lags + 1))[:, None]
-    every, same = _fourth_moments(lagged)
+    products, pairs = _lagged_products(sample.tracks, lags)[:, :, 0], (periods - np.arange(1, lags + 1))[:, None]
+    own = np.einsum("lti,ti->lt", lagged, lagged[0])
+    every, same = _fourth_moments(sample.tracks, lags), own @ own.T
     # A period times itself is no sample of two independent ones, and would swamp the rest when areas are many.
     covariance, sums = (every - same) / (periods * (periods - 1)), products[1:]
     if sample.area_centred:  # subtracting a mean makes every product negative on average
