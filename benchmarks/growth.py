@@ -91,7 +91,7 @@ def growth(count: int) -> None:
     def run(function: Callable[..., Any], size: Size, *arguments: Any) -> Any:
         return pools[size].submit(function, size, *arguments).result()
 
-    names, rows = [run(_names, size) for size in pools][0], {}
+    names, rows = run(_names, base), {}
     turns = [
         {name: {size: run(_seconds, size, name, 5 if size == base else 1) for size in pools} for name in names}
         for _ in range(TURNS)

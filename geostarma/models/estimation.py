@@ -79,6 +79,9 @@ class _Point:
         return self.polynomial.is_linear and not self.unknown[self.polynomial.reach :].any()
 
 
+_Descent = tuple[_Point, bool, np.ndarray]  # where the steps end, whether they converged, and what is held
+
+
 def estimate(
     space: Space,
     terms: tuple[Term, ...],
@@ -93,8 +96,25 @@ def estimate(
     """Fit the terms, by way of simpler models that give good starting values."""
     polynomial = LagPolynomial(space, terms, np.zeros((len(terms), 1)))
     rows, polynomial = polynomial.with_room(series) if space.needs_tour else series, polynomial.toured
-    toured, autoregressive = rows[-len(series) :], polynomial.factors < MA
-    point = _Point(polynomial, toured, np.isnan(toured), start)
+    zero = _Point(polynomial, rows[-len(series) :], np.isnan(rows[-len(series) :]), start)
+    per_area = per_area and space.size > 1
+    direct = _in_one_step(zero, stable, tolerance) if per_area and zero.is_linear else None
+    point, converged, held = direct or _in_stages(zero, per_area, stable, max_iterations, tolerance)
+    inestimable = space.restore(point.inestimable.copy()) if converged and terms else None
+    filtered = point.polynomial.filter_over(rows, start) if space.needs_tour else point.filtered
+    return Estimate(filtered.restored(space, series), converged, space.restore(held), inestimable=inestimable)
+
+
+def _in_one_step(zero: _Point, stable: bool, tolerance: float | None) -> _Descent | None:
+    """Solve for each area's own AR coefficients, unless that meets the edge of stability."""
+    point = zero.at(zero.polynomial.with_coefficients(zero.polynomial.by_area))
+    point.filtered = point.polynomial.unfiltered(point.series, point.unknown, point.start)
+    end, converged, held = _descend(point, stable, 1, tolerance)
+    return (end, converged, held) if converged and end is not point and not held.any() else None
+
+
+def _in_stages(point: _Point, per_area: bool, stable: bool, max_iterations: int, tolerance: float | None) -> _Descent:
+    polynomial, autoregressive = point.polynomial, point.polynomial.factors < MA
     if autoregressive.any() and not autoregressive.all():
         # At zero, an AR term and its MA twin have the same derivative.
         first = _descend(point.at(polynomial.only(autoregressive)), stable, max_iterations=3)[0]
@@ -102,15 +122,13 @@ def estimate(
         coefficients[autoregressive] = first.polynomial.coefficients
         point = point.at(polynomial.with_coefficients(coefficients))
     point, converged, held = _descend(point, stable, max_iterations, tolerance)
-    if per_area and space.size > 1:
+    if per_area:
         coefficients = point.polynomial.by_area * (0.9 if held.any() else 1.0)
         point = point.at(polynomial.with_coefficients(coefficients))
         if (flat := point.inestimable).any():
             point = point.at(polynomial.with_coefficients(np.where(flat, 0.0, coefficients)))
-        point, converged, held = _descend(point, stable, max_iterations, tolerance)
-    inestimable = space.restore(point.inestimable.copy()) if converged and terms else None
-    filtered = point.polynomial.filter_over(rows, start) if space.needs_tour else point.filtered
-    return Estimate(filtered.restored(space, series), converged, space.restore(held), inestimable=inestimable)
+        return _descend(point, stable, max_iterations, tolerance)
+    return point, converged, held
 
 
 def maximise_likelihood(found: Estimate, covariance: str, stable: bool, max_iterations: int) -> Estimate:
@@ -137,10 +155,8 @@ def minimise(
     return Estimate(point.filtered, converged, held)
 
 
-def _descend(
-    point: _Point, stable: bool, max_iterations: int, tolerance: float | None = None
-) -> tuple[_Point, bool, np.ndarray]:
-    """Give where the steps end, whether they converged, and which coefficients are held.
+def _descend(point: _Point, stable: bool, max_iterations: int, tolerance: float | None = None) -> _Descent:
+    """Take Gauss-Newton steps, damped where they fail.
 
     With ``stable``, a step that leaves the stationary and invertible region is cut short and damped in the
     coefficients at fault, while the others go on to their best values.

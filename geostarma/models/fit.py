@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
@@ -118,8 +118,16 @@ class Fit:
     @cached_property
     def process(self) -> Process:
         """The fitted process on the model's scale, with the residuals' covariance: for theory and simulation."""
-        root = smaller_root((self.origin or self).filtered.errors / np.sqrt(self.error_degrees))
-        return Process.from_parts(self.model.weights, self.polynomial, root)
+        return Process.from_parts(self.model.weights, self.polynomial, self._error_root / np.sqrt(self.error_degrees))
+
+    @cached_property
+    def _error_root(self) -> np.ndarray:
+        return smaller_root((self.origin or self).filtered.errors)
+
+    def _shocks(self) -> Iterator[np.ndarray]:
+        """Give the rows of ``process.root`` one by one, which spares a large map a copy of its errors."""
+        scale = np.sqrt(self.error_degrees)
+        return (row / scale for row in self._error_root)
 
     @property
     def nobs(self) -> int:

@@ -109,10 +109,15 @@ class LagPolynomial:
         if self.space.needs_tour:
             return self.toured.filter_over(self.with_room(series), start).restored(self.space, series)
         unknown = np.ascontiguousarray(np.isnan(series))
-        z = _for_kernels(np.where(unknown, 0.0, series) if unknown.any() else series)
+        z = _known(series, unknown)
         stages = self._stages_on(z, np.zeros(z.shape), self.factors)
         self.advance(stages, unknown, start=self.reach)
         return Filtered(self, stages, unknown, start)
+
+    def unfiltered(self, series: np.ndarray, unknown: np.ndarray, start: int) -> Filtered:
+        """Give what ``filter`` does when all coefficients are zero: the errors are the series itself."""
+        z = _known(series, unknown)
+        return Filtered(self, (z, z, z, z), unknown, start)
 
     def with_room(self, series: np.ndarray) -> np.ndarray:
         """Copy a series into the order of the tour, after zeros for one period more than the AR lags reach."""
@@ -141,8 +146,9 @@ class LagPolynomial:
         return stages[0]
 
 
-def _for_kernels(series: np.ndarray) -> np.ndarray:
-    return np.require(series, float, ["C", "W", "E"])
+def _known(series: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+    """Give a series as the kernels take it, with zeros for its gaps; if possible, the same array."""
+    return np.require(np.where(unknown, 0.0, series) if unknown.any() else series, float, ["C", "W", "E"])
 
 
 def _each(change: Callable[[np.ndarray], np.ndarray], stages: Stages) -> Stages:
@@ -187,7 +193,7 @@ class Filtered:
             return self
         coefficients, is_whole = space.restore(self.polynomial.coefficients.copy()), not self.unknown.any()
         stages = _each(
-            lambda stage: _for_kernels(series) if is_whole and stage is self.series else space.restore(stage),
+            lambda stage: _known(series, self.unknown) if is_whole and stage is self.series else space.restore(stage),
             self.stages,
         )
         unknown = self.unknown if is_whole else space.restore(self.unknown)

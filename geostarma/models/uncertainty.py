@@ -11,8 +11,6 @@ import numpy as np
 
 from geostarma.errors import ModelError, listing
 from geostarma.models.order import AR, MA, SAR, SMA
-from geostarma.models.polynomial import LagPolynomial
-from geostarma.models.recursion import Stages
 from geostarma.panel.transforms import difference, integrate
 
 if TYPE_CHECKING:
@@ -85,14 +83,11 @@ class Outlook:
         polynomial = self.fit.polynomial
         stages = polynomial.blank_stages(len(self.unknown), polynomial.factors)
         np.copyto(stages[3], errors, where=self.unknown)
-        return self._response(polynomial, stages, self.unknown, self._blank)
+        polynomial.advance(stages, self.unknown)
+        return self._change_in_levels(stages[0], self._blank)
 
-    def _response(
-        self, polynomial: LagPolynomial, stages: Stages, unknown: np.ndarray, blank: np.ndarray
-    ) -> np.ndarray:
-        polynomial.advance(stages, unknown)
-        change = integrate(blank, stages[0], self._lags) if self._lags else stages[0]
-        return change[-self.horizon :]
+    def _change_in_levels(self, change: np.ndarray, blank: np.ndarray) -> np.ndarray:
+        return (integrate(blank, change, self._lags) if self._lags else change)[-self.horizon :]
 
     def variance(self, combine: Callable[[np.ndarray], np.ndarray] | None = None) -> np.ndarray:
         """Give the variance of the forecast's error, or of a combination of the areas' errors, in a linear model."""
@@ -101,11 +96,17 @@ class Outlook:
             areas, polynomial = areas[polynomial.space.tour], polynomial.toured
         unknown, blank = self.unknown.take(areas, axis=1), self._blank.take(areas, axis=1)
         earlier, later, lasting = np.zeros((3, *(combine(self.centre) if combine else self.centre).shape))
+        # Once a shock is beyond the MA terms' reach, only the AR terms act.
+        reach, fading = self.fit.model.order.reach(MA, SMA), polynomial.only(polynomial.factors < MA)
+        end = self.past + 1 + reach if reach else len(unknown)
         for period in np.flatnonzero(unknown[: self.past + 1].any(axis=1)):
-            stages = polynomial.blank_stages(len(unknown), polynomial.factors)
-            for shock in self.fit.process.root:  # each overwrites all that the one before has changed
-                np.copyto(stages[3][period], shock[areas], where=unknown[period])
-                response = self._response(polynomial, stages, unknown, blank)
+            z, w, v, e = stages = polynomial.blank_stages(len(unknown), polynomial.factors)
+            for shock in self.fit._shocks():  # each overwrites all that the one before has changed
+                np.copyto(e[period], shock[areas], where=unknown[period])
+                polynomial.advance((z[:end], w[:end], v[:end], e[:end]), unknown[:end])
+                if end < len(z):
+                    fading.advance(stages, unknown, first=end)
+                response = self._change_in_levels(z, blank)
                 response = combine(response) if combine else response
                 if period < self.past:
                     earlier += response**2

@@ -16,7 +16,6 @@ from geostarma.models.forecast import MAX_HORIZON, Forecast
 from geostarma.models.polynomial import Stages
 from geostarma.models.uncertainty import Outlook
 from geostarma.panel.periods import following
-from geostarma.panel.transforms import integrate
 
 if TYPE_CHECKING:
     from geostarma.models.bilinear.fit import BilinearFit
@@ -51,8 +50,7 @@ class BilinearOutlook(Outlook):
                 f"Simulated paths of {self.fit.model.name} diverge within {self.horizon} periods. Use a shorter "
                 "horizon, fewer bilinear terms, or a transform."
             )
-        change = (z - self._quiet[0])[first:]
-        return (integrate(self._blank, change, self._lags) if self._lags else change)[-self.horizon :]
+        return self._change_in_levels((z - self._quiet[0])[first:], self._blank)
 
     @cached_property
     def _limit(self) -> float:
