@@ -43,6 +43,8 @@ class LagPolynomial:
     @property
     def toured(self) -> LagPolynomial:
         """The same on ``space.toured``."""
+        if not self.space.needs_tour:
+            return self
         return replace(self, space=self.space.toured, coefficients=self.space.on_tour(self.coefficients))
 
     @cached_property
@@ -202,9 +204,10 @@ class Filtered:
     def continued(self, periods: int) -> np.ndarray:
         """Give the series in the next periods, if their errors are zero."""
         past = min(self.polynomial.table[:, 1].max(initial=1), len(self.unknown))
-        stages = _each(lambda stage: np.pad(stage[-past:], ((0, periods), (0, 0))), self.stages)
-        self.polynomial.advance(stages, np.ones(stages[0].shape, dtype=bool), first=past)
-        return stages[0][past:]
+        space = self.polynomial.space
+        stages = _each(lambda stage: np.pad(space.on_tour(stage[-past:]), ((0, periods), (0, 0))), self.stages)
+        self.polynomial.toured.advance(stages, np.ones(stages[0].shape, dtype=bool), first=past)
+        return space.restore(stages[0][past:])
 
     def regressors(self, chosen: slice = slice(None), periods: range | None = None) -> np.ndarray:
         """Give the lagged series that each chosen term multiplies: terms by periods by areas."""

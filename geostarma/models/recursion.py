@@ -21,7 +21,7 @@ Stages = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 BLOCK = 256  # areas whose sums fit the fastest cache; a multiple of the four rows that the kernels take at once
 ORIGIN = cast(int, np.int64(0))  # not a literal, for which numba would compile a function anew
-_WAVE = 6  # periods that cross a large map together
+WAVE = cast(int, np.int64(6))  # periods that cross a large map together
 _NOTHING = 4  # the row of the sums that stays zero
 
 
@@ -49,17 +49,17 @@ def blank_sums(areas: int) -> np.ndarray:
 
 
 @inner
-def next_block(weights: Operators, t: int, low: int, first: int, end: int) -> tuple[int, int]:
+def next_block(weights: Operators, t: int, low: int, first: int, end: int, wave: int) -> tuple[int, int]:
     """Give the period and first area of the block that follows this one, on the way from period ``first`` to ``end``.
 
-    Several periods cross the map as a wave, each ``span`` areas behind the one before, whose results it needs. Weights
+    A ``wave`` of periods crosses the map, each ``span`` areas behind the one before, whose results it needs. Weights
     and lagged values are then used again while they are in the cache.
     """
     areas = weights.areas.shape[1]
     if areas <= BLOCK:
         return t + 1, low
-    top = t - (t - first) % _WAVE
-    bottom = min(top + _WAVE, end) - 1
+    top = t - (t - first) % wave
+    bottom = min(top + wave, end) - 1
     if t < bottom and low >= weights.span:
         return t + 1, low - weights.span
     if t == bottom and low + BLOCK >= areas:
@@ -133,7 +133,7 @@ def spatial_lags(
                 row[area] = 0.0
             if t >= lag:
                 _add_lagged(row, low, weights, order, ones, stages[factor][t - lag])
-            t, low = next_block(weights, t, low, first, first + out.shape[1])
+            t, low = next_block(weights, t, low, first, first + out.shape[1], WAVE)
 
 
 @inner
@@ -205,7 +205,7 @@ def advance(
             _add_lagged(total, low, weights, ORIGIN, forcing.scale[j], forcing.series[j, t])
         rows = z[t, low:high], w[t, low:high], v[t, low:high], e[t, low:high]
         _solve(rows, unknown[t, low:high], sums, t >= start)
-        t, low = next_block(weights, t, low, first, len(z))
+        t, low = next_block(weights, t, low, first, len(z), WAVE)
 
 
 @kernel

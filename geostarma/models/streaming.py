@@ -15,7 +15,7 @@ from geostarma._vectors import WIDTH, add_product, aligned_zeros, first_lane, lo
 from geostarma.models.metric import Metric
 from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.models.polynomial import LagPolynomial
-from geostarma.models.recursion import BLOCK, ORIGIN, Operators, next_block
+from geostarma.models.recursion import BLOCK, ORIGIN, WAVE, Operators, next_block
 
 _TERM, _ORDER, _LAG, _RING, _DEPTH = range(5)  # the columns of a step; a ring is `depth` slots of the history
 _BLOCK = 128  # areas whose vectors stay in the fastest cache
@@ -176,4 +176,4 @@ def _stream(
                 for other in range(group + 1 if t >= program.start else 0):
                     for lane in range(0, min(len(program.signed) + 1 - group * (WIDTH - 1), WIDTH), 4):
                         _add_products(sums[t, group, other], block, blocks[other], lane)
-        t, low = next_block(weights, t, low, ORIGIN, len(series))
+        t, low = next_block(weights, t, low, ORIGIN, len(series), WAVE)

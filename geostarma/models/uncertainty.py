@@ -11,6 +11,7 @@ import numpy as np
 
 from geostarma.errors import ModelError, listing
 from geostarma.models.order import AR, MA, SAR, SMA
+from geostarma.models.shocks import squared_responses
 from geostarma.panel.transforms import difference, integrate
 
 if TYPE_CHECKING:
@@ -91,33 +92,35 @@ class Outlook:
 
     def variance(self, combine: Callable[[np.ndarray], np.ndarray] | None = None) -> np.ndarray:
         """Give the variance of the forecast's error, or of a combination of the areas' errors, in a linear model."""
-        polynomial, areas = self.fit.polynomial, np.arange(self.unknown.shape[1])
-        if combine is None:  # then the many responses can stay in the order that is quickest
-            areas, polynomial = areas[polynomial.space.tour], polynomial.toured
-        unknown, blank = self.unknown.take(areas, axis=1), self._blank.take(areas, axis=1)
         earlier, later, lasting = np.zeros((3, *(combine(self.centre) if combine else self.centre).shape))
-        # Once a shock is beyond the MA terms' reach, only the AR terms act.
-        reach, fading = self.fit.model.order.reach(MA, SMA), polynomial.only(polynomial.factors < MA)
-        end = self.past + 1 + reach if reach else len(unknown)
-        for period in np.flatnonzero(unknown[: self.past + 1].any(axis=1)):
-            z, w, v, e = stages = polynomial.blank_stages(len(unknown), polynomial.factors)
-            for shock in self.fit._shocks():  # each overwrites all that the one before has changed
-                np.copyto(e[period], shock[areas], where=unknown[period])
-                polynomial.advance((z[:end], w[:end], v[:end], e[:end]), unknown[:end])
-                if end < len(z):
-                    fading.advance(stages, unknown, first=end)
-                response = self._change_in_levels(z, blank)
-                response = combine(response) if combine else response
-                if period < self.past:
-                    earlier += response**2
-                    continue
-                # By rows, which stay in the cache; cumsum would go down each column of a wide array.
-                for step, summed in enumerate(accumulate(response)):
-                    later[step] += response[step] ** 2
-                    lasting[step] += summed**2
-        # Later shocks have the same response, delayed.
-        variance = earlier + np.cumsum(later, axis=0) + mean_share(self.fit) * lasting
-        return variance if combine else variance[:, np.argsort(areas)]
+        periods = np.flatnonzero(self.unknown[: self.past + 1].any(axis=1))
+        if is_compiled := combine is None and self.fit.polynomial.space.needs_tour:  # else not worth compiling
+            later, lasting = squared_responses(self.fit.polynomial, self._lags, self.fit._shocks(), self.horizon)
+        for period, response in self._responses(periods[:-1] if is_compiled else periods):
+            response = combine(response) if combine else response
+            if period < self.past:
+                earlier += response**2
+                continue
+            # By rows, which stay in the cache; cumsum would go down each column of a wide array.
+            for step, summed in enumerate(accumulate(response)):
+                later[step] += response[step] ** 2
+                lasting[step] += summed**2
+        for step in range(1, self.horizon):  # later shocks have the same response, delayed
+            later[step] += later[step - 1]
+        return earlier + later + mean_share(self.fit) * lasting
+
+    def _responses(self, periods: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Give the deviation that each shock causes in each of these periods of the window. The next overwrites it."""
+        if not len(periods):
+            return
+        space, polynomial = self.fit.polynomial.space, self.fit.polynomial.toured
+        unknown, blank = space.on_tour(self.unknown), space.on_tour(self._blank)
+        for period in periods:
+            stages = polynomial.blank_stages(len(unknown), polynomial.factors)
+            for shock in self.fit._shocks():
+                np.copyto(stages[3][period], space.on_tour(shock), where=unknown[period])
+                polynomial.advance(stages, unknown)
+                yield period, space.restore(self._change_in_levels(stages[0], blank))
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Draw deviations from the forecast."""

@@ -181,7 +181,7 @@ def test_a_season_that_was_never_observed_only_drops_that_baseline():
 
 
 def test_a_large_map_gives_each_area_its_own_variance():
-    """Above a thousand areas, the responses run in another order of the areas. A combination's do not."""
+    """Above a thousand areas, the future's shocks go through a kernel of their own. A combination's do not."""
     areas = irregular(1100)
     weights, rng = gs.spatial_weights(areas), np.random.default_rng(0)
     values = (rng.normal(size=(14, 1100)) * rng.uniform(1, 9, 1100)).cumsum(axis=0)

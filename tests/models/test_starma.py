@@ -4,6 +4,7 @@ import pytest
 from scipy import optimize, special
 
 import geostarma as gs
+from geostarma.models import estimation
 from tests import dense
 from tests.helpers import irregular, lattice, panel_of, quiet, star_panel
 
@@ -178,3 +179,15 @@ def test_summary_and_given_coefficients(kind):
     assert fit.model.with_params(fit.params.iloc[::-1]).ssr == fit.ssr
     with pytest.raises(gs.ModelError, match="one number for each"), quiet():
         fit.model.with_params([0.1])
+
+
+def test_gstar_in_one_step_equals_the_fit_by_way_of_star(monkeypatch):
+    areas = irregular(12)
+    values = np.random.default_rng(0).normal(5, 1, (50, 12))
+    values[0, 3] = np.nan  # before the first residual, so the model stays linear
+    model = gs.GSTARMA(panel_of(values, areas), gs.spatial_weights(areas), ar=(1, 0))
+    monkeypatch.setattr(estimation, "_in_stages", None)
+    direct = model.fit()
+    monkeypatch.undo()
+    monkeypatch.setattr(estimation, "_in_one_step", lambda *_: None)
+    np.testing.assert_allclose(direct.params, model.fit().params, atol=1e-12)

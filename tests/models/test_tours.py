@@ -6,13 +6,16 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal, sparse
 
 import geostarma as gs
 from geostarma.models import recursion, space, stability, streaming
 from geostarma.models.metric import PLAIN
 from geostarma.models.order import AR, MA, SAR, SMA, Order
 from geostarma.models.polynomial import LagPolynomial
+from geostarma.models.shocks import squared_responses
 from geostarma.models.space import Space
+from geostarma.weights.graphs import reorder
 from tests.helpers import irregular, panel_of
 
 SIZE = 1300
@@ -51,7 +54,7 @@ def test_each_block_comes_once_and_after_all_that_it_reads(blocks, span, first, 
         needed = range(max(low - weights.span, 0), min(low + weights.span + 1, blocks * width), width)
         assert t == first or all((t - 1, other) in done for other in needed)
         done.add((t, low))
-        t, low = recursion.next_block.py_func(weights, t, low, first, end)
+        t, low = recursion.next_block.py_func(weights, t, low, first, end, 6)
     assert done == {(t, block * width) for t in range(first, end) for block in range(blocks)}
 
 
@@ -110,3 +113,26 @@ def test_a_constant_area_is_the_one_named():
     values.iloc[:, 17] = 1.0
     with pytest.warns(gs.ModelWarning, match=f"1 coefficient cannot be estimated.* in: {areas.index[17]}\\."):
         gs.GSTARMA(gs.Panel(values, areas), weights).fit()
+
+
+@pytest.mark.parametrize("horizon", [1, 5, 30])
+@pytest.mark.parametrize(
+    ("orders", "differences"),
+    [({}, ()), ({MA: (1, 1)}, (1,)), ({AR: (1, 0), MA: (1,), SAR: (1,), SMA: (1,)}, (1, 4))],
+)
+def test_squared_responses_equal_those_of_one_shock_at_a_time(orders, differences, horizon):
+    """The strip is many times longer than the window of areas that a wave keeps."""
+    rng, size, terms = np.random.default_rng(0), 5003, Order.from_orders(orders, 4).terms
+    strip = sparse.diags_array(
+        list(rng.uniform(0, 0.4, (4, size))), offsets=[-40, -1, 1, 40], shape=(size, size)
+    ).tocsr()
+    matrices = [sparse.eye_array(size, format="csr"), reorder(strip, rng.permutation(size))]
+    polynomial = LagPolynomial(Space(matrices), terms, rng.uniform(-0.4, 0.4, (len(terms), size)))
+    shocks, expected = rng.normal(size=(11, size)), np.zeros((2, horizon, size))
+    for shock in shocks:
+        response = polynomial.generate(np.vstack([shock, np.zeros((horizon - 1, size))]))
+        for lag in differences:
+            response = signal.lfilter([1], np.r_[1, np.zeros(lag - 1), -1], response, axis=0)
+        expected += np.square([response, response.cumsum(axis=0)])
+    found = squared_responses(polynomial, differences, iter(shocks), horizon)
+    np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)

@@ -5,11 +5,14 @@ import numpy as np
 import pytest
 
 import geostarma as gs
+from geostarma.weights.graphs import components, reorder
+from geostarma.zones import scoring
 from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.constraints import Constraints
 from geostarma.zones.limits import Limits, resolve
 from geostarma.zones.scoring import new_search
-from geostarma.zones.search import annealing, breeding, coarsening
+from geostarma.zones.search import annealing, breeding, coarsening, steps
+from geostarma.zones.search.partition import new_partition
 from tests.helpers import irregular, is_contiguous, quiet, star_fit, star_panel
 
 AREAS = irregular(300)
@@ -48,6 +51,33 @@ def test_the_search_from_coarse_to_fine_keeps_the_limits_and_beats_descent(optio
     assert is_valid(found, 6) and found.loss * found.cut_edges**2 < start.loss * start.cut_edges**2
     totals = AREAS["population"].groupby(found.labels).sum()
     assert (totals / totals.mean() - 1).abs().max() <= options.get("balance_tolerance", 1)
+
+
+def test_a_search_in_spatial_order_keeps_its_rules_and_ignores_the_rows(monkeypatch):
+    monkeypatch.setattr(scoring, "_CACHED_AREAS", 0)
+    pair, shuffled = list(FIT.model.weights.links.iloc[7]), AREAS.sample(frac=1, random_state=0)
+    other = gs.STARMA(gs.Panel(FIT.model.panel.data, shuffled), FIT.model.weights).with_params(FIT.params)
+    one, two = (gs.optimize_zones(fit, 12, effort=0.02, apart=[pair], balance="population") for fit in (FIT, other))
+    assert is_valid(one, 12) and one.labels[pair].nunique() == 2
+    assert one.labels.sort_index().equals(two.labels.sort_index())
+    assert one.labels.sort_index().unique().tolist() == list(range(1, 13))
+    totals = AREAS["population"].groupby(one.labels).sum()
+    assert (totals / totals.mean() - 1).abs().max() <= 0.2
+    assert one.loss < one.among_random(20).table["loss"].min()
+
+
+def test_an_area_may_leave_exactly_when_its_region_stays_in_one_piece():
+    """Regions near the threshold of percolation have long detours, and cuts with large pieces on both sides."""
+    rng, links, answers = np.random.default_rng(0), FIT.model.weights.adjacency, []
+    rules = resolve(Limits(2, 1, 299), Constraints.of(AREAS), links, rng).layout.rules
+    for _ in range(5):
+        chosen = np.flatnonzero(rng.random(300) < 0.58)
+        members = chosen[components(reorder(links, chosen))[0]]
+        zoning = new_partition(rules, np.isin(np.arange(300), members).astype(int), 2)
+        for area in members:
+            answers.append(len(components(reorder(links, members[members != area]))) == 1)
+            assert steps.may_move(rules, zoning, area, 0) == answers[-1]
+    assert 0.1 < np.mean(answers) < 0.9
 
 
 def test_an_ma_model_is_annealed_on_the_approximation_and_still_gains():
