@@ -56,6 +56,7 @@ def _jobs(count: int, periods: int) -> dict[str, Callable[[], Work]]:
     return {
         "weights": whole(lambda: gs.spatial_weights(areas, order=2)),
         "STARMA(1_1,1_1) fit": whole(lambda: gs.STARMA(panel, weights, ar=(1,), ma=(1,)).fit()),
+        "with standard errors": whole(lambda: gs.STARMA(panel, weights, ar=(1,), ma=(1,)).fit().bse),
         "GSTAR fit": whole(lambda: gs.GSTARMA(panel, weights).fit()),
         "forecast of 12 periods": whole(lambda: replace(mixed).forecast(12)),
         "one sweep, 40 regions": partial(_set_up, star, few),

@@ -82,12 +82,20 @@ class Shared(Normal):
     def covariance(self) -> np.ndarray:
         """The sandwich, which allows for errors that are correlated across areas."""
         periods, areas = self.errors.shape
-        root = smaller_root(self.errors)
-        products = (self.jacobian @ root.T).reshape(len(self.jacobian), periods * len(root))
+        products = self._with_errors().reshape(len(self.gram), periods * min(periods, areas))
         observed = periods * self.filtered.observed.mean()
         bread = inverse(self.gram)
         meat = products @ products.T / (observed - len(self.gram) / areas)
         return bread @ meat @ bread * self.metric.inflation
+
+    def _with_errors(self) -> np.ndarray:
+        """Multiply the Jacobian by a root of the errors' inner products. A large map holds one term's at a time."""
+        space, scale = self.filtered.polynomial.space, self.metric.scale
+        if not (space.needs_tour and streaming.suits(self.filtered.polynomial, self.metric)):
+            return self.jacobian @ smaller_root(self.errors).T
+        toured, metric = self.filtered.toured, Metric(None if scale is None else space.on_tour(scale))
+        root = metric.whiten(smaller_root(metric.whiten(toured.errors)))
+        return np.array([toured.derivative(term) @ root.T for term in range(len(self.gram))])
 
     def unbiased_meat(self) -> np.ndarray:
         """Estimate the gradient's covariance from errors that are no earlier than the derivatives they multiply.
@@ -197,7 +205,7 @@ class PerArea:
         """The diagonal of the covariance, shaped like the coefficients; from each area's own block if too many."""
         if not self.separable and self.gradient.size <= MAX_JOINT_COEFFICIENTS:
             return np.diag(self.covariance).reshape(self.gradient.shape)
-        spread = (self.filtered.errors**2).sum(axis=0) / self._degrees
+        spread = np.einsum("ti,ti->i", self.filtered.errors, self.filtered.errors) / self._degrees
         return np.einsum("iaa->ai", inverse(self.blocks)) * spread * self.metric.own_weights
 
 

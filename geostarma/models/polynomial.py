@@ -189,6 +189,12 @@ class Filtered:
         """Whether any predicted cell feeds back into the recursion."""
         return bool(self.unknown[self.polynomial.reach :].any())
 
+    @property
+    def toured(self) -> Filtered:
+        """A copy on ``space.toured``."""
+        on_tour = self.polynomial.space.on_tour
+        return Filtered(self.polynomial.toured, _each(on_tour, self.stages), on_tour(self.unknown), self.start)
+
     def restored(self, space: Space, series: np.ndarray) -> Filtered:
         """Use up a result on ``space.toured``, to give that of the ``series`` on ``space``."""
         if not space.needs_tour:
@@ -236,23 +242,26 @@ class Filtered:
         """Kept, since standard errors and checks each need it."""
         return self._derivatives(self.polynomial)
 
-    def linear_jacobian(self, periods: range) -> np.ndarray:
+    def derivative(self, term: int) -> np.ndarray:
+        """Give one term's part of the Jacobian, without keeping it."""
+        return self._derivatives(self.polynomial, slice(term, term + 1))[0]
+
+    def linear_jacobian(self, periods: range, chosen: slice = slice(None)) -> np.ndarray:
         """Give some periods of the Jacobian, where the errors are linear in the coefficients."""
-        out = self.regressors(periods=periods)
+        out = self.regressors(chosen, periods)
         return np.negative(out, out=out)
 
-    def _derivatives(self, through: LagPolynomial) -> np.ndarray:
-        if (space := self.polynomial.space).needs_tour:
-            stages, unknown = _each(space.on_tour, self.stages), space.on_tour(self.unknown)
-            return space.restore(Filtered(self.polynomial.toured, stages, unknown, self.start).jacobian(through.toured))
+    def _derivatives(self, through: LagPolynomial, chosen: slice = slice(None)) -> np.ndarray:
+        if self.polynomial.space.needs_tour:
+            return self.polynomial.space.restore(self.toured._derivatives(through.toured, chosen))
         if self.is_linear:
-            return self.linear_jacobian(range(self.start, len(self.unknown)))
-        factors, ones = self.polynomial.factors, np.ones((1, self.polynomial.space.size))
-        out, rest = self.regressors(), np.zeros(self.series.shape)
+            return self.linear_jacobian(range(self.start, len(self.unknown)), chosen)
+        factors, ones = self.polynomial.factors[chosen], np.ones((1, self.polynomial.space.size))
+        out, rest = self.regressors(chosen), np.zeros(self.series.shape)
         moving, reach = through.only(through.factors == MA), self.polynomial.reach
         for j, column in enumerate(out):  # each regressor is overwritten by its derivative
             forcing = Forcing(factors[j : j + 1], ones, column[None])
-            if self.has_gaps or factors[j] == SAR or SMA in factors:
+            if self.has_gaps or factors[j] == SAR or SMA in self.polynomial.factors:
                 column[self.start :] = self.response(forcing, through)
             else:  # only the MA stage moves
                 column[:reach] = 0

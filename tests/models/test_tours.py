@@ -94,15 +94,23 @@ def test_an_explosive_area_is_the_one_marked():
     assert np.flatnonzero(stability.unstable(polynomial).any(axis=0)).tolist() == [17]
 
 
-@pytest.mark.parametrize(("kind", "orders"), [(gs.STARMA, {"ar": (1,), "ma": (1,)}), (gs.GSTARMA, {"ar": (1,)})])
-def test_a_fit_equals_that_without_a_tour(monkeypatch, kind, orders):
+@pytest.mark.parametrize(
+    ("kind", "orders", "method"),
+    [
+        (gs.STARMA, {"ar": (1,), "ma": (1,)}, "ls"),
+        (gs.STARMA, {"ar": (1,), "seasonal_ma": (0,), "period": 4}, "ml"),
+        (gs.STARMA, {"ar": (1, 0)}, "ls"),
+        (gs.GSTARMA, {"ar": (1,)}, "ls"),
+    ],
+)
+def test_a_fit_equals_that_without_a_tour(monkeypatch, kind, orders, method):
     areas, weights = large_map()
     values = gs.Process(weights, {"ar.L1.W0": 0.4, "ar.L1.W1": 0.2, "ma.L1.W0": -0.3}).simulate(40).to_numpy()
     panel = panel_of(values, areas)
-    toured = kind(panel, weights, **orders).fit()
+    toured = kind(panel, weights, **orders).fit(method)
     results = toured.params, toured.bse, toured.resid, toured.forecast(8).upper
     monkeypatch.setattr(space, "_CACHED_AREAS", SIZE)
-    plain = kind(panel, weights, **orders).fit()
+    plain = kind(panel, weights, **orders).fit(method)
     for found, expected in zip(results, (plain.params, plain.bse, plain.resid, plain.forecast(8).upper), strict=True):
         np.testing.assert_allclose(found, expected, atol=1e-8)
 
