@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
@@ -122,12 +122,8 @@ class Fit:
 
     @cached_property
     def _error_root(self) -> np.ndarray:
+        """``process.root`` before it is scaled. On a large map this is no copy."""
         return smaller_root((self.origin or self).filtered.errors)
-
-    def _shocks(self) -> Iterator[np.ndarray]:
-        """Give the rows of ``process.root`` one by one, which spares a large map a copy of its errors."""
-        scale = np.sqrt(self.error_degrees)
-        return (row / scale for row in self._error_root)
 
     @property
     def nobs(self) -> int:

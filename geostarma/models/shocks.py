@@ -5,14 +5,12 @@ This is ``recursion.advance`` from errors to data, on vectors that hold a shock 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from geostarma._jit import inner, kernel
-from geostarma._vectors import WIDTH, add_product, add_up, aligned_zeros, load, repeat, store
+from geostarma._vectors import WIDTH, add_product, add_up, aligned_zeros, load, prefetch, repeat, store
 from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.models.polynomial import LagPolynomial
 from geostarma.models.recursion import BLOCK, ORIGIN, Operators, next_block
@@ -24,27 +22,29 @@ _LONGEST_WAVE = 24
 
 class _Program(NamedTuple):
     steps: np.ndarray
-    scales: np.ndarray  # terms by areas: the signed coefficients, and last a row of ones
+    scales: np.ndarray  # terms by areas: the signed coefficients, then ones, then the shocks' factors
     wave: int
 
 
 def squared_responses(
-    polynomial: LagPolynomial, difference_lags: tuple[int, ...], shocks: Iterator[np.ndarray], horizon: int
+    polynomial: LagPolynomial, difference_lags: tuple[int, ...], root: np.ndarray, scale: np.ndarray, horizon: int
 ) -> np.ndarray:
-    """Sum the squares of the levels' responses to the shocks, and of their running totals: 2 by steps by areas."""
+    """Sum the squares of the levels' responses to the shocks, and of their running totals: 2 by steps by areas.
+
+    The shocks are the rows of ``root / scale``.
+    """
     weights, size = polynomial.space.renumbered, polynomial.space.size
     areas, signs = weights.areas[0].astype(np.intp), np.where(polynomial.factors < MA, 1.0, -1.0)[:, None]
-    scales = np.vstack([signs * polynomial.by_area.take(areas, axis=1), np.ones(size)])
+    scales = np.vstack([signs * polynomial.by_area.take(areas, axis=1), np.ones(size), 1 / scale[areas]])
     program = _Program(_steps(polynomial.table, difference_lags, horizon), scales, min(horizon, _LONGEST_WAVE))
     # Nothing outlives a single wave, so it can reuse a window of the areas, which stays in the cache.
     window = min(size, (horizon + 1) * weights.span + BLOCK) if horizon == program.wave else size
     slots = int((program.steps[:, _RING] + program.steps[:, _DEPTH]).max())
     history, block = aligned_zeros(slots, 1 << (window - 1).bit_length(), WIDTH), aligned_zeros(BLOCK, WIDTH)
-    sums, lanes = np.zeros((2, horizon, size)), np.zeros((WIDTH, size))
-    while some := list(islice(shocks, WIDTH)):
-        lanes[len(some) :] = 0
-        for lane, shock in zip(lanes, some, strict=False):
-            shock.take(areas, out=lane, mode="clip")
+    sums, lanes = np.zeros((2, horizon, size)), aligned_zeros(size, WIDTH)
+    for first in range(0, len(root), WIDTH):
+        some = root[first : first + WIDTH].T
+        lanes[:, : some.shape[1]], lanes[:, some.shape[1] :] = some, 0
         _spread(weights, program, lanes, history, block, sums)
     return sums.take(np.argsort(areas), axis=2)
 
@@ -87,12 +87,12 @@ def _spread(
 ) -> None:
     t = low = ORIGIN
     while t < sums.shape[1]:
-        block = scratch[: lanes.shape[1] - low]
+        block, areas, factors = scratch[: len(lanes) - low], weights.areas[0, low:], program.scales[-1, low:]
         for area in range(len(block)):
-            store(block, area * WIDTH, repeat(0.0))
-        for lane in range(WIDTH if t == 0 else 0):
-            for area, shock in enumerate(lanes[lane, low : low + len(block)]):
-                block[area, lane] = shock
+            shocks = repeat(0.0)
+            if t == 0:
+                shocks = add_product(shocks, repeat(factors[area]), load(lanes, areas[area] * WIDTH))
+            store(block, area * WIDTH, shocks)
         for step in program.steps:
             source = t - step[_LAG]
             if source < 0 or source > step[_LAST]:
@@ -100,6 +100,8 @@ def _spread(
             ring = history[step[_RING] + source % step[_DEPTH]]
             if step[_ORDER] == _SQUARE:
                 total = sums[step[_ROW], t, low:]
+                for place in range(BLOCK, 2 * BLOCK, WIDTH):
+                    prefetch(total, place)
                 for area in range(len(block)):
                     response = load(block, area * WIDTH)
                     total[area] += add_up(add_product(repeat(0.0), response, response))

@@ -95,7 +95,8 @@ class Outlook:
         earlier, later, lasting = np.zeros((3, *(combine(self.centre) if combine else self.centre).shape))
         periods = np.flatnonzero(self.unknown[: self.past + 1].any(axis=1))
         if is_compiled := combine is None and self.fit.polynomial.space.needs_tour:  # else not worth compiling
-            later, lasting = squared_responses(self.fit.polynomial, self._lags, self.fit._shocks(), self.horizon)
+            shocks = self.fit._error_root, np.sqrt(self.fit.error_degrees)
+            later, lasting = squared_responses(self.fit.polynomial, self._lags, *shocks, self.horizon)
         for period, response in self._responses(periods[:-1] if is_compiled else periods):
             response = combine(response) if combine else response
             if period < self.past:
@@ -117,7 +118,7 @@ class Outlook:
         unknown, blank = space.on_tour(self.unknown), space.on_tour(self._blank)
         for period in periods:
             stages = polynomial.blank_stages(len(unknown), polynomial.factors)
-            for shock in self.fit._shocks():
+            for shock in self.fit.process.root:
                 np.copyto(stages[3][period], space.on_tour(shock), where=unknown[period])
                 polynomial.advance(stages, unknown)
                 yield period, space.restore(self._change_in_levels(stages[0], blank))

@@ -137,10 +137,10 @@ def test_squared_responses_equal_those_of_one_shock_at_a_time(orders, difference
     matrices = [sparse.eye_array(size, format="csr"), reorder(strip, rng.permutation(size))]
     polynomial = LagPolynomial(Space(matrices), terms, rng.uniform(-0.4, 0.4, (len(terms), size)))
     shocks, expected = rng.normal(size=(11, size)), np.zeros((2, horizon, size))
-    for shock in shocks:
+    for shock in shocks / (scale := rng.uniform(1, 2, size)):
         response = polynomial.generate(np.vstack([shock, np.zeros((horizon - 1, size))]))
         for lag in differences:
             response = signal.lfilter([1], np.r_[1, np.zeros(lag - 1), -1], response, axis=0)
         expected += np.square([response, response.cumsum(axis=0)])
-    found = squared_responses(polynomial, differences, iter(shocks), horizon)
+    found = squared_responses(polynomial, differences, shocks, scale, horizon)
     np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
