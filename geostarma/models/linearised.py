@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from geostarma.models import streaming
 from geostarma.models.metric import PLAIN, Metric
 from geostarma.models.polynomial import Filtered
-from geostarma.models.recursion import Forcing
+from geostarma.models.recursion import WAVE, Forcing
 
 MAX_JOINT_COEFFICIENTS = 2_500
 _RANK_TOLERANCE = 1e-12
@@ -144,7 +144,7 @@ class PerArea:
         if not filtered.is_linear:
             yield self.own_jacobian, filtered.errors
             return
-        for first in range(filtered.start, periods, length := max(_CACHED_CELLS // areas, 8)):
+        for first in range(filtered.start, periods, length := max(_CACHED_CELLS // areas, WAVE)):
             columns = filtered.linear_jacobian(range(first, min(first + length, periods)))
             yield columns, filtered.errors[first - filtered.start :][:length]
 

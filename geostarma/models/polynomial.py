@@ -124,8 +124,7 @@ class LagPolynomial:
     def with_room(self, series: np.ndarray) -> np.ndarray:
         """Copy a series into the order of the tour, after zeros for one period more than the AR lags reach."""
         rows = np.zeros((self.reach + 1 + len(series), self.space.size))
-        # "clip" writes straight into the rows, where the default mode would make another copy.
-        np.asarray(series, float).take(np.asarray(self.space.tour), axis=1, out=rows[self.reach + 1 :], mode="clip")
+        self.space.on_tour(series, rows[self.reach + 1 :])
         return rows
 
     def filter_over(self, rows: np.ndarray, start: int) -> Filtered:

@@ -18,6 +18,13 @@ from geostarma.weights.weights import Weights
 _CACHED_AREAS = 1024  # the values of so few stay in the cache in any order
 
 
+def _gathered(values: np.ndarray, order: np.ndarray, out: np.ndarray) -> np.ndarray:
+    for row in np.ndindex(values.shape[:-1]):
+        # The copy reads the row into the cache in order. "clip" writes straight into the result.
+        values[row].astype(out.dtype).take(order, out=out[row], mode="clip")
+    return out
+
+
 @dataclass(frozen=True, eq=False)
 class Space:
     """The weight matrices of orders 0, 1, ... on one graph, of areas or of regions.
@@ -59,7 +66,7 @@ class Space:
         """An order of the areas in which neighbours lie near each other, and so in the cache together."""
         if not self.needs_tour:
             return slice(None)
-        return self._by_length(csgraph.reverse_cuthill_mckee(self.matrices[1], symmetric_mode=True))
+        return self._by_length(csgraph.reverse_cuthill_mckee(self.matrices[1], symmetric_mode=True).astype(np.intp))
 
     @property
     def needs_tour(self) -> bool:
@@ -74,16 +81,15 @@ class Space:
         ranks = np.arange(self.size)[self.ranks][self.tour]
         return Space([reorder(each, np.asarray(self.tour)) for each in self.matrices], ranks, is_toured=True)
 
-    def on_tour(self, values: np.ndarray) -> np.ndarray:
+    def on_tour(self, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Give an array whose last axis is the areas, or one for all, in the order of the tour."""
-        return values.take(np.asarray(self.tour), axis=-1) if self.needs_tour and values.shape[-1] > 1 else values
+        if not self.needs_tour or values.shape[-1] == 1:
+            return values
+        return _gathered(values, np.asarray(self.tour), np.empty(values.shape, values.dtype) if out is None else out)
 
     def restore(self, values: np.ndarray) -> np.ndarray:
         """Undo ``on_tour`` in place, since fresh memory costs as much as the work."""
-        if self.needs_tour and values.shape[-1] > 1:
-            for row in np.ndindex(values.shape[:-1]):
-                values[row] = values[row].take(self._stops)
-        return values
+        return _gathered(values, self._stops, values) if self.needs_tour and values.shape[-1] > 1 else values
 
     @cached_property
     def _stops(self) -> np.ndarray:
