@@ -50,7 +50,7 @@ class Search:
     def objective(self) -> steps.Objective:
         """Allocate the objective for one chain."""
         regions = self.layout.regions
-        full = self.full.allocate(regions) if self.full else UNUSED.allocate(1)
+        full = self.full.allocate(regions) if self.full else None if self.local.is_exact else UNUSED.allocate(1)
         memory = np.zeros(_MEMORY, dtype=np.uint64), np.zeros(_MEMORY)
         return steps.Objective(self.local.allocate(regions), full, self.compactness, *memory)
 

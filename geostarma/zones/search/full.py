@@ -72,7 +72,7 @@ class FullModel:
         )
 
 
-# Kernels take both losses. This one stands in where the local one is exact.
+# This stands in on a model's coarser maps, so that they use the same compiled code as its whole map.
 UNUSED = FullModel(
     Summands(np.ones((1, SERIES)), []), np.zeros((0, 3), np.int64), np.zeros((0, 1), bool), 0, 0, False, False
 )

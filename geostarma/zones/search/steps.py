@@ -39,7 +39,7 @@ class Objective(NamedTuple):
     """``log(loss) + compactness * log(cut edges)``, with a table of recent values: cold chains revisit zonings."""
 
     local: LocalLoss
-    full: FullLoss
+    full: FullLoss | None
     compactness: float
     known_keys: np.ndarray
     known_values: np.ndarray
@@ -53,11 +53,18 @@ class Best(NamedTuple):
 
 
 @inner
+def _loss(local: LocalLoss, whole: FullLoss | None, zoning: Partition, full: bool) -> float:
+    if whole is None:  # then numba does not compile the full loss
+        return local_loss(local, zoning)
+    return full_loss(whole, zoning) if full else local_loss(local, zoning)
+
+
+@inner
 def _score(objective: Objective, zoning: Partition, full: bool) -> float:
     key = fingerprint(zoning) + np.uint64(full) if full or len(zoning.sizes) <= _FEW_REGIONS else np.uint64(0)
     slot = key & np.uint64(len(objective.known_keys) - 1)
     if objective.known_keys[slot] != key or key == 0:
-        loss = full_loss(objective.full, zoning) if full else local_loss(objective.local, zoning)
+        loss = _loss(objective.local, objective.full, zoning, full)
         # A derived MA factor can be non-invertible, and overflow.
         value = math.log(loss + NEGLIGIBLE_LOSS) if loss < np.inf else _WORST
         objective.known_values[slot] = value + objective.compactness * math.log(max(zoning.counts[CUT], 1))
