@@ -62,10 +62,10 @@ class Space:
         return self._stacked(areas)
 
     @cached_property
-    def tour(self) -> np.ndarray | slice:
+    def tour(self) -> np.ndarray:
         """An order of the areas in which neighbours lie near each other, and so in the cache together."""
         if not self.needs_tour:
-            return slice(None)
+            return np.arange(self.size)
         return self._by_length(csgraph.reverse_cuthill_mckee(self.matrices[1], symmetric_mode=True).astype(np.intp))
 
     @property
@@ -79,13 +79,13 @@ class Space:
         if not self.needs_tour:
             return self
         ranks = np.arange(self.size)[self.ranks][self.tour]
-        return Space([reorder(each, np.asarray(self.tour)) for each in self.matrices], ranks, is_toured=True)
+        return Space([reorder(each, self.tour) for each in self.matrices], ranks, is_toured=True)
 
     def on_tour(self, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Give an array whose last axis is the areas, or one for all, in the order of the tour."""
         if not self.needs_tour or values.shape[-1] == 1:
             return values
-        return _gathered(values, np.asarray(self.tour), np.empty(values.shape, values.dtype) if out is None else out)
+        return _gathered(values, self.tour, np.empty(values.shape, values.dtype) if out is None else out)
 
     def restore(self, values: np.ndarray) -> np.ndarray:
         """Undo ``on_tour`` in place, since fresh memory costs as much as the work."""
@@ -93,7 +93,7 @@ class Space:
 
     @cached_property
     def _stops(self) -> np.ndarray:
-        return np.argsort(np.asarray(self.tour))
+        return np.argsort(self.tour)
 
     def _by_length(self, areas: np.ndarray) -> np.ndarray:
         lengths = (np.diff(matrix.indptr)[areas] for matrix in self.matrices[::-1])
@@ -104,7 +104,7 @@ class Space:
         """The operators with one order of rows, close to the ``tour``, and columns that count in that order."""
         if self.needs_tour:
             operators = self.toured.renumbered
-            return operators._replace(areas=np.asarray(self.tour, dtype=np.uint32)[operators.areas])
+            return operators._replace(areas=self.tour.astype(np.uint32)[operators.areas])
         areas = self._by_length(np.arange(self.size))
         stacked = self._stacked([areas] * len(self.matrices))
         return stacked._replace(columns=np.argsort(areas).astype(np.uint32)[stacked.columns])

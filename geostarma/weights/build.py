@@ -133,8 +133,9 @@ def _is_graph(scheme: Any) -> bool:
 
 
 def _scheme_name(scheme: Any, options: dict[str, Any]) -> str:
-    name = "custom" if _is_graph(scheme) else scheme
-    if not _is_graph(scheme):
+    is_graph = _is_graph(scheme)
+    name = "custom" if is_graph else scheme
+    if not is_graph:
         require_choice("scheme", scheme, (*schemes.BY_BORDER, *schemes.BY_DISTANCE), WeightsError)
     for key in options:
         if key not in schemes.BY_DISTANCE.get(name, ()):
