@@ -1,6 +1,6 @@
 """Whole commands: starting up, compiling, and 3,108 counties into 50 regions from files to files.
 
-Usage: python -m benchmarks.commands [start | counties]
+Usage: python -m benchmarks.commands [start | compiling | counties]
 """
 
 import json
@@ -15,12 +15,13 @@ import pandas as pd
 from benchmarks.tools import DATA, markdown, timed
 
 COUNTIES = "--id fips --time year --value labor_force --transform log --diff 1 --regions 50"
+FILES = DATA / "us_counties/counties.gpkg", DATA / "us_counties/labor_force.csv"
 COMPILING = """
+import sys
 from numba.core import event
-import geostarma as gs
 with event.install_timer("numba:compile", lambda seconds: print(seconds)):
     from geostarma.cli import app
-    app(["demo", "--out", "demo"], standalone_mode=False)
+    app(sys.argv[1:], standalone_mode=False)
 """
 
 
@@ -45,23 +46,31 @@ def start() -> None:
         # A child's peak starts from its parent's, which is larger than these.
         rows[name] = timed(lambda arguments=arguments: _run(*arguments), 5)[1], ""
     with tempfile.TemporaryDirectory() as folder:
-        (printed, megabytes), seconds = timed(lambda: _run("-c", COMPILING, folder=folder, NUMBA_CACHE_DIR=folder))
-        rows["geostarma demo, first run"], rows["of which compiling"] = (
-            (seconds, megabytes),
-            (float(printed.split()[-1]), ""),
-        )
-        again = "-m", "geostarma", "demo", "--overwrite"
-        (_, megabytes), seconds = timed(lambda: _run(*again, folder=folder, NUMBA_CACHE_DIR=folder))
-        rows["geostarma demo, second run"] = seconds, megabytes
+        demo = "-m", "geostarma", "demo", "--overwrite"
+        for run in ("first", "second"):
+            (_, megabytes), seconds = timed(lambda: _run(*demo, folder=folder, NUMBA_CACHE_DIR=folder))
+            rows[f"geostarma demo, {run} run"] = seconds, megabytes
     print(markdown(pd.DataFrame.from_dict(rows, "index", columns=["seconds", "peak MB"]).round(2)))
 
 
+def compiling() -> None:
+    """Give the time inside numba's compiler, each command with an empty cache. The last compiles the most."""
+    commands = {"demo": ("demo",)}
+    for orders in ("--ar 1", "--ar 2 --ma 2"):
+        commands[f"counties, `{orders}`"] = "zones", *FILES, *f"{COUNTIES} {orders}".split()
+    seconds = {}
+    for name, command in commands.items():
+        with tempfile.TemporaryDirectory() as folder:
+            seconds[name] = float(_run("-c", COMPILING, *command, folder=folder, NUMBA_CACHE_DIR=folder)[0].split()[-1])
+    print(markdown(pd.Series(seconds).round(1).to_frame("seconds compiling").rename_axis("first run")))
+
+
 def counties() -> None:
-    files, rows = (DATA / "us_counties/counties.gpkg", DATA / "us_counties/labor_force.csv"), {}
+    rows = {}
     with tempfile.TemporaryDirectory() as folder:
         _run("-m", "geostarma", "demo", folder=folder)  # compiles
         for orders, seed in [*(("--ar 1", seed) for seed in range(5)), ("--ar 2 --ma 2", 0)]:
-            command = "-m", "geostarma", "zones", *files, *f"{COUNTIES} {orders} --seed {seed} --overwrite".split()
+            command = "-m", "geostarma", "zones", *FILES, *f"{COUNTIES} {orders} --seed {seed} --overwrite".split()
             (_, megabytes), seconds = timed(lambda command=command: _run(*command, folder=folder))
             summary, page = json.loads(Path(folder, "out/summary.json").read_text()), Path(folder, "out/map.html")
             found = f"{summary['loss']:.3e}", summary["cut_edges"], round(page.stat().st_size / 1e6, 1)
@@ -71,5 +80,5 @@ def counties() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["start", "counties"]:
-        {"start": start, "counties": counties}[part]()
+    for part in sys.argv[1:] or ["start", "compiling", "counties"]:
+        {"start": start, "compiling": compiling, "counties": counties}[part]()

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from geostarma._linking import HELPER_COMPILER
+from geostarma._compilers import HelperCompiler, KernelCompiler
 from geostarma.errors import GeostarmaWarning, warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -45,14 +45,15 @@ event.register("numba:compile", _Announcer())
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. The code is kept beside the source or else in the user's cache folder."""
+    options: dict[str, Any] = {"pipeline_class": KernelCompiler, "nogil": True}
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options, **_OPTIONS)(function))
     except RuntimeError:
         warn("No folder can be written to, so every run must compile. Set NUMBA_CACHE_DIR to one.", GeostarmaWarning)
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(**options, **_OPTIONS)(function))
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. Leaving out its Python wrapper halves the time to compile."""
-    options: dict[str, Any] = {"pipeline_class": HELPER_COMPILER, "no_cpython_wrapper": True}
+    options: dict[str, Any] = {"pipeline_class": HelperCompiler, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))

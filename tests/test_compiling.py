@@ -1,8 +1,16 @@
+import gc
 import os
 import shutil
 import subprocess
 import sys
 
+import numba
+import numpy as np
+import pytest
+
+from geostarma import _compilers
+from geostarma._compilers import KernelCompiler
+from geostarma._jit import inner
 from tests.helpers import ROOT
 
 
@@ -26,3 +34,18 @@ print(LagPolynomial(space, ((1, 1, 0),), np.array([[0.5]])).generate(np.ones((2,
     first, second = (subprocess.run([sys.executable, "-c", code], **options) for _ in range(2))
     assert first.stdout.strip() == second.stdout.strip() == "1.5"
     assert "compiling" in first.stderr and second.stderr == ""
+
+
+def test_a_kernel_that_cannot_be_compiled_leaves_the_collector_on():
+    def mistaken(values):
+        return values.no_such_attribute
+
+    with pytest.raises(numba.TypingError, match="no_such_attribute"):
+        numba.njit(pipeline_class=KernelCompiler)(mistaken)(np.zeros(1))
+    assert gc.isenabled()
+
+
+def test_any_other_release_of_numba_compiles_kernels_too(monkeypatch):
+    monkeypatch.setattr(_compilers, "_TESTED", (0, 0))
+    square = inner(lambda x: x * x)
+    assert numba.njit(pipeline_class=KernelCompiler)(lambda x: square(x) + 1)(3) == 10

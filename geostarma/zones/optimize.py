@@ -200,9 +200,7 @@ def _run(
     if proposals is not None and isinstance(search, Search):
         breeder = Breeder.suiting(search, proposals, len(seeds), (time_limit or math.inf) * workers(n_jobs))
     if time_limit is not None:
-        search.warm_up()
-        if breeder:
-            breeder.warm_up()
+        (breeder or search).warm_up()
         search = replace(search, deadline=Deadline.after(time_limit, len(seeds), n_jobs))
     task = search.descend if proposals is None else partial(search.anneal, proposals=proposals)
     try:
