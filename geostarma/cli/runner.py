@@ -8,8 +8,9 @@ import io
 import shlex
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +27,17 @@ class Run:
     notes: list[str]
 
 
+@cache
+def _options(group: type) -> Mapping[str, inspect.Parameter]:
+    """Commands share groups, and evaluating their annotations is a large part of starting up."""
+    return inspect.signature(group, eval_str=True).parameters
+
+
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
     """Make a typer command of a function whose first argument is a Run, and whose dataclass arguments are options."""
     own = list(inspect.signature(function, eval_str=True).parameters.values())[1:]
     groups: dict[str, Any] = {each.name: each.annotation for each in own if dataclasses.is_dataclass(each.annotation)}
-    members = {name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()}
+    members = {name: _options(group) for name, group in groups.items()}
 
     def command(context: typer.Context, **values: Any) -> None:
         with _reporting(Run(_command_line(context, values), [])) as run:
