@@ -43,6 +43,7 @@ def start() -> None:
         "import geostarma": ("-c", "import geostarma"),
         "geostarma --help": ("-m", "geostarma", "--help"),
     }.items():
+        _run(*arguments, PYTHONDONTWRITEBYTECODE="")  # an install has its bytecode
         # A child's peak starts from its parent's, which is larger than these.
         rows[name] = timed(lambda arguments=arguments: _run(*arguments), 5)[1], ""
     with tempfile.TemporaryDirectory() as folder:

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 import joblib
 
+from geostarma._threads import on_one_core
 from geostarma.errors import GeostarmaError, require_integer
 
 Item = TypeVar("Item")
@@ -129,8 +130,9 @@ def run_tasks(
             raise CancelledError
         progress.advance(share * done / len(items))
 
+    alone = on_one_core()(task)
     try:
-        return joblib.Parallel(count, require="sharedmem")(joblib.delayed(task)(item, tick) for item in items)
+        return joblib.Parallel(count, require="sharedmem")(joblib.delayed(alone)(item, tick) for item in items)
     finally:
         stopped.set()
 
@@ -154,5 +156,6 @@ class _Parcel:
     def __init__(self, packed: bytes) -> None:
         self.packed = packed
 
+    @on_one_core()
     def __call__(self, item: Any) -> Any:
         return pickle.loads(self.packed)(item, lambda done: None)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from geostarma._threads import in_halves
 from geostarma.models import streaming
 from geostarma.models.metric import PLAIN, Metric
 from geostarma.models.polynomial import Filtered
-from geostarma.models.recursion import WAVE, Forcing
+from geostarma.models.recursion import Forcing
+from geostarma.models.waves import WAVE
 
 MAX_JOINT_COEFFICIENTS = 2_500
 _RANK_TOLERANCE = 1e-12
@@ -27,9 +30,9 @@ def inverse(gram: np.ndarray, damping: np.ndarray | float = 0.0) -> np.ndarray:
     return np.linalg.pinv(raised, rcond=_RANK_TOLERANCE, hermitian=True) * outer
 
 
-def inestimable(gram: np.ndarray) -> np.ndarray:
+def inestimable(gram: np.ndarray, inverted: np.ndarray | None = None) -> np.ndarray:
     """Mark the coefficients that the data cannot tell from zero or from each other."""
-    return np.einsum("...ij,...ji->...i", inverse(gram), gram) < 0.999
+    return np.einsum("...ij,...ji->...i", inverse(gram) if inverted is None else inverted, gram) < 0.999
 
 
 def smaller_root(rows: np.ndarray) -> np.ndarray:
@@ -95,7 +98,10 @@ class Shared(Normal):
             return self.jacobian @ smaller_root(self.errors).T
         toured, metric = self.filtered.toured, Metric(None if scale is None else space.on_tour(scale))
         root = metric.whiten(smaller_root(metric.whiten(toured.errors)))
-        return np.array([toured.derivative(term) @ root.T for term in range(len(self.gram))])
+        products = np.empty((len(self.gram), len(self.errors), len(root)))
+        for derivative, out in zip(toured.each_derivative(), products, strict=True):
+            np.matmul(derivative, root.T, out=out)
+        return products
 
     def unbiased_meat(self) -> np.ndarray:
         """Estimate the gradient's covariance from errors that are no earlier than the derivatives they multiply.
@@ -121,12 +127,8 @@ class PerArea:
     def __init__(self, filtered: Filtered, metric: Metric) -> None:
         self.filtered, self.metric = filtered, metric
         self.separable = metric.is_diagonal and (filtered.is_linear or not filtered.polynomial.table[:, 2].any())
-        self.blocks = np.zeros((filtered.errors.shape[1], *[len(filtered.polynomial.terms)] * 2))
-        self.gradient = np.zeros(filtered.polynomial.coefficients.shape)
-        for columns, errors in self._stretches():
-            self.blocks += area_products(columns)
-            if self.separable:
-                self.gradient += np.einsum("ati,ti->ai", columns, metric.weigh(errors))
+        parts = in_halves(self._sums, self._stretches(), filtered.errors.shape[1])
+        self.blocks, self.gradient = (reduce(iadd, each) for each in zip(*parts, strict=True))
         self.blocks *= np.reshape(metric.own_weights, (-1, 1, 1))
         if not self.separable:
             self.regressors = filtered.regressors()
@@ -138,15 +140,28 @@ class PerArea:
         polynomial = self.filtered.polynomial
         return self.filtered.jacobian(through=polynomial.only(polynomial.table[:, 2] == 0))
 
-    def _stretches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Give that Jacobian and the errors; for a linear model, a few periods at a time, which fit the cache."""
+    def _stretches(self) -> list[range]:
+        """Divide the periods. A linear model takes a few at a time, which fit the cache."""
         filtered, (periods, areas) = self.filtered, self.filtered.unknown.shape
-        if not filtered.is_linear:
-            yield self.own_jacobian, filtered.errors
-            return
-        for first in range(filtered.start, periods, length := max(_CACHED_CELLS // areas, WAVE)):
-            columns = filtered.linear_jacobian(range(first, min(first + length, periods)))
-            yield columns, filtered.errors[first - filtered.start :][:length]
+        length = max(_CACHED_CELLS // areas, WAVE) if filtered.is_linear else periods
+        return [range(first, min(first + length, periods)) for first in range(filtered.start, periods, length)]
+
+    def _sums(self, stretches: Sequence[range]) -> tuple[np.ndarray, np.ndarray]:
+        """Give each area's Gram matrix of that Jacobian over these periods and, if the areas separate, the gradient."""
+        filtered, (terms, areas) = self.filtered, self.filtered.polynomial.coefficients.shape
+        blocks, gradient = np.zeros((areas, terms, terms)), np.zeros((terms, areas))
+        for periods in stretches:
+            columns = filtered.linear_jacobian(periods) if filtered.is_linear else self.own_jacobian
+            blocks += area_products(columns)
+            if self.separable:
+                errors = filtered.stages[3][periods.start : periods.stop]
+                gradient += np.einsum("ati,ti->ai", columns, self.metric.weigh(errors))
+        return blocks, gradient
+
+    @cached_property
+    def inverses(self) -> np.ndarray:
+        """Those of the areas' own blocks."""
+        return inverse(self.blocks)
 
     def _push(self, direction: np.ndarray) -> np.ndarray:
         direction = direction.reshape(self.gradient.shape)
@@ -157,7 +172,7 @@ class PerArea:
 
     def step(self, damping: np.ndarray) -> np.ndarray:
         """Give the Levenberg-Marquardt step."""
-        inverses, shape = inverse(self.blocks, damping.T), self.gradient.shape
+        inverses, shape = inverse(self.blocks, damping.T) if damping.any() else self.inverses, self.gradient.shape
 
         def precondition(vector: np.ndarray) -> np.ndarray:
             return np.einsum("iab,bi->ai", inverses, vector.reshape(shape)).ravel()
@@ -175,7 +190,7 @@ class PerArea:
     @property
     def inestimable(self) -> np.ndarray:
         """Mark the coefficients that cannot be estimated."""
-        return inestimable(self.blocks).T
+        return inestimable(self.blocks, self.inverses).T
 
     @cached_property
     def _degrees(self) -> np.ndarray:
@@ -206,7 +221,7 @@ class PerArea:
         if not self.separable and self.gradient.size <= MAX_JOINT_COEFFICIENTS:
             return np.diag(self.covariance).reshape(self.gradient.shape)
         spread = np.einsum("ti,ti->i", self.filtered.errors, self.filtered.errors) / self._degrees
-        return np.einsum("iaa->ai", inverse(self.blocks)) * spread * self.metric.own_weights
+        return np.einsum("iaa->ai", self.inverses) * spread * self.metric.own_weights
 
 
 def linearise(filtered: Filtered, metric: Metric = PLAIN) -> Shared | PerArea:

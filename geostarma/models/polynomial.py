@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
 
 from geostarma.errors import ModelError
-from geostarma.models import recursion
+from geostarma.models import recursion, waves
 from geostarma.models.order import AR, MA, SAR, SMA, Order, Term
 from geostarma.models.recursion import Forcing, Stages
 from geostarma.models.space import Space
@@ -97,8 +97,9 @@ class LagPolynomial:
     ) -> None:
         """Fill the stages in place: errors where the data are known, and data where they are ``unknown``."""
         forcing = forcing or Forcing(np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros((0, 0, 0)))
-        sums = recursion.blank_sums(self.space.size)
-        recursion.advance(self.space.operators, self.table, self.by_area, stages, unknown, forcing, first, start, sums)
+        weights, size = self.space.operators, self.space.size
+        fill = partial(recursion.advance, weights, self.table, self.by_area, stages, unknown, forcing, start)
+        waves.cross(lambda *tile: fill(recursion.blank_sums(size), *tile), size, weights.span, first, len(stages[0]))
 
     def filter(self, series: np.ndarray, start: int) -> Filtered:
         """Turn a series into errors from period ``start`` on. NaN cells are predicted.
@@ -214,12 +215,16 @@ class Filtered:
         self.polynomial.toured.advance(stages, np.ones(stages[0].shape, dtype=bool), first=past)
         return space.restore(stages[0][past:])
 
-    def regressors(self, chosen: slice = slice(None), periods: range | None = None) -> np.ndarray:
-        """Give the lagged series that each chosen term multiplies: terms by periods by areas."""
+    def regressors(
+        self, chosen: slice = slice(None), periods: range | None = None, room: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Give the lagged series that each chosen term multiplies: terms by periods by areas, perhaps in ``room``."""
         table, space = self.polynomial.table[chosen], self.polynomial.space
         periods = range(len(self.unknown)) if periods is None else periods
-        out = np.empty((len(table), len(periods), space.size))
-        recursion.spatial_lags(space.operators, table, self.stages, np.ones(space.size), periods.start, out)
+        out = np.ndarray((len(table), len(periods), space.size), buffer=room)
+        weights, first = space.operators, periods.start
+        fill = partial(recursion.spatial_lags, weights, table, self.stages, np.ones(space.size), first, out)
+        waves.cross(fill, space.size, weights.span, first, periods.stop)
         return out
 
     def response(self, forcing: Forcing, through: LagPolynomial | None = None) -> np.ndarray:
@@ -241,22 +246,28 @@ class Filtered:
         """Kept, since standard errors and checks each need it."""
         return self._derivatives(self.polynomial)
 
-    def derivative(self, term: int) -> np.ndarray:
-        """Give one term's part of the Jacobian, without keeping it."""
-        return self._derivatives(self.polynomial, slice(term, term + 1))[0]
+    def each_derivative(self) -> Iterator[np.ndarray]:
+        """Give each term's part of the Jacobian in turn. The next overwrites it."""
+        room = np.empty(self.series.shape)
+        for term in range(len(self.polynomial.terms)):
+            yield self._derivatives(self.polynomial, slice(term, term + 1), room)[0]
 
-    def linear_jacobian(self, periods: range, chosen: slice = slice(None)) -> np.ndarray:
+    def linear_jacobian(
+        self, periods: range, chosen: slice = slice(None), room: np.ndarray | None = None
+    ) -> np.ndarray:
         """Give some periods of the Jacobian, where the errors are linear in the coefficients."""
-        out = self.regressors(chosen, periods)
+        out = self.regressors(chosen, periods, room)
         return np.negative(out, out=out)
 
-    def _derivatives(self, through: LagPolynomial, chosen: slice = slice(None)) -> np.ndarray:
+    def _derivatives(
+        self, through: LagPolynomial, chosen: slice = slice(None), room: np.ndarray | None = None
+    ) -> np.ndarray:
         if self.polynomial.space.needs_tour:
-            return self.polynomial.space.restore(self.toured._derivatives(through.toured, chosen))
+            return self.polynomial.space.restore(self.toured._derivatives(through.toured, chosen, room))
         if self.is_linear:
-            return self.linear_jacobian(range(self.start, len(self.unknown)), chosen)
+            return self.linear_jacobian(range(self.start, len(self.unknown)), chosen, room)
         factors, ones = self.polynomial.factors[chosen], np.ones((1, self.polynomial.space.size))
-        out, rest = self.regressors(chosen), np.zeros(self.series.shape)
+        out, rest = self.regressors(chosen, room=room), np.zeros(self.series.shape)
         moving, reach = through.only(through.factors == MA), self.polynomial.reach
         for j, column in enumerate(out):  # each regressor is overwritten by its derivative
             forcing = Forcing(factors[j : j + 1], ones, column[None])

@@ -16,12 +16,11 @@ import numpy as np
 
 from geostarma._jit import inner, kernel
 from geostarma.models.order import AR, MA, SAR, SMA
+from geostarma.models.waves import BLOCK, WAVE
 
 Stages = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
-BLOCK = 256  # areas whose sums fit the fastest cache; a multiple of the four rows that the kernels take at once
 ORIGIN = cast(int, np.int64(0))  # not a literal, for which numba would compile a function anew
-WAVE = cast(int, np.int64(6))  # periods that cross a large map together
 _NOTHING = 4  # the row of the sums that stays zero
 
 
@@ -46,28 +45,6 @@ class Forcing(NamedTuple):
 def blank_sums(areas: int) -> np.ndarray:
     """Allocate scratch space for the lagged sums of a block of areas."""
     return np.zeros((_NOTHING + 1, min(areas, BLOCK)))
-
-
-@inner
-def next_block(weights: Operators, t: int, low: int, first: int, end: int, wave: int) -> tuple[int, int]:
-    """Give the period and first area of the block that follows this one, on the way from period ``first`` to ``end``.
-
-    A ``wave`` of periods crosses the map, each ``span`` areas behind the one before, whose results it needs. Weights
-    and lagged values are then used again while they are in the cache.
-    """
-    areas = weights.areas.shape[1]
-    if areas <= BLOCK:
-        return t + 1, low
-    top = t - (t - first) % wave
-    bottom = min(top + wave, end) - 1
-    if t < bottom and low >= weights.span:
-        return t + 1, low - weights.span
-    if t == bottom and low + BLOCK >= areas:
-        return t + 1, ORIGIN
-    low += BLOCK
-    while t > top and low + weights.span < areas:
-        t, low = t - 1, low + weights.span
-    return (t, low) if low < areas else (t + 1, low - weights.span)
 
 
 @inner
@@ -121,19 +98,29 @@ def _spread_lagged(total: np.ndarray, weights: Operators, order: int, scale: np.
 
 @kernel
 def spatial_lags(
-    weights: Operators, terms: np.ndarray, stages: Stages, ones: np.ndarray, first: int, out: np.ndarray
+    weights: Operators,
+    terms: np.ndarray,
+    stages: Stages,
+    ones: np.ndarray,
+    origin: int,
+    out: np.ndarray,
+    blocks: np.ndarray,
+    first: int,
+    end: int,
 ) -> None:
-    """Fill ``out[j]`` with the series that term ``j`` multiplies, from period ``first`` on."""
+    """Fill ``out[j]``, which begins at period ``origin``, with the series that term ``j`` multiplies."""
     for j in range(len(terms)):
         factor, lag, order = terms[j]
-        t, low = first, ORIGIN
-        while t < first + out.shape[1]:
-            row = out[j, t - first, low : low + BLOCK]
-            for area in range(len(row)):  # fresh memory that is read before it is written faults twice
-                row[area] = 0.0
-            if t >= lag:
-                _add_lagged(row, low, weights, order, ones, stages[factor][t - lag])
-            t, low = next_block(weights, t, low, first, first + out.shape[1], WAVE)
+        for top in range(first, end, WAVE):
+            for visit in range(len(blocks)):
+                t, low = top + blocks[visit, 0], blocks[visit, 1]
+                if t >= end:
+                    continue
+                row = out[j, t - origin, low : low + BLOCK]
+                for area in range(len(row)):  # fresh memory that is read before it is written faults twice
+                    row[area] = 0.0
+                if t >= lag:
+                    _add_lagged(row, low, weights, order, ones, stages[factor][t - lag])
 
 
 @inner
@@ -180,32 +167,38 @@ def advance(
     stages: Stages,
     unknown: np.ndarray,
     forcing: Forcing,
-    first: int,
     start: int,
     sums: np.ndarray,
+    blocks: np.ndarray,
+    first: int,
+    end: int,
 ) -> None:
-    """Fill the stages from period ``first`` on. Before ``start``, errors stay zero. ``sums`` is from ``blank_sums``."""
+    """Fill the stages for ``waves.cross``. Before ``start``, errors stay zero. ``sums`` is from ``blank_sums``."""
     z, w, v, e = stages
     used = 0  # a bit for each factor that has a sum
     for j in range(len(terms) + len(forcing.factors)):
         used |= 1 << (terms[j, 0] if j < len(terms) else forcing.factors[j - len(terms)])
-    t, low = first, ORIGIN
-    while t < len(z):
-        high = min(low + BLOCK, z.shape[1])
-        for factor in range(4):
-            total = sums[factor]
-            for area in range(high - low if used >> factor & 1 else 0):
-                total[area] = 0.0
-        for j in range(len(terms)):
-            factor, lag, order = terms[j]
-            if t >= lag:
-                _add_lagged(sums[factor, : high - low], low, weights, order, coefficients[j], stages[factor][t - lag])
-        for j in range(len(forcing.factors)):
-            total = sums[forcing.factors[j], : high - low]
-            _add_lagged(total, low, weights, ORIGIN, forcing.scale[j], forcing.series[j, t])
-        rows = z[t, low:high], w[t, low:high], v[t, low:high], e[t, low:high]
-        _solve(rows, unknown[t, low:high], sums, t >= start)
-        t, low = next_block(weights, t, low, first, len(z), WAVE)
+    for top in range(first, end, WAVE):
+        for visit in range(len(blocks)):
+            t, low = top + blocks[visit, 0], blocks[visit, 1]
+            if t >= end:
+                continue
+            high = min(low + BLOCK, z.shape[1])
+            for factor in range(4):
+                total = sums[factor]
+                for area in range(high - low if used >> factor & 1 else 0):
+                    total[area] = 0.0
+            for j in range(len(terms)):
+                factor, lag, order = terms[j]
+                if t >= lag:
+                    _add_lagged(
+                        sums[factor, : high - low], low, weights, order, coefficients[j], stages[factor][t - lag]
+                    )
+            for j in range(len(forcing.factors)):
+                total = sums[forcing.factors[j], : high - low]
+                _add_lagged(total, low, weights, ORIGIN, forcing.scale[j], forcing.series[j, t])
+            rows = z[t, low:high], w[t, low:high], v[t, low:high], e[t, low:high]
+            _solve(rows, unknown[t, low:high], sums, t >= start)
 
 
 @kernel

@@ -5,15 +5,20 @@ This is ``recursion.advance`` from errors to data, on vectors that hold a shock 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
 
 from geostarma._jit import inner, kernel
+from geostarma._threads import in_halves
 from geostarma._vectors import WIDTH, add_product, add_up, aligned_zeros, load, prefetch, repeat, store
 from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.models.polynomial import LagPolynomial
-from geostarma.models.recursion import BLOCK, ORIGIN, Operators, next_block
+from geostarma.models.recursion import Operators
+from geostarma.models.waves import BLOCK, wave
 
 _ROW, _ORDER, _LAG, _LAST, _RING, _DEPTH = range(6)  # the columns of a step; its ring is zero after period `last`
 _SAVE, _SQUARE = -1, -2  # in place of an order
@@ -23,7 +28,8 @@ _LONGEST_WAVE = 24
 class _Program(NamedTuple):
     steps: np.ndarray
     scales: np.ndarray  # terms by areas: the signed coefficients, then ones, then the shocks' factors
-    wave: int
+    periods: int  # in a wave
+    blocks: np.ndarray
 
 
 def squared_responses(
@@ -36,17 +42,22 @@ def squared_responses(
     weights, size = polynomial.space.renumbered, polynomial.space.size
     areas, signs = weights.areas[0].astype(np.intp), np.where(polynomial.factors < MA, 1.0, -1.0)[:, None]
     scales = np.vstack([signs * polynomial.by_area.take(areas, axis=1), np.ones(size), 1 / scale[areas]])
-    program = _Program(_steps(polynomial.table, difference_lags, horizon), scales, min(horizon, _LONGEST_WAVE))
+    steps, periods = _steps(polynomial.table, difference_lags, horizon), min(horizon, _LONGEST_WAVE)
+    program = _Program(steps, scales, periods, wave(size, weights.span, periods))
     # Nothing outlives a single wave, so it can reuse a window of the areas, which stays in the cache.
-    window = min(size, (horizon + 1) * weights.span + BLOCK) if horizon == program.wave else size
-    slots = int((program.steps[:, _RING] + program.steps[:, _DEPTH]).max())
-    history, block = aligned_zeros(slots, 1 << (window - 1).bit_length(), WIDTH), aligned_zeros(BLOCK, WIDTH)
-    sums, lanes = np.zeros((2, horizon, size)), aligned_zeros(size, WIDTH)
-    for first in range(0, len(root), WIDTH):
-        some = root[first : first + WIDTH].T
-        lanes[:, : some.shape[1]], lanes[:, some.shape[1] :] = some, 0
-        _spread(weights, program, lanes, history, block, sums)
-    return sums.take(np.argsort(areas), axis=2)
+    window = min(size, (horizon + 1) * weights.span + BLOCK) if horizon == periods else size
+    slots = int((steps[:, _RING] + steps[:, _DEPTH]).max())
+
+    def summed(firsts: Sequence[int]) -> np.ndarray:
+        history, block = aligned_zeros(slots, 1 << (window - 1).bit_length(), WIDTH), aligned_zeros(BLOCK, WIDTH)
+        sums, lanes = np.zeros((2, horizon, size)), aligned_zeros(size, WIDTH)
+        for first in firsts:
+            some = root[first : first + WIDTH].T
+            lanes[:, : some.shape[1]], lanes[:, some.shape[1] :] = some, 0
+            _spread(weights, program, lanes, history, block, sums)
+        return sums
+
+    return reduce(iadd, in_halves(summed, range(0, len(root), WIDTH), size)).take(np.argsort(areas), axis=2)
 
 
 def _steps(table: np.ndarray, difference_lags: tuple[int, ...], horizon: int) -> np.ndarray:
@@ -85,29 +96,31 @@ def _add_term(block: np.ndarray, low: int, weights: Operators, order: int, ring:
 def _spread(
     weights: Operators, program: _Program, lanes: np.ndarray, history: np.ndarray, scratch: np.ndarray, sums: np.ndarray
 ) -> None:
-    t = low = ORIGIN
-    while t < sums.shape[1]:
-        block, areas, factors = scratch[: len(lanes) - low], weights.areas[0, low:], program.scales[-1, low:]
-        for area in range(len(block)):
-            shocks = repeat(0.0)
-            if t == 0:
-                shocks = add_product(shocks, repeat(factors[area]), load(lanes, areas[area] * WIDTH))
-            store(block, area * WIDTH, shocks)
-        for step in program.steps:
-            source = t - step[_LAG]
-            if source < 0 or source > step[_LAST]:
+    for top in range(0, sums.shape[1], program.periods):
+        for visit in range(len(program.blocks)):
+            t, low = top + program.blocks[visit, 0], program.blocks[visit, 1]
+            if t >= sums.shape[1]:
                 continue
-            ring = history[step[_RING] + source % step[_DEPTH]]
-            if step[_ORDER] == _SQUARE:
-                total = sums[step[_ROW], t, low:]
-                for place in range(BLOCK, 2 * BLOCK, WIDTH):
-                    prefetch(total, place)
-                for area in range(len(block)):
-                    response = load(block, area * WIDTH)
-                    total[area] += add_up(add_product(repeat(0.0), response, response))
-            elif step[_ORDER] == _SAVE:
-                for area in range(len(block)):
-                    store(ring, ((low & len(ring) - 1) + area) * WIDTH, load(block, area * WIDTH))
-            else:
-                _add_term(block, low, weights, step[_ORDER], ring, program.scales[step[_ROW], low:])
-        t, low = next_block(weights, t, low, ORIGIN, sums.shape[1], program.wave)
+            block, areas, factors = scratch[: len(lanes) - low], weights.areas[0, low:], program.scales[-1, low:]
+            for area in range(len(block)):
+                shocks = repeat(0.0)
+                if t == 0:
+                    shocks = add_product(shocks, repeat(factors[area]), load(lanes, areas[area] * WIDTH))
+                store(block, area * WIDTH, shocks)
+            for step in program.steps:
+                source = t - step[_LAG]
+                if source < 0 or source > step[_LAST]:
+                    continue
+                ring = history[step[_RING] + source % step[_DEPTH]]
+                if step[_ORDER] == _SQUARE:
+                    total = sums[step[_ROW], t, low:]
+                    for place in range(BLOCK, 2 * BLOCK, WIDTH):
+                        prefetch(total, place)
+                    for area in range(len(block)):
+                        response = load(block, area * WIDTH)
+                        total[area] += add_up(add_product(repeat(0.0), response, response))
+                elif step[_ORDER] == _SAVE:
+                    for area in range(len(block)):
+                        store(ring, ((low & len(ring) - 1) + area) * WIDTH, load(block, area * WIDTH))
+                else:
+                    _add_term(block, low, weights, step[_ORDER], ring, program.scales[step[_ROW], low:])

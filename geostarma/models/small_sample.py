@@ -100,5 +100,5 @@ def _slope(fit: Fit, errors: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _solve(fit: Fit, gradient: np.ndarray) -> np.ndarray:
     problem = fit.linearised
     if isinstance(problem, PerArea):
-        return np.einsum("iab,bi->ai", inverse(problem.blocks), gradient)
+        return np.einsum("iab,bi->ai", problem.inverses, gradient)
     return inverse(problem.gram) @ gradient

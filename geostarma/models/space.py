@@ -9,8 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csgraph
 
+from geostarma._threads import in_threads
 from geostarma.errors import ModelError
-from geostarma.models.recursion import BLOCK, Operators
+from geostarma.models.recursion import Operators
+from geostarma.models.waves import BLOCK
 from geostarma.panel.ids import id_order
 from geostarma.weights.graphs import Matrix, reorder
 from geostarma.weights.weights import Weights
@@ -19,9 +21,11 @@ _CACHED_AREAS = 1024  # the values of so few stay in the cache in any order
 
 
 def _gathered(values: np.ndarray, order: np.ndarray, out: np.ndarray) -> np.ndarray:
-    for row in np.ndindex(values.shape[:-1]):
+    def gather(row: tuple[int, ...]) -> None:
         # The copy reads the row into the cache in order. "clip" writes straight into the result.
         values[row].astype(out.dtype).take(order, out=out[row], mode="clip")
+
+    in_threads(gather, list(np.ndindex(values.shape[:-1])), len(order))
     return out
 
 

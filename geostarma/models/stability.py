@@ -10,6 +10,7 @@ from geostarma.models.polynomial import LagPolynomial
 
 EDGE = 0.9999  # estimates are kept at or below this radius
 _DENSE_SIZE = 200  # larger companion operators are only iterated, never formed
+_BOUNDS = 12
 _STRIDES = 12
 _STRIDE = 25
 _PEAK = 0.5  # an area is at fault if a growing mode reaches this share of its peak there
@@ -32,7 +33,7 @@ def unstable(polynomial: LagPolynomial) -> np.ndarray:
         part = _alone(polynomial, factor)
         totals = (np.abs(part.by_area) * part.space.row_sums[part.table[:, 2]]).sum(axis=0)
         suspects = totals > EDGE ** _lags(part)  # without such a row no mode can grow
-        if not suspects.any():
+        if not suspects.any() or (part.per_area and _is_bounded(part)):
             continue
         radius, peaks = _free_run(part)
         if radius > 0.98 and _is_small(part):
@@ -41,6 +42,17 @@ def unstable(polynomial: LagPolynomial) -> np.ndarray:
             faults = peaks & suspects if (peaks & suspects).any() else suspects
             marks[polynomial.factors == factor] = faults if polynomial.per_area else True
     return marks
+
+
+def _is_bounded(part: LagPolynomial) -> bool:
+    """Look for positive heights that the coefficients' sizes lower everywhere. Then no mode can grow (Collatz)."""
+    heights, sizes = np.ones(part.space.size), np.abs(part.by_area)
+    for _ in range(_BOUNDS):
+        image = (sizes * [part.space.matrices[term.order] @ heights for term in part.terms]).sum(axis=0)
+        if (image < EDGE ** _lags(part) * heights).all():
+            return True
+        heights = 1 + image
+    return False
 
 
 def _alone(polynomial: LagPolynomial, factor: int) -> LagPolynomial:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geostarma._display import facts_html
+from geostarma._threads import by_cell
 from geostarma.errors import ModelError, counted, listing, require_choice, require_integer
 from geostarma.models import estimation, joint, parameters, requirements, sources, stability
 from geostarma.models.design import Design
@@ -123,7 +124,7 @@ class STARMA:
     @property
     def levels(self) -> np.ndarray:
         """The transformed data, before differencing and centring."""
-        return self.transform.forward(self.panel.data.to_numpy())
+        return by_cell(self.transform.forward, self.panel.data.to_numpy())
 
     @property
     def differenced(self) -> np.ndarray:

@@ -15,7 +15,8 @@ from geostarma._vectors import WIDTH, add_product, aligned_zeros, first_lane, lo
 from geostarma.models.metric import Metric
 from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.models.polynomial import LagPolynomial
-from geostarma.models.recursion import BLOCK, ORIGIN, WAVE, Operators, next_block
+from geostarma.models.recursion import Operators
+from geostarma.models.waves import BLOCK, WAVE, cross
 
 _TERM, _ORDER, _LAG, _RING, _DEPTH = range(5)  # the columns of a step; a ring is `depth` slots of the history
 _BLOCK = 128  # areas whose vectors stay in the fastest cache
@@ -37,7 +38,7 @@ class _Program(NamedTuple):
 class _Scratch(NamedTuple):
     history: np.ndarray  # groups by slots by areas by lanes
     row: np.ndarray  # some areas' values in one period
-    blocks: np.ndarray  # groups by some areas by lanes
+    vectors: np.ndarray  # groups by some areas by lanes
 
 
 def suits(polynomial: LagPolynomial, metric: Metric) -> bool:
@@ -51,12 +52,16 @@ def products(
     """Give the inner products of the weighed errors from ``start`` on, and after them of each of their derivatives."""
     program, weights, size = _program(polynomial, start), polynomial.space.renumbered, polynomial.space.size
     groups, slots = len(program.units), int((program.steps[:, _RING] + program.steps[:, _DEPTH]).max(initial=0))
-    scratch = _Scratch(
-        aligned_zeros(groups, slots, size, WIDTH), np.zeros(_BLOCK), aligned_zeros(groups, _BLOCK, WIDTH)
-    )
+    history = aligned_zeros(groups, slots, size, WIDTH)
     scale = np.zeros(0) if metric.scale is None else metric.scale[weights.areas[0]]
     sums = np.zeros((len(series), groups, groups, WIDTH, WIDTH))  # by period, which keeps rounding errors small
-    _stream(weights, program, np.ascontiguousarray(series), np.ascontiguousarray(unknown), scale, scratch, sums)
+    series, unknown = np.ascontiguousarray(series), np.ascontiguousarray(unknown)
+
+    def visit(blocks: np.ndarray, first: int, end: int) -> None:
+        scratch = _Scratch(history, np.zeros(_BLOCK), aligned_zeros(groups, _BLOCK, WIDTH))
+        _stream(weights, program, series, unknown, scale, scratch, sums, blocks, first, end)
+
+    cross(visit, size, weights.span, 0, len(series))
     with np.errstate(over="ignore", invalid="ignore"):  # a trial's recursion may blow up
         lower = sums.sum(axis=0).swapaxes(1, 2).reshape(groups * WIDTH, -1)[np.ix_(program.lanes, program.lanes)]
     return np.where(np.tri(len(lower), dtype=bool), lower, lower.T)
@@ -151,6 +156,14 @@ def _find_errors(
             store(block, area * WIDTH, repeat(0.0))
 
 
+@inner
+def _add_block(sums: np.ndarray, vectors: np.ndarray, group: int, areas: int, terms: int) -> None:
+    """Add the products of a group's vectors with its own and with those of the groups before."""
+    for other in range(group + 1):
+        for lane in range(0, min(terms + 1 - group * (WIDTH - 1), WIDTH), 4):
+            _add_products(sums[group, other], vectors[group, :areas], vectors[other], lane)
+
+
 @kernel
 def _stream(
     weights: Operators,
@@ -160,20 +173,22 @@ def _stream(
     scale: np.ndarray,
     scratch: _Scratch,
     sums: np.ndarray,
+    blocks: np.ndarray,
+    begin: int,
+    end: int,
 ) -> None:
-    history, row, blocks = scratch
-    t = low = ORIGIN
-    while t < len(series):
-        for first in range(low, min(low + BLOCK, series.shape[1]), _BLOCK):
-            areas = weights.areas[0, first : first + _BLOCK]
-            for place, area in enumerate(areas):
-                row[place] = np.nan if unknown[t, area] else series[t, area]
-            for group in range(len(blocks)):
-                block = blocks[group, : len(areas)]
-                _find_errors(block, first, row, t, group, weights, program, history[group])
-                for area, factor in enumerate(scale[first : first + len(areas)]):
-                    store(block, area * WIDTH, add_product(repeat(0.0), repeat(factor), load(block, area * WIDTH)))
-                for other in range(group + 1 if t >= program.start else 0):
-                    for lane in range(0, min(len(program.signed) + 1 - group * (WIDTH - 1), WIDTH), 4):
-                        _add_products(sums[t, group, other], block, blocks[other], lane)
-        t, low = next_block(weights, t, low, ORIGIN, len(series), WAVE)
+    history, row, vectors = scratch
+    for top in range(begin, end, WAVE):
+        for visit in range(len(blocks)):
+            t, low = top + blocks[visit, 0], blocks[visit, 1]
+            for first in range(low, min(low + BLOCK, series.shape[1]) if t < end else low, _BLOCK):
+                areas = weights.areas[0, first : first + _BLOCK]
+                for place, area in enumerate(areas):
+                    row[place] = np.nan if unknown[t, area] else series[t, area]
+                for group in range(len(vectors)):
+                    block = vectors[group, : len(areas)]
+                    _find_errors(block, first, row, t, group, weights, program, history[group])
+                    for area, factor in enumerate(scale[first : first + len(areas)]):
+                        store(block, area * WIDTH, add_product(repeat(0.0), repeat(factor), load(block, area * WIDTH)))
+                    if t >= program.start:
+                        _add_block(sums[t], vectors, group, len(areas), len(program.signed))

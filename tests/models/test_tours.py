@@ -1,7 +1,6 @@
 """A large map is worked on in another order of its areas, and in waves of periods. No result may show that."""
 
 from functools import cache
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pytest
 from scipy import signal, sparse
 
 import geostarma as gs
-from geostarma.models import recursion, space, stability, streaming
+from geostarma.models import space, stability, streaming
 from geostarma.models.metric import PLAIN
 from geostarma.models.order import AR, MA, SAR, SMA, Order
 from geostarma.models.polynomial import LagPolynomial
@@ -42,20 +41,6 @@ def plain_filter(polynomial, series):
             v[t] = w[t] - sums[AR] + sums[MA]
             e[t] = v[t] + sums[SMA]
     return stages
-
-
-@pytest.mark.parametrize(("blocks", "span", "first", "end"), [(1, 1, 0, 9), (2, 1, 3, 4), (9, 2, 1, 21), (7, 6, 0, 8)])
-def test_each_block_comes_once_and_after_all_that_it_reads(blocks, span, first, end):
-    width = recursion.BLOCK
-    weights = SimpleNamespace(areas=np.zeros((1, blocks * width - 5)), span=span * width)
-    done, t, low = set(), first, 0
-    while t < end:
-        assert (t, low) not in done
-        needed = range(max(low - weights.span, 0), min(low + weights.span + 1, blocks * width), width)
-        assert t == first or all((t - 1, other) in done for other in needed)
-        done.add((t, low))
-        t, low = recursion.next_block.py_func(weights, t, low, first, end, 6)
-    assert done == {(t, block * width) for t in range(first, end) for block in range(blocks)}
 
 
 @pytest.mark.parametrize(
@@ -92,6 +77,17 @@ def test_an_explosive_area_is_the_one_marked():
     coefficients[0, 17] = 1.2
     polynomial = LagPolynomial(Space.of(large_map()[1], 1), Order.from_orders({AR: (1,)}, 4).terms, coefficients)
     assert np.flatnonzero(stability.unstable(polynomial).any(axis=0)).tolist() == [17]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_cheap_bound_passes_no_unstable_polynomial(seed):
+    rng, weights = np.random.default_rng(seed), gs.spatial_weights(irregular(30))
+    terms = Order.from_orders({AR: (1, 0)}, 4).terms
+    drawn = LagPolynomial(Space.of(weights, 1), terms, rng.uniform(-0.5 * (seed % 2), 0.5, (3, 30)))
+    scaled = [drawn.with_coefficients(scale * drawn.coefficients) for scale in np.linspace(0.5, 3, 40)]
+    passed = [each for each in scaled if stability._is_bounded(each)]
+    assert np.abs(passed[-1].coefficients).sum(axis=0).max() > 1  # so it tells more than the rows' sums do
+    assert max(stability.spectral_radius(each, AR) for each in passed) < 1
 
 
 @pytest.mark.parametrize(

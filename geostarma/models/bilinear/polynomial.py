@@ -16,6 +16,7 @@ from geostarma.models.bilinear.terms import Product
 from geostarma.models.order import AR
 from geostarma.models.polynomial import Filtered, LagPolynomial
 from geostarma.models.recursion import Forcing, Stages, blank_sums
+from geostarma.models.waves import wave
 
 
 class DivergenceError(ModelError):
@@ -96,7 +97,7 @@ class BilinearPolynomial(LagPolynomial):
         factors, series = zip((AR, np.zeros(unknown.shape)), *([push] if push else []), strict=True)
         forcing = Forcing(np.array(factors, np.int64), np.ones((len(factors), self.space.size)), np.array(series))
         linear, sums = (self.space.operators, self.table, self.by_area), blank_sums(self.space.size)
-        recursion.advance(*linear, products, stages, unknown, forcing, first, start, sums)
+        recursion.advance(*linear, products, stages, unknown, forcing, first, start, sums, wave(self.space.size, 0, 1))
         return lagged
 
     def filter(self, series: np.ndarray, start: int) -> BilinearFiltered:

@@ -61,14 +61,17 @@ def advance(
     first: int,
     start: int,
     sums: np.ndarray,
+    blocks: np.ndarray,
 ) -> None:
-    """Fill the stages from period ``first`` on. The products go into the first forcing, whose scale must be 1."""
-    z, w, v, e = stages
+    """Fill the stages from period ``first`` on, with the ``blocks`` of a wave of one period.
+
+    The products go into the first forcing, whose scale must be 1.
+    """
+    z, _, _, e = stages
     for t in range(len(z)):
         if t >= first:
             _add_products(forcing.series[0, t], products, t)
-            so_far = (z[: t + 1], w[: t + 1], v[: t + 1], e[: t + 1])
-            advance_linear(weights, terms, coefficients, so_far, unknown, forcing, t, start, sums)
+            advance_linear(weights, terms, coefficients, stages, unknown, forcing, start, sums, blocks, t, t + 1)
         clipped = products.lagged[1, 0, t]
         _clip(clipped, e[t], products, t)
         for order in range(products.lagged.shape[1]):

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from geostarma._jit import inner
+from geostarma._threads import in_threads
 from geostarma._vectors import WIDTH, padded
 from geostarma.weights.graphs import Matrix
 from geostarma.zones.search.lanes import KEEP, add_scaled
@@ -39,10 +40,13 @@ def by_area(series: Sequence[np.ndarray], positions: np.ndarray) -> np.ndarray:
     """Lay out series of periods by areas as values, with a row for each of the ``positions``."""
     starts = np.cumsum([SERIES, *(padded(len(each)) for each in series)])
     values, rows = np.zeros((len(positions), starts[-1])), np.argsort(positions)
-    for start, each in zip(starts, series, strict=False):
-        for first in range(0, len(rows), _CACHED_AREAS):
-            some = slice(first, first + _CACHED_AREAS)
+
+    def place(first: int) -> None:
+        some = slice(first, first + _CACHED_AREAS)
+        for start, each in zip(starts, series, strict=False):
             values[rows[some], start : start + len(each)] = each[:, some].T
+
+    in_threads(place, range(0, len(rows), _CACHED_AREAS), len(rows))
     return values
 
 
