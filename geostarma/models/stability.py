@@ -33,7 +33,7 @@ def unstable(polynomial: LagPolynomial) -> np.ndarray:
         part = _alone(polynomial, factor)
         totals = (np.abs(part.by_area) * part.space.row_sums[part.table[:, 2]]).sum(axis=0)
         suspects = totals > EDGE ** _lags(part)  # without such a row no mode can grow
-        if not suspects.any() or (part.per_area and _is_bounded(part)):
+        if not suspects.any() or (part.per_area and not _is_small(part) and _is_bounded(part)):
             continue
         radius, peaks = _free_run(part)
         if radius > 0.98 and _is_small(part):
