@@ -1,4 +1,4 @@
-"""Share the work on one large map among the cores. No result depends on how many there are."""
+"""Share the work on one large map among the cores. The order of every sum depends on the map alone."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 FEWEST_AREAS = 2**15  # on smaller maps, handing over a piece of work costs much of what it saves
 _MOST_THREADS = 8
-_ROWS = 8  # a line of the cache, should the values lie by columns
+_ROWS = 8  # periods in a piece: as many as share a line of the cache, if an array is stored by columns
 _IS_ALONE = ContextVar("is_alone", default=False)
 
 
@@ -63,12 +63,12 @@ def in_threads(work: Callable[[Item], Result], items: Sequence[Item], areas: int
 
 
 def in_halves(work: Callable[[Sequence[Item]], Result], items: Sequence[Item], areas: int) -> list[Result]:
-    """Work on all items or, on a large map, on every other one: the same parts, and so sums, on any machine."""
+    """Work on all items at once or, on a large map, in two parts: always two, so that sums round alike everywhere."""
     return in_threads(work, [items] if areas < FEWEST_AREAS or len(items) < 2 else [items[::2], items[1::2]], areas)
 
 
 def by_cell(function: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
-    """Give a function of each cell of periods by areas. On a large map, most of the time goes to fresh memory."""
+    """Apply an elementwise function to periods by areas. Even a copy gains, as threads share the page faults."""
     if values.shape[1] < FEWEST_AREAS:
         return function(values)
     out, stretches = np.empty(values.shape), [slice(first, first + _ROWS) for first in range(0, len(values), _ROWS)]

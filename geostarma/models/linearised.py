@@ -160,7 +160,7 @@ class PerArea:
 
     @cached_property
     def inverses(self) -> np.ndarray:
-        """Those of the areas' own blocks."""
+        """The inverse of each area's own block."""
         return inverse(self.blocks)
 
     def _push(self, direction: np.ndarray) -> np.ndarray:

@@ -70,7 +70,7 @@ class Space:
         """An order of the areas in which neighbours lie near each other, and so in the cache together."""
         if not self.needs_tour:
             return np.arange(self.size)
-        return self._by_length(csgraph.reverse_cuthill_mckee(self.matrices[1], symmetric_mode=True).astype(np.intp))
+        return self._by_length(csgraph.reverse_cuthill_mckee(self.matrices[1]).astype(np.intp))
 
     @property
     def needs_tour(self) -> bool:

@@ -44,8 +44,9 @@ def unstable(polynomial: LagPolynomial) -> np.ndarray:
     return marks
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _is_bounded(part: LagPolynomial) -> bool:
-    """Look for positive heights that the coefficients' sizes lower everywhere. Then no mode can grow (Collatz)."""
+    """Look for ``x > 0`` with ``sum |B| x < x``, short of the edge. Then no mode grows (Collatz and Wielandt)."""
     heights, sizes = np.ones(part.space.size), np.abs(part.by_area)
     for _ in range(_BOUNDS):
         image = (sizes * [part.space.matrices[term.order] @ heights for term in part.terms]).sum(axis=0)

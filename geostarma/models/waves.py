@@ -12,10 +12,11 @@ from threading import Event
 
 import numpy as np
 
-from geostarma import _threads
+from geostarma._threads import in_threads, threads_for
 
 BLOCK = 256  # areas whose sums fit the fastest cache; a multiple of the four rows that the kernels take at once
 WAVE = 6  # periods
+_NARROWEST = 8192  # areas in a strip that is worth handing to a thread
 
 Work = Callable[[np.ndarray, int, int], None]
 
@@ -30,9 +31,10 @@ def wave(areas: int, span: int, periods: int = WAVE) -> np.ndarray:
 
 def cross(work: Work, areas: int, span: int, first: int, end: int) -> None:
     """Visit every block in these periods. ``work(blocks, first, end)`` must visit its blocks wave after wave."""
-    blocks, tops, threads = wave(areas, span), range(first, end, WAVE), _threads.threads_for(areas)
-    # A strip is as wide as a wave is deep, so it needs the wave before only up to the next strip.
-    count = min(areas // (WAVE * span), 2 * threads + 2, 4 * areas // _threads.FEWEST_AREAS)
+    blocks, tops, threads = wave(areas, span), range(first, end, WAVE), threads_for(areas)
+    # A strip is at least as wide as a wave is deep, so it needs the wave before only up to the next strip.
+    # Waves thus run two strips apart: each thread needs two, and with fewer than three nothing overlaps.
+    count = min(areas // max(WAVE * span, _NARROWEST), 2 * (threads + 1))
     if threads == 1 or len(tops) < 2 or count < 3:
         work(blocks, first, end)
         return
@@ -49,4 +51,5 @@ def cross(work: Work, areas: int, span: int, first: int, end: int) -> None:
         finally:
             done[tile].set()
 
-    _threads.in_threads(visit, sorted(done, key=lambda tile: 2 * tile[0] + tile[1]), areas)
+    # In this order each tile begins after those that it waits for.
+    in_threads(visit, sorted(done, key=lambda tile: 2 * tile[0] + tile[1]), areas)

@@ -8,7 +8,7 @@ import pytest
 from scipy import signal, sparse
 
 import geostarma as gs
-from geostarma.models import space, stability, streaming
+from geostarma.models import space, stability, streaming, waves
 from geostarma.models.metric import PLAIN
 from geostarma.models.order import AR, MA, SAR, SMA, Order
 from geostarma.models.polynomial import LagPolynomial
@@ -70,6 +70,11 @@ def test_stages_forecasts_and_derivatives_equal_the_plain_recursions(orders, col
         sums = streaming.products(polynomial, series, np.isnan(series), start, PLAIN)
         np.testing.assert_allclose(sums, rows @ rows.T, atol=1e-7)
     np.testing.assert_array_equal(given, series)
+
+
+def test_the_tour_keeps_neighbours_near_when_links_run_one_way():
+    chain = reorder(sparse.eye_array(SIZE, k=1, format="csr"), np.random.default_rng(0).permutation(SIZE))
+    assert Space([sparse.eye_array(SIZE, format="csr"), chain]).toured.operators.span == waves.BLOCK
 
 
 def test_an_explosive_area_is_the_one_marked():

@@ -22,6 +22,7 @@ SIZE = 5000
 def cores(monkeypatch):
     """Count any map as large, and give a function that sets the number of cores."""
     monkeypatch.setattr(_threads, "FEWEST_AREAS", 1)
+    monkeypatch.setattr(waves, "_NARROWEST", 1)
     return lambda count: monkeypatch.setattr(joblib, "cpu_count", lambda: count)
 
 

@@ -97,7 +97,9 @@ class BilinearPolynomial(LagPolynomial):
         factors, series = zip((AR, np.zeros(unknown.shape)), *([push] if push else []), strict=True)
         forcing = Forcing(np.array(factors, np.int64), np.ones((len(factors), self.space.size)), np.array(series))
         linear, sums = (self.space.operators, self.table, self.by_area), blank_sums(self.space.size)
-        recursion.advance(*linear, products, stages, unknown, forcing, first, start, sums, wave(self.space.size, 0, 1))
+        recursion.advance(
+            *linear, products, stages, unknown, forcing, first, start, sums, wave(self.space.size, span=0, periods=1)
+        )
         return lagged
 
     def filter(self, series: np.ndarray, start: int) -> BilinearFiltered:
