@@ -55,7 +55,7 @@ def start() -> None:
 
 
 def compiling() -> None:
-    """Give the time inside numba's compiler, each command with an empty cache. The last compiles the most."""
+    """Give the time inside numba's compiler, each command with an empty cache."""
     commands = {"demo": ("demo",)}
     for orders in ("--ar 1", "--ar 2 --ma 2"):
         commands[f"counties, `{orders}`"] = "zones", *FILES, *f"{COUNTIES} {orders}".split()
@@ -69,9 +69,10 @@ def compiling() -> None:
 def counties() -> None:
     rows = {}
     with tempfile.TemporaryDirectory() as folder:
-        _run("-m", "geostarma", "demo", folder=folder)  # compiles
         for orders, seed in [*(("--ar 1", seed) for seed in range(5)), ("--ar 2 --ma 2", 0)]:
             command = "-m", "geostarma", "zones", *FILES, *f"{COUNTIES} {orders} --seed {seed} --overwrite".split()
+            if not seed:
+                _run(*command, "--time-limit", 15, folder=folder)  # compiles
             (_, megabytes), seconds = timed(lambda command=command: _run(*command, folder=folder))
             summary, page = json.loads(Path(folder, "out/summary.json").read_text()), Path(folder, "out/map.html")
             found = f"{summary['loss']:.3e}", summary["cut_edges"], round(page.stat().st_size / 1e6, 1)

@@ -28,11 +28,11 @@ CASES: list[tuple[dict[str, Any], int, dict[str, Any]]] = [
 
 def main() -> None:
     panel, weights = philadelphia()
-    gs.optimize_zones(gs.STARMA(panel, weights).fit(), 6, effort=0.01, progress=False)
     rows = []
     for orders, regions, options in CASES:
         fit = gs.STARMA(panel, weights, transform="sqrt", **orders).fit()
         search = partial(gs.optimize_zones, fit, regions, progress=False, **options)
+        search(effort=0.01)  # compiles
         found, seconds = zip(*(timed(partial(search, seed=seed)) for seed in range(5)), strict=True)
         losses, cuts = [each.loss for each in found], [each.cut_edges for each in found]
         figures = f"{min(losses):.6f} to {max(losses):.6f}", f"{min(cuts)} to {max(cuts)}", f"{max(seconds):.1f}"

@@ -34,7 +34,7 @@ class _Announcer(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.announced and event.data["dispatcher"].py_func.__module__.startswith("geostarma.") and sys.stderr:
             self.announced = True
-            print("geostarma is compiling for this computer: about 30 s in all, on first use only.", file=sys.stderr)
+            print("geostarma is compiling for this computer: up to 30 s in all, on first use only.", file=sys.stderr)
 
     def on_end(self, event: Any) -> None:
         """Nothing is left to say."""
