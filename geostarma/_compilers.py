@@ -33,6 +33,7 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         super().add_ir_module(ir_module)
 
     def _optimize_functions(self, module: Any) -> None:
+        """Skip the wrapper here too. The layout is all else that numba's method sets."""
         if module.name == "wrapper":
             module.data_layout = self._codegen._data_layout
         else:

@@ -67,9 +67,7 @@ class Space:
 
     @cached_property
     def tour(self) -> np.ndarray:
-        """An order of the areas in which neighbours lie near each other, and so in the cache together."""
-        if not self.needs_tour:
-            return np.arange(self.size)
+        """Where ``needs_tour``: an order in which neighbours lie near each other, and so in the cache together."""
         return self._by_length(csgraph.reverse_cuthill_mckee(self.matrices[1]).astype(np.intp))
 
     @property

@@ -10,7 +10,7 @@ from geostarma.models.polynomial import LagPolynomial
 
 EDGE = 0.9999  # estimates are kept at or below this radius
 _DENSE_SIZE = 200  # larger companion operators are only iterated, never formed
-_BOUNDS = 12
+_BOUNDS = 12  # tries to bound the radius, before it is estimated
 _STRIDES = 12
 _STRIDE = 25
 _PEAK = 0.5  # an area is at fault if a growing mode reaches this share of its peak there

@@ -181,7 +181,9 @@ def _stream(
     for top in range(begin, end, WAVE):
         for visit in range(len(blocks)):
             t, low = top + blocks[visit, 0], blocks[visit, 1]
-            for first in range(low, min(low + BLOCK, series.shape[1]) if t < end else low, _BLOCK):
+            if t >= end:
+                continue
+            for first in range(low, min(low + BLOCK, series.shape[1]), _BLOCK):
                 areas = weights.areas[0, first : first + _BLOCK]
                 for place, area in enumerate(areas):
                     row[place] = np.nan if unknown[t, area] else series[t, area]
