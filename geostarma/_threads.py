@@ -10,7 +10,6 @@ from contextvars import ContextVar, copy_context
 from threading import Event
 from typing import TypeVar
 
-import joblib
 import numpy as np
 
 Item = TypeVar("Item")
@@ -34,7 +33,11 @@ def on_one_core() -> Iterator[None]:
 
 def threads_for(areas: int) -> int:
     """Count the threads that may work on a map."""
-    return 1 if areas < FEWEST_AREAS or _IS_ALONE.get() else min(joblib.cpu_count(), _MOST_THREADS)
+    if areas < FEWEST_AREAS or _IS_ALONE.get():
+        return 1
+    import joblib  # which a fit of a small map need not load
+
+    return min(joblib.cpu_count(), _MOST_THREADS)
 
 
 def in_threads(work: Callable[[Item], Result], items: Sequence[Item], areas: int) -> list[Result]:
