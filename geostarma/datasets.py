@@ -8,8 +8,8 @@ import libpysal
 import pandas as pd
 
 from geostarma.errors import DataError, require_choice
-from geostarma.io.areas import read_areas
-from geostarma.io.panels import read_panel
+from geostarma.io.read.areas import read_areas
+from geostarma.io.read.panels import read_panel
 from geostarma.panel.panel import Panel
 
 __all__ = ["available", "path", "simulated_burglaries", "us_income"]

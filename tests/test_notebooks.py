@@ -50,7 +50,7 @@ class Listener(NotebookClient):
 def test_the_progress_bar_advances_from_threads_and_then_clears():
     code = """
 import time
-from geostarma._parallel import progress_bar, run_tasks
+from geostarma._utils.parallel import progress_bar, run_tasks
 with progress_bar("a <b>", None) as bar:
     run_tasks(lambda item, tick: (time.sleep(0.25), tick(1)), range(6), 2, bar)
 """

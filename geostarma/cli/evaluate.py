@@ -38,9 +38,9 @@ def evaluate(
     """Judge given zonings: can their regions be forecast without the areas' data?"""
     import pandas as pd
 
-    from geostarma.io.writers import write_csv
+    from geostarma.io.write.formats import write_csv
     from geostarma.viz.webmap import check_basemap
-    from geostarma.viz.zone_findings import Findings
+    from geostarma.viz.zones.findings import Findings
 
     output.check(FILES, polygons.areas, values.table, *map(table_of, zones))
     check_basemap(basemap)

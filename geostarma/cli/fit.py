@@ -38,7 +38,7 @@ def fit(
     """Fit a model, choosing its orders if none is given; check it; and save it."""
     from matplotlib.figure import Figure
 
-    from geostarma.io.writers import write_csv
+    from geostarma.io.write.formats import write_csv
     from geostarma.viz.figures import png_bytes
 
     output.check(ALWAYS + SOMETIMES, polygons.areas, values.table, inputs.input_table)

@@ -27,7 +27,7 @@ def identify(
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from geostarma.io.writers import write_csv
+    from geostarma.io.write.formats import write_csv
     from geostarma.viz.figures import png_bytes
 
     output.check(FILES, polygons.areas, values.table)

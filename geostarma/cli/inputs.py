@@ -43,8 +43,8 @@ class InputOptions:
         import numpy as np
         import pandas as pd
 
-        from geostarma.io.rows import read_rows
-        from geostarma.io.tables import read_table
+        from geostarma.io.read.rows import read_rows
+        from geostarma.io.read.tables import read_table
 
         source = self.input_table or (None if values.freq else values.table)
         if source is None or not values.time:
@@ -79,7 +79,7 @@ class InputOptions:
         if not (self.input_table or values.table) or not names:
             return None
         if not self.input_table:  # what the new table lacks, the saved values may cover
-            from geostarma.io.tables import read_table
+            from geostarma.io.read.tables import read_table
 
             table = read_table(values.table, names, encoding=values.encoding, sheet=values.sheet)
             names = [name for name in names if table.has(name)]

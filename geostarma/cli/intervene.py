@@ -99,9 +99,9 @@ def intervene(
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from geostarma.io.writers import write_csv
-    from geostarma.models.intervention_fit import InterventionFit
-    from geostarma.models.interventions import check_treated, intervention_input
+    from geostarma.io.write.formats import write_csv
+    from geostarma.policy.intervention_fit import InterventionFit
+    from geostarma.policy.interventions import check_treated, intervention_input
     from geostarma.viz.figures import png_bytes
     from geostarma.viz.webmap import check_basemap
 

@@ -15,8 +15,8 @@ from geostarma.cli.runner import Run, echo_table
 from geostarma.errors import require_integer
 
 if TYPE_CHECKING:
-    from geostarma.viz.zone_findings import Findings
-    from geostarma.zones.holdout import Holdout
+    from geostarma.viz.zones.findings import Findings
+    from geostarma.zones.inference.holdout import Holdout
 
 
 @dataclass
@@ -35,7 +35,7 @@ class JudgingOptions:
 
     def earlier(self, panel: gs.Panel) -> gs.Panel:
         """Give the periods that models and searches may see."""
-        from geostarma.zones.holdout import LEAST_PERIODS
+        from geostarma.zones.inference.holdout import LEAST_PERIODS
 
         if self.holdout is None:
             return panel
@@ -58,7 +58,7 @@ def table_of(source: str | None) -> Path | None:
 
 def read_zones(areas: Any, source: str, flag: str) -> Any:
     """Give each area's region, from a column or from a table such as assignments.csv."""
-    from geostarma.io.zonings import read_assignments
+    from geostarma.io.write.zonings import read_assignments
     from geostarma.panel.columns import area_column
 
     table = table_of(source)
@@ -68,8 +68,8 @@ def read_zones(areas: Any, source: str, flag: str) -> Any:
 def write_pages(run: Run, findings: Findings, folder: Path, basemap: str | None) -> None:
     """Write the web map of the last two zonings, the picture of all, and the report."""
     from geostarma.viz.figures import png_bytes
-    from geostarma.viz.zone_figures import zonings_figure
-    from geostarma.viz.zone_report import zoning_report
+    from geostarma.viz.zones.report import zoning_report
+    from geostarma.viz.zones.static_maps import zonings_figure
 
     *others, last = findings.zonings
     last.explore(others[-1] if others else None, basemap=basemap).save(folder / "map.html")

@@ -61,9 +61,9 @@ class TargetOptions:
 
     def read(self, source: PointOptions, crs: Any) -> Any:
         """Read the targets. A table is taken to have the coordinate columns and the CRS of the points."""
-        from geostarma.io.areas import parse_crs
-        from geostarma.io.headers import find_column
-        from geostarma.io.layers import GIS_SUFFIXES, existing, read_layer
+        from geostarma.io.read.areas import parse_crs
+        from geostarma.io.read.headers import find_column
+        from geostarma.io.read.layers import GIS_SUFFIXES, existing, read_layer
 
         if self.targets is None:
             return None
@@ -141,7 +141,7 @@ def krige(
     basemap: Annotated[str | None, option("Output", "Put the web map on tiles, such as OpenStreetMap.")] = None,
 ) -> None:
     """Fit a variogram and krige to points, polygons or a grid. With --time, make a panel of station readings."""
-    from geostarma.io.kriging_folder import write_kriging_folder, write_panel_folder
+    from geostarma.io.write.kriging_folder import write_kriging_folder, write_panel_folder
     from geostarma.viz.webmap import check_basemap
 
     names = [*FILES, *(f"{name}.aux.xml" for name in RASTERS)]
@@ -157,7 +157,7 @@ def krige(
     scale: dict[str, Any] = shape.scale() | {"correction": correction}
 
     if source.time:
-        from geostarma.io.headers import find_column
+        from geostarma.io.read.headers import find_column
 
         time = points.columns[find_column(list(points.columns), source.time, source.points.name, "--time")]
         timing: dict[str, Any] = {"time": time, "freq": source.freq, "dayfirst": source.dayfirst}

@@ -32,8 +32,8 @@ def monitor(
     """Compare new periods with a saved model's forecasts, and raise alerts."""
     from matplotlib.figure import Figure
 
-    from geostarma.io.writers import write_csv
-    from geostarma.models.timing import position_of
+    from geostarma.io.write.formats import write_csv
+    from geostarma.panel.timing import position_of
     from geostarma.viz.figures import png_bytes
     from geostarma.viz.webmap import check_basemap
 

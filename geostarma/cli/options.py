@@ -239,13 +239,13 @@ class OutputOptions:
 
     def check(self, names: Sequence[str], *inputs: Path | None) -> None:
         """Refuse a bad destination before any work is done."""
-        from geostarma.io.output import check_destination
+        from geostarma._utils.atomic_writing import check_destination
 
         check_destination(self.out, names, self.overwrite, [path for path in inputs if path])
 
     def staged(self, names: Sequence[str]) -> AbstractContextManager[Path]:
         """Give a scratch folder whose files arrive together or not at all."""
-        from geostarma.io.output import staged
+        from geostarma._utils.atomic_writing import staged
 
         return staged(self.out, names, self.overwrite)
 

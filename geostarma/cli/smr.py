@@ -75,7 +75,7 @@ class RateModelOptions:
 
     def inputs(self, rates: Any, counts: StrataOptions) -> dict[str, Any]:
         """Give the trend and the covariates."""
-        from geostarma.io.tables import read_table
+        from geostarma.io.read.tables import read_table
 
         names, keys = self.covariate or [], [counts.table_id or rates.areas.index.name, *counts.time.split(",")]
         if self.covariates and not names:
@@ -93,7 +93,7 @@ class RateModelOptions:
 
     def fitted(self, rates: Any, counts: StrataOptions, weights: WeightOptions) -> gs.Fit:
         """Derive the weights, and fit."""
-        from geostarma.models.metric import MAX_DENSE_AREAS
+        from geostarma.models.estimation.gls import MAX_DENSE_AREAS
 
         ar, method = comma_list(self.ar, int, "--ar", "1,0"), self.method or "exact"
         if (
@@ -125,7 +125,7 @@ def smr(
     """Standardise cases by age, sex or any strata; map the ratios; and fit a space-time model with a trend."""
     from matplotlib.figure import Figure
 
-    from geostarma.io.writers import write_csv
+    from geostarma.io.write.formats import write_csv
     from geostarma.viz.colors import number
     from geostarma.viz.figures import png_bytes
     from geostarma.viz.webmap import check_basemap

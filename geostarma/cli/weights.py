@@ -22,7 +22,7 @@ def weights(
     """Derive spatial weights, and show the links that repair changed."""
     from matplotlib.figure import Figure
 
-    from geostarma.io.writers import write_csv
+    from geostarma.io.write.formats import write_csv
     from geostarma.viz.figures import png_bytes
 
     output.check(FILES, polygons.areas)

@@ -81,9 +81,9 @@ def zones(
     basemap: Annotated[str | None, option("Output", "Put the web map on tiles, such as OpenStreetMap.")] = None,
 ) -> None:
     """Redraw the areas into the contiguous regions that lose the least forecasting information."""
-    from geostarma.io import writers, zonings
+    from geostarma.io.write import formats, zonings
     from geostarma.viz.webmap import check_basemap
-    from geostarma.viz.zone_findings import Findings
+    from geostarma.viz.zones.findings import Findings
 
     output.check(_WITH_MOVES, polygons.areas, values.table, table_of(compare))
     check_basemap(basemap)
@@ -100,16 +100,16 @@ def zones(
     with output.staged(_WITH_MOVES) as folder:
         layers = zonings.layers(best)
         for name, layer in layers.items():
-            writers.write_shapefile(layer, folder / f"{name}.shp")
+            formats.write_shapefile(layer, folder / f"{name}.shp")
         zonings.write_package(best, layers, folder / "zones.gpkg")
-        writers.write_csv(zonings.assignments(best), folder / "assignments.csv")
+        formats.write_csv(zonings.assignments(best), folder / "assignments.csv")
         if current:
-            writers.write_csv(
+            formats.write_csv(
                 best.moves.rename_axis(panel.areas.index.name or "area_id").reset_index(allow_duplicates=True),
                 folder / "moves.csv",
             )
         summary = zonings.zoning_summary(best, current, findings.holdouts)
-        writers.write_json(summary | {"command": run.command}, folder / "summary.json")
+        formats.write_json(summary | {"command": run.command}, folder / "summary.json")
         write_pages(run, findings, folder, basemap)
     echo_findings(findings)
     output.announce(_WITH_MOVES if current else FILES)

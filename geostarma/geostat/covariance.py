@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._jit import inner, kernel
+from geostarma._numba.compile import inner, kernel
 
 SPHERICAL, EXPONENTIAL, GAUSSIAN = range(3)
 LEAST_PIVOT = 1e-11  # a site that the others predict this well leaves too few digits

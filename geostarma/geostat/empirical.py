@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from geostarma._display import facts_html, facts_text
+from geostarma._utils.display import facts_html, facts_text
 from geostarma.errors import DataWarning, ModelError, require_choice, require_integer, require_number, warn
 from geostarma.geostat import pairs
 from geostarma.geostat.fitting import fit_model
@@ -77,19 +77,19 @@ class Variogram:
 
     def plot(self, models: VariogramModel | Sequence[VariogramModel] = (), ax: Axes | None = None) -> Axes:
         """Draw the semivariance against distance, with any models."""
-        from geostarma.viz.variogram_figures import plot_variogram
+        from geostarma.viz.geostat.variogram_figures import plot_variogram
 
         return plot_variogram(self, models, ax)
 
     def plot_correlogram(self, models: VariogramModel | Sequence[VariogramModel] = (), ax: Axes | None = None) -> Axes:
         """Draw the correlation against distance, with any models."""
-        from geostarma.viz.variogram_figures import plot_variogram
+        from geostarma.viz.geostat.variogram_figures import plot_variogram
 
         return plot_variogram(self, models, ax, correlation=True)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the table as CSV."""
-        from geostarma.io.kriged import write_table
+        from geostarma.io.write.kriged import write_table
 
         write_table(self.table, path, overwrite)
 

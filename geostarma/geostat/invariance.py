@@ -13,8 +13,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostarma._display import facts_html, facts_text
-from geostarma._parallel import progress_bar
+from geostarma._utils.display import facts_html, facts_text
+from geostarma._utils.parallel import progress_bar
 from geostarma.errors import ModelError, ModelWarning, listing, require_choice, warn
 from geostarma.geostat.empirical import Bins, Variogram, estimate
 from geostarma.geostat.model import KINDS
@@ -89,13 +89,13 @@ class InvarianceReport:
 
     def plot(self, column: str = "range", ax: Axes | None = None, *, model: str | None = None) -> Axes:
         """Draw a column against lambda, a line for each shift. The model is by default the first."""
-        from geostarma.viz.variogram_figures import plot_invariance
+        from geostarma.viz.geostat.variogram_figures import plot_invariance
 
         return plot_invariance(self, column, model, ax)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the table as CSV."""
-        from geostarma.io.kriged import write_table
+        from geostarma.io.write.kriged import write_table
 
         write_table(self.table, path, overwrite)
 

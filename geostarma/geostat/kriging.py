@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geostarma._parallel import progress_bar
+from geostarma._utils.parallel import progress_bar
 from geostarma.errors import DataError, DataWarning, ModelError, listing, require_integer, warn
 from geostarma.geostat.blocks import Blocks, discretize
 from geostarma.geostat.empirical import estimate

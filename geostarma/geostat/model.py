@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geostarma._display import facts_html
+from geostarma._utils.display import facts_html
 from geostarma.errors import ModelError, require_choice, require_integer, require_number
 from geostarma.geostat.covariance import Shape
 from geostarma.geostat.power import Power
@@ -131,7 +131,7 @@ class VariogramModel:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the model, over the variogram that it was fitted to."""
-        from geostarma.viz.variogram_figures import plot_variogram
+        from geostarma.viz.geostat.variogram_figures import plot_variogram
 
         return plot_variogram(self.empirical, [self], ax)
 

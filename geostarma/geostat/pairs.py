@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geostarma._jit import kernel
+from geostarma._numba.compile import kernel
 
 # What `sweep` sums for each bin, over pairs of values a and b.
 PAIRS, DISTANCE, SQUARED_GAP, ROOT_GAP, SUM, SUM_OF_SQUARES = range(6)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from geostarma._parallel import Progress, Tick, run_tasks
+from geostarma._utils.parallel import Progress, Tick, run_tasks
 from geostarma.errors import ModelError, ModelWarning, counted, require_alpha, require_choice, warn
 from geostarma.geostat.blocks import Blocks
 from geostarma.geostat.power import Power

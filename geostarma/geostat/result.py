@@ -78,7 +78,7 @@ class Kriged(gpd.GeoDataFrame):
 
     def plot(self, column: Any = None, ax: Axes | None = None, **options: Any) -> Axes:
         """Map the prediction, its ``"uncertainty"`` (the interval's width) or another column, with the sites."""
-        from geostarma.viz.kriging_figures import plot_kriged
+        from geostarma.viz.geostat.kriging_figures import plot_kriged
 
         if options or not self._whole or not isinstance(column, str | None):
             return gpd.GeoDataFrame(self).plot(column=column, ax=ax, **options)
@@ -88,7 +88,7 @@ class Kriged(gpd.GeoDataFrame):
         self, column: Any = None, *, basemap: str | None = None, m: folium.Map | None = None, **options: Any
     ) -> folium.Map:
         """Make a web map of the prediction, its uncertainty and the data, or add them to the map ``m``."""
-        from geostarma.viz.kriging_map import explore_kriged
+        from geostarma.viz.geostat.kriging_map import explore_kriged
 
         if options or column is not None or not self._whole:
             return super().explore(column, m=m, **({"tiles": basemap} if basemap else {}) | options)
@@ -96,7 +96,7 @@ class Kriged(gpd.GeoDataFrame):
 
     def to_file(self, path: str | Path, *, overwrite: bool = False, column: str | None = None, **options: Any) -> None:
         """Write a .shp, .gpkg, .geojson or .csv, or one ``column`` of a grid as a GeoTIFF (.tif)."""
-        from geostarma.io.kriged import write_kriged
+        from geostarma.io.write.kriged import write_kriged
 
         if options:
             super().to_file(path, **options)

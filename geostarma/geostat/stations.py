@@ -10,7 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostarma._parallel import progress_bar
+from geostarma._utils.parallel import progress_bar
 from geostarma.errors import DataError, DataWarning, counted, listing, no_such_column, warn
 from geostarma.geostat.empirical import Bins, estimate
 from geostarma.geostat.kriging import blocks_of, settle_model, warn_if_remote
@@ -41,7 +41,7 @@ class KrigedPanel(Panel):
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a long CSV: the id, the period, ``prediction``, ``variance``, ``lower`` and ``upper``."""
-        from geostarma.io.kriged import write_kriged_panel
+        from geostarma.io.write.kriged import write_kriged_panel
 
         write_kriged_panel(self, path, overwrite)
 

@@ -10,7 +10,7 @@ import geopandas as gpd
 import numpy as np
 from scipy import special
 
-from geostarma._display import facts_html, facts_text
+from geostarma._utils.display import facts_html, facts_text
 from geostarma.geostat.kriging import settle_model
 from geostarma.geostat.model import VariogramModel
 from geostarma.geostat.power import Power
@@ -66,13 +66,13 @@ class CrossValidation:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw observed against predicted values."""
-        from geostarma.viz.variogram_figures import plot_cross_validation
+        from geostarma.viz.geostat.variogram_figures import plot_cross_validation
 
         return plot_cross_validation(self, ax)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the table as .csv, .shp, .gpkg or .geojson."""
-        from geostarma.io.kriged import write_table
+        from geostarma.io.write.kriged import write_table
 
         write_table(self.table.rename_axis([name or "site" for name in self.table.index.names]), path, overwrite)
 

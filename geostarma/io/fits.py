@@ -17,18 +17,18 @@ import pandas as pd
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geostarma import __version__
+from geostarma._utils.atomic_writing import staged
 from geostarma.errors import DataError, GeostarmaError
-from geostarma.io.layers import check_unpacked_size, existing
-from geostarma.io.output import staged
-from geostarma.io.writers import write_geopackage
+from geostarma.io.read.layers import check_unpacked_size, existing
+from geostarma.io.write.formats import write_geopackage
 from geostarma.models.bilinear.model import STBL
-from geostarma.models.exact.fit import ExactFit
+from geostarma.models.engine.order import FACTOR_ARGUMENTS
+from geostarma.models.estimation.exact.fit import ExactFit
+from geostarma.models.estimation.gls import OLS, estimate_gls
 from geostarma.models.fit import Fit
-from geostarma.models.inputs import Input
-from geostarma.models.metric import PLAIN, error_metric
-from geostarma.models.order import FACTOR_ARGUMENTS
+from geostarma.models.inputs.input import Input
+from geostarma.models.inputs.sources import Source
 from geostarma.models.parameters import with_inputs
-from geostarma.models.sources import Source
 from geostarma.models.starma import GSTARMA, STARMA
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import ticks
@@ -69,8 +69,8 @@ def save(fit: Fit, path: str | Path, overwrite: bool) -> None:
         "method": source.method,
         "form": source.form if isinstance(source, ExactFit) else None,
         "smr": _describe_counts(model.panel, arrays),
-        "covariance": source.metric.kind,
-        "shrinkage": source.metric.shrinkage,
+        "covariance": source.gls.kind,
+        "shrinkage": source.gls.shrinkage,
         "converged": source.converged,
         "candidates": None if fit.candidates is None else fit.candidates.to_dict("list"),
         "id_name": areas.index.name,
@@ -204,11 +204,11 @@ def _read_fit(archive: zipfile.ZipFile, header: dict[str, Any]) -> Fit:
     if exog:
         model = model.with_effects(array("input_coefficients"), array("means"))
         fit = replace(fit, model=model, filtered=fit.polynomial.filter(model.series, model.start))
-    metric = error_metric(fit.filtered, header["covariance"], header["shrinkage"]) if header["covariance"] else PLAIN
+    gls = estimate_gls(fit.filtered, header["covariance"], header["shrinkage"]) if header["covariance"] else OLS
     candidates = header["candidates"] and pd.DataFrame(header["candidates"])
     if candidates is not None:
         candidates = candidates.assign(**{name: candidates[name].map(tuple) for name in FACTOR_ARGUMENTS.values()})
-    fit = replace(fit, method=header["method"], converged=header["converged"], metric=metric, candidates=candidates)
+    fit = replace(fit, method=header["method"], converged=header["converged"], gls=gls, candidates=candidates)
     if header["method"] == "exact":
         fit = ExactFit.restored(fit, header["form"])
     if not header["applied"]:

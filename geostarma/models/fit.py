@@ -12,13 +12,17 @@ import pandas as pd
 from scipy import special
 
 from geostarma.errors import ModelError
-from geostarma.models import correlation, diagnostics, forecast, inference, parameters, process, stability
-from geostarma.models.input_covariance import covariance_root
-from geostarma.models.linearised import PerArea, Shared, linearise, smaller_root
-from geostarma.models.metric import PLAIN, Metric
-from geostarma.models.order import AR, MA, SAR, SMA
-from geostarma.models.polynomial import Filtered, LagPolynomial
-from geostarma.models.process import Process
+from geostarma.models import parameters
+from geostarma.models.engine import process, stability
+from geostarma.models.engine.order import AR, MA, SAR, SMA
+from geostarma.models.engine.polynomial import Filtered, LagPolynomial
+from geostarma.models.engine.process import Process
+from geostarma.models.estimation import inference
+from geostarma.models.estimation.gauss_newton import AreaEquations, SharedEquations, linearise, smaller_root
+from geostarma.models.estimation.gls import OLS, GLSWeights
+from geostarma.models.forecasting import forecast
+from geostarma.models.identification import autocorrelation, diagnostics
+from geostarma.models.inputs.covariance import covariance_root
 from geostarma.models.summary import Summary, summarise
 
 if TYPE_CHECKING:
@@ -54,7 +58,7 @@ class Fit:
     filtered: Filtered
     method: str
     converged: bool
-    metric: Metric = PLAIN
+    gls: GLSWeights = OLS
     origin: Fit | None = None
     candidates: pd.DataFrame | None = None
 
@@ -64,9 +68,9 @@ class Fit:
         return self.filtered.polynomial
 
     @cached_property
-    def linearised(self) -> Shared | PerArea:
+    def normal_equations(self) -> SharedEquations | AreaEquations:
         """The problem near the estimates, from which their covariance follows."""
-        return self.origin.linearised if self.origin else linearise(self.filtered, self.metric)
+        return self.origin.normal_equations if self.origin else linearise(self.filtered, self.gls)
 
     def labelled(self, values: np.ndarray, index: pd.Index | None = None) -> Coefficients:
         """Label an array that is shaped like the polynomial's coefficients."""
@@ -90,8 +94,8 @@ class Fit:
     @property
     def bse(self) -> Coefficients:
         """Their standard errors, which allow for errors that are correlated across areas."""
-        variances = np.maximum(self.linearised.variances, 0)
-        noise = np.where(self.linearised.inestimable, np.nan, np.sqrt(variances))
+        variances = np.maximum(self.normal_equations.variances, 0)
+        noise = np.where(self.normal_equations.inestimable, np.nan, np.sqrt(variances))
         inputs = np.append(np.linalg.norm(self.input_root, axis=1), np.nan)[self.model.design.slots]
         return parameters.joined(self, noise, inputs)
 
@@ -144,13 +148,13 @@ class Fit:
     def llf(self) -> float:
         """The conditional Gaussian log likelihood on the model's scale. Least squares has one variance for all."""
         if self.method == "ml":
-            return self.metric.log_likelihood(self.filtered)
+            return self.gls.log_likelihood(self.filtered)
         return float(-0.5 * self.nobs * (np.log(2 * np.pi * self.sigma2) + 1)) if self.ssr else np.inf
 
     @property
     def n_params(self) -> int:
         """The number of estimated coefficients, means and variances."""
-        return self.polynomial.coefficients.size + self.model.design.size + self.model.n_means + self.metric.n_params
+        return self.polynomial.coefficients.size + self.model.design.size + self.model.n_means + self.gls.n_params
 
     @property
     def aic(self) -> float:
@@ -174,7 +178,7 @@ class Fit:
 
     def fit_arguments(self) -> dict[str, Any]:
         """Give the arguments of ``model.fit`` that estimate in this way."""
-        return {"method": "ml", "covariance": self.metric.kind} if self.method == "ml" else {}
+        return {"method": "ml", "covariance": self.gls.kind} if self.method == "ml" else {}
 
     def refit(self, periods: int) -> Fit:
         """Estimate the same model in the same way on the first ``periods`` periods of its data only."""
@@ -204,13 +208,13 @@ class Fit:
 
     def plot_params(self, term: str | None = None, ax: Axes | None = None, *, figure: Figure | None = None) -> Any:
         """Map a GSTARMA term and return its Axes, or map them all and return the Figure."""
-        from geostarma.viz.model_figures import plot_params
+        from geostarma.viz.models.model_figures import plot_params
 
         return plot_params(self, term, ax, figure)
 
-    def resid_stacf(self, lags: int | None = None, order: int | None = None) -> correlation.Correlogram:
+    def resid_stacf(self, lags: int | None = None, order: int | None = None) -> autocorrelation.Correlogram:
         """Give the residuals' space-time autocorrelations. Its ``portmanteau()`` allows for the estimation."""
-        return correlation.of_residuals(self, lags, order)
+        return autocorrelation.of_residuals(self, lags, order)
 
     def diagnose(self, lags: int | None = None) -> diagnostics.Diagnostics:
         """Check the residuals. The result has a ``table`` of tests and a ``plot()``."""

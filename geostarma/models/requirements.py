@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geostarma.errors import DataError, ModelError, counted, listing
-from geostarma.models.order import MA, SMA
+from geostarma.models.engine.order import MA, SMA
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import spacing, span
 

@@ -10,18 +10,20 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from geostarma._display import facts_html
-from geostarma._threads import by_cell
+from geostarma._utils.display import facts_html
 from geostarma.errors import ModelError, counted, listing, require_choice, require_integer
-from geostarma.models import estimation, joint, parameters, requirements, sources, stability
-from geostarma.models.design import Design
-from geostarma.models.estimability import with_estimable
+from geostarma.models import parameters, requirements
+from geostarma.models.engine import stability
+from geostarma.models.engine.graph import SpatialGraph
+from geostarma.models.engine.order import AR, MA, SAR, SMA, Order, SpatialOrders, require_period
+from geostarma.models.engine.polynomial import LagPolynomial
+from geostarma.models.estimation import least_squares
+from geostarma.models.estimation.fit_checks import check_fit
+from geostarma.models.estimation.gls import check_covariance
 from geostarma.models.fit import Fit
-from geostarma.models.metric import check_covariance
-from geostarma.models.order import AR, MA, SAR, SMA, Order, SpatialOrders, require_period
-from geostarma.models.polynomial import LagPolynomial
-from geostarma.models.problems import check_fit
-from geostarma.models.space import Space
+from geostarma.models.inputs import joint_estimation, sources
+from geostarma.models.inputs.design import Design
+from geostarma.models.inputs.estimability import with_estimable
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import season_length, span
 from geostarma.panel.transforms import Transform, centre_of, difference, resolve_transform
@@ -90,7 +92,7 @@ class STARMA:
             reached = [order for each in inputs.values() for _, order in each.terms]
             weights = spatial_weights(panel.areas, weights, max(self.order.spatial_order, 1, *reached))
         self.weights = weights.aligned(panel.areas.index)
-        self.space = Space.of(self.weights, self.order.spatial_order)
+        self.graph = SpatialGraph.of(self.weights, self.order.spatial_order)
 
         self.diff = require_integer("diff", diff, 0, ModelError, 3)
         self.seasonal_diff = require_integer("seasonal_diff", seasonal_diff, 0, ModelError, 2)
@@ -107,7 +109,7 @@ class STARMA:
         self.series -= self.means
         if inputs:  # until it is fitted, the model stands at ordinary least squares
             self.design = with_estimable(self.design, ~np.isnan(differenced[self.start :]), center)
-            first = joint.regress(self, LagPolynomial(self.space, (), np.zeros((0, 1))))
+            first = joint_estimation.regress(self, LagPolynomial(self.graph, (), np.zeros((0, 1))))
             self.design, self.means, self.series = first.design, first.means, first.series
 
     @property
@@ -124,7 +126,7 @@ class STARMA:
     @property
     def levels(self) -> np.ndarray:
         """The transformed data, before differencing and centring."""
-        return by_cell(self.transform.forward, self.panel.data.to_numpy())
+        return self.transform.forward(self.panel.data.to_numpy())
 
     @property
     def differenced(self) -> np.ndarray:
@@ -169,7 +171,7 @@ class STARMA:
         form: str = "mean",
         stable: bool = True,
         start_params: Any = None,
-        max_iterations: int = estimation.MAX_ITERATIONS,
+        max_iterations: int = least_squares.MAX_ITERATIONS,
     ) -> Fit:
         """Estimate the coefficients.
 
@@ -189,7 +191,7 @@ class STARMA:
         require_choice("method", method, ("ls", "ml", "exact"), ModelError)
         require_integer("max_iterations", max_iterations, 1, ModelError)
         if method == "exact" and covariance is None:
-            from geostarma.models.exact.estimation import fit_exactly
+            from geostarma.models.estimation.exact.maximisation import fit_exactly
 
             return fit_exactly(self, form, start_params, max_iterations)
         if form != "mean":
@@ -202,18 +204,18 @@ class STARMA:
         model = self
         if start_params is None:
             options: dict[str, Any] = {"per_area": self.per_area, "stable": stable, "max_iterations": max_iterations}
-            found = estimation.estimate(self.space, self.order.terms, self.series, self.start, **options)
+            found = least_squares.estimate(self.graph, self.order.terms, self.series, self.start, **options)
         else:
             given = self.with_params(start_params)
             model, first = given.model, given.filtered
             if stable and stability.unstable(first.polynomial).any():
                 raise ModelError("start_params are explosive or not invertible. Use smaller ones, or stable=False.")
-            found = estimation.minimise(first, stable, max_iterations)
+            found = least_squares.minimise(first, stable, max_iterations)
         if self.design.terms:
-            model, found = joint.estimate_jointly(model, found, covariance, stable, max_iterations)
+            model, found = joint_estimation.estimate_jointly(model, found, covariance, stable, max_iterations)
         elif covariance:
-            found = estimation.maximise_likelihood(found, covariance, stable, max_iterations)
-        fit = Fit(model, found.filtered, method, found.converged, found.metric)
+            found = least_squares.maximise_likelihood(found, covariance, stable, max_iterations)
+        fit = Fit(model, found.filtered, method, found.converged, found.gls)
         check_fit(fit, found.held, stable, found.inestimable)
         return fit
 
@@ -225,7 +227,7 @@ class STARMA:
         values, effects = parameters.split(params, self)
         if values.shape[1] > 1 and not self.per_area:
             raise ModelError("These coefficients differ by area. Use GSTARMA for them.")
-        polynomial = LagPolynomial(self.space, self.order.terms, values)
+        polynomial = LagPolynomial(self.graph, self.order.terms, values)
         polynomial = polynomial.with_coefficients(polynomial.by_area) if self.per_area else polynomial
         filtered = polynomial.filter(self.series, self.start)
         if not np.isfinite(np.vdot(filtered.errors, filtered.errors)):
@@ -233,7 +235,7 @@ class STARMA:
         if not self.design.terms:
             return Fit(self, filtered, "given", True)
         none = np.zeros(len(effects), dtype=bool)
-        model = joint.regress(self.with_effects(effects, self.means), polynomial, chosen=none)
+        model = joint_estimation.regress(self.with_effects(effects, self.means), polynomial, chosen=none)
         return Fit(model, polynomial.filter(model.series, self.start), "given", True)
 
     def settings(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from geostarma._display import facts_html, facts_text
+from geostarma._utils.display import facts_html, facts_text
 from geostarma.panel.periods import span
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Summary:
 def summarise(fit: Fit) -> Summary:
     """Summarise a fit. GSTARMA's coefficients are shown by their spread across areas."""
     facts = fit.model.describe() | {
-        "Method": _METHODS[fit.method] + str(fit.metric) + ("" if fit.converged else ", NOT CONVERGED"),
+        "Method": _METHODS[fit.method] + str(fit.gls) + ("" if fit.converged else ", NOT CONVERGED"),
         "Residual variance": f"{fit.sigma2:.6g}",
         "Log likelihood": f"{fit.llf:,.2f}",
         "AIC, BIC": f"{fit.aic:,.2f}; {fit.bic:,.2f}",

@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostarma._display import facts_html
+from geostarma._utils.display import facts_html
 from geostarma.errors import DataError, counted, listing
 from geostarma.panel.dates import span_start
 from geostarma.panel.ids import check_areas, match_ids
@@ -63,7 +63,7 @@ class Panel:
         points: Any, areas: gpd.GeoDataFrame, time: str | Sequence[str] = "date", freq: str = "M", **options: Any
     ) -> Panel:
         """Count incident points by area and period. The arguments are those of :func:`read_events`."""
-        from geostarma.io.events import read_events
+        from geostarma.io.read.events import read_events
 
         return read_events(points, areas, time, freq, **options)
 

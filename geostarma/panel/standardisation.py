@@ -134,7 +134,7 @@ class SMR(Panel):
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a long CSV table, or polygons with fields for each period as a GeoPackage, shapefile or GeoJSON."""
-        from geostarma.io.rates import write_smr
+        from geostarma.io.write.smr import write_smr
 
         write_smr(self, path, overwrite)
 

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from geostarma._collector import collector_paused
 from geostarma.weights import graphs
 from geostarma.weights.graphs import Matrix
 from geostarma.weights.outlines import Outlines
@@ -31,7 +30,6 @@ class Boundaries:
     gap: float | None = None
 
     @cached_property
-    @collector_paused()
     def polygons(self) -> np.ndarray:
         """The given polygons, flat and individually valid."""
         # A vertex that two polygons both repeat would pass for a shared edge.

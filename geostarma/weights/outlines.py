@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geostarma._collector import collector_paused
 from geostarma.weights import graphs
 from geostarma.weights.graphs import Matrix
 
@@ -16,7 +15,6 @@ from geostarma.weights.graphs import Matrix
 class Outlines:
     """The edges of valid polygons, ring by ring. Points and edges that are exactly equal get the same number."""
 
-    @collector_paused()
     def __init__(self, polygons: np.ndarray) -> None:
         self.polygons = polygons
         rings, owners, is_hole = _rings(polygons)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geostarma._display import facts_html
+from geostarma._utils.display import facts_html
 from geostarma.errors import WeightsError, counted, listing, require_integer
 from geostarma.weights import graphs
 from geostarma.weights.graphs import Matrix

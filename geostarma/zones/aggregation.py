@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geostarma.models import estimation
+from geostarma.models.engine.graph import SpatialGraph
+from geostarma.models.engine.polynomial import LagPolynomial
+from geostarma.models.estimation import least_squares
 from geostarma.models.fit import Fit
-from geostarma.models.polynomial import LagPolynomial
-from geostarma.models.space import Space
 from geostarma.panel.grouping import grouping_matrix
 from geostarma.weights import graphs
 from geostarma.weights.graphs import Matrix
@@ -52,10 +52,10 @@ class Aggregation:
         rows, columns = self.fit.model.weights.adjacency.nonzero()
         return graphs.from_pairs(self.codes[rows], self.codes[columns], self.size)
 
-    def space_to(self, order: int) -> Space:
+    def space_to(self, order: int) -> SpatialGraph:
         """Give the regions' contiguity weights up to this order."""
         orders = graphs.step_orders(graphs.binary(self.shared_edges), order)
-        return Space(
+        return SpatialGraph(
             [Matrix(sparse.eye_array(self.size)), *(graphs.standardized(each, self.standardize) for each in orders)]
         )
 
@@ -69,9 +69,9 @@ class Aggregation:
     @cached_property
     def derived(self) -> LagPolynomial:
         """The regional polynomial D whose matrices come closest to satisfying ``D A = A B``."""
-        polynomial, space = self.fit.polynomial, self.space_to(self.fit.model.order.spatial_order)
+        polynomial, graph = self.fit.polynomial, self.space_to(self.fit.model.order.spatial_order)
         targets = {place: self.matrix @ matrix for place, matrix in polynomial.matrices().items()}
-        bases = [matrix @ self.matrix for matrix in space.matrices]
+        bases = [matrix @ self.matrix for matrix in graph.matrices]
         coefficients = np.zeros((len(polynomial.terms), self.size if self.fit.model.per_area else 1))
         for row, (factor, lag, order) in zip(coefficients, polynomial.terms, strict=True):
             # The bases of different orders share no entry, so each coefficient is a projection of its own.
@@ -79,17 +79,17 @@ class Aggregation:
             if not self.fit.model.per_area:
                 overlap, length = overlap.sum(keepdims=True), length.sum(keepdims=True)
             np.divide(overlap, length, out=row, where=length > 0)
-        return LagPolynomial(space, polynomial.terms, coefficients)
+        return LagPolynomial(graph, polynomial.terms, coefficients)
 
     @cached_property
-    def refitted(self) -> estimation.Estimate:
+    def refitted(self) -> least_squares.Estimate:
         """The regional model, fitted to the regions' own series: by likelihood if the areas' model was."""
-        model, covariance = self.fit.model, self.fit.metric.kind
-        found = estimation.estimate(
-            self.derived.space, model.order.terms, self.series, model.start, per_area=model.per_area
+        model, covariance = self.fit.model, self.fit.gls.kind
+        found = least_squares.estimate(
+            self.derived.graph, model.order.terms, self.series, model.start, per_area=model.per_area
         )
         if self.fit.method == "ml" and covariance:
-            found = estimation.maximise_likelihood(found, covariance, True, estimation.MAX_ITERATIONS)
+            found = least_squares.maximise_likelihood(found, covariance, True, least_squares.MAX_ITERATIONS)
         return found
 
     def deviations(self, regional: LagPolynomial) -> dict[tuple[int, int], Matrix]:

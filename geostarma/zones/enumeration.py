@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from geostarma._display import facts_html, facts_text
+from geostarma._utils.display import facts_html, facts_text
 from geostarma.errors import ZoningError, counted, require_choice, require_integer
 from geostarma.models.fit import Fit
 from geostarma.panel.columns import AreaValues

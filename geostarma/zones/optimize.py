@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geostarma._parallel import Progress, cluster, progress_bar, run_tasks, workers
+from geostarma._utils.parallel import Progress, cluster, progress_bar, run_tasks, workers
 from geostarma.errors import ZoningError, ZoningWarning, require_choice, require_integer, require_number, warn
 from geostarma.models.fit import Fit
 from geostarma.panel.columns import AreaValues, area_amounts, area_column

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geostarma._display import facts_html, facts_text
+from geostarma._utils.display import facts_html, facts_text
 from geostarma.errors import ZoningError, listing
 from geostarma.models.fit import Fit
 from geostarma.zones.optimize import optimize_zones
@@ -44,7 +44,7 @@ class Sweep:
 
     def plot(self, compare: Zoning | None = None, ax: Axes | None = None) -> Axes:
         """Draw the loss against the number of regions or, for a trade-off, against cut edges."""
-        from geostarma.viz.zone_charts import plot_sweep
+        from geostarma.viz.zones.charts import plot_sweep
 
         return plot_sweep(self, ax, compare)
 

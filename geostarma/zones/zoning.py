@@ -12,15 +12,23 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostarma._display import facts_html
+from geostarma._utils.display import facts_html
 from geostarma.errors import ModelWarning, ZoningError, counted, listing, warn
+from geostarma.models.engine.order import MA
+from geostarma.models.engine.polynomial import LagPolynomial
+from geostarma.models.estimation.gauss_newton import linearise
 from geostarma.models.fit import Coefficients, Fit
-from geostarma.models.linearised import linearise
-from geostarma.models.order import MA
-from geostarma.models.polynomial import LagPolynomial
 from geostarma.panel.grouping import dissolve
-from geostarma.zones import folding, holdout, poolability, rarity, regional_order, sampling, theory
 from geostarma.zones.aggregation import Aggregation
+from geostarma.zones.inference import (
+    folding,
+    holdout,
+    poolability,
+    random_zonings,
+    regional_order,
+    sampling_error,
+    theory,
+)
 from geostarma.zones.shapes import roundness
 
 if TYPE_CHECKING:
@@ -122,7 +130,7 @@ class Zoning:
     def fitted_bse(self) -> Coefficients:
         """Their standard errors. A term whose order the regions do not reach has none."""
         found = self.aggregation.refitted
-        problem = linearise(found.filtered, found.metric)
+        problem = linearise(found.filtered, found.gls)
         return self.fit.labelled(np.where(problem.inestimable, np.nan, np.sqrt(problem.variances.clip(0))), self.names)
 
     @property
@@ -205,15 +213,15 @@ class Zoning:
     @property
     def msfe_increase(self) -> float:
         """The share by which the fitted regional model raises the one-step squared error, estimation error included."""
-        return sampling.msfe_increase(self.aggregation)
+        return sampling_error.msfe_increase(self.aggregation)
 
     def risev_interval(self, alpha: float = 0.05, *, draws: int = 400, seed: int = 0) -> tuple[float, float]:
         """Give an interval for RISEV that allows for the error in the coefficients and for the sample of periods."""
-        return sampling.risev_interval(self.aggregation, alpha, draws, seed)
+        return sampling_error.risev_interval(self.aggregation, alpha, draws, seed)
 
     def ssc_distribution(self) -> Any:
         """Give the sampling law of SSC under STAR(1_1), as a frozen scipy distribution."""
-        return sampling.ssc_distribution(self.aggregation)
+        return sampling_error.ssc_distribution(self.aggregation)
 
     def holdout(self, later: Panel | int, alpha: float = 0.05) -> holdout.Holdout:
         """Compare regional forecasts with summed area forecasts, one step ahead, on periods that no model has seen.
@@ -223,25 +231,25 @@ class Zoning:
         """
         return holdout.holdout(self, later, alpha)
 
-    def among_random(self, draws: int = 1000, *, seed: int = 0) -> rarity.RandomZonings:
+    def among_random(self, draws: int = 1000, *, seed: int = 0) -> random_zonings.RandomZonings:
         """Place this zoning among random contiguous ones with as many regions, in the same range of sizes."""
-        return rarity.among_random(self, draws, seed)
+        return random_zonings.among_random(self, draws, seed)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the regions as a shapefile or GeoJSON, regions and areas as a GeoPackage, or the labels as CSV."""
-        from geostarma.io.zonings import write_zoning
+        from geostarma.io.write.zonings import write_zoning
 
         write_zoning(self, path, overwrite)
 
     def plot(self, column: str | None = None, ax: Axes | None = None, *, labels: bool | None = None) -> Axes:
         """Draw the regions, or a choropleth of a ``column`` of ``regions``. Few regions are labelled by default."""
-        from geostarma.viz.zone_figures import plot_zoning
+        from geostarma.viz.zones.static_maps import plot_zoning
 
         return plot_zoning(self, ax, column, labels)
 
     def plot_folding(self, order: int = 1, ax: Axes | None = None) -> Axes:
         """Map the areas' links of one spatial order, coloured by the order that they have among the regions."""
-        from geostarma.viz.zone_charts import plot_folding
+        from geostarma.viz.zones.charts import plot_folding
 
         return plot_folding(self, order, ax)
 
@@ -249,13 +257,13 @@ class Zoning:
         self, compare: Zoning | None = None, *, basemap: str | None = None, m: folium.Map | None = None
     ) -> folium.Map:
         """Make a web map that needs no network, unless a ``basemap`` is named; or add to the folium map ``m``."""
-        from geostarma.viz.zone_map import explore_zoning
+        from geostarma.viz.zones.web_map import explore_zoning
 
         return explore_zoning(self, compare, basemap, m)
 
     def report(self, path: str | Path, compare: Zoning | None = None, *, overwrite: bool = False) -> None:
         """Write the one-page offline report."""
-        from geostarma.viz.zone_report import write_report
+        from geostarma.viz.zones.report import write_report
 
         write_report(self, compare, path, overwrite)
 

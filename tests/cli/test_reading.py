@@ -12,7 +12,7 @@ import pytest
 import shapely
 
 import geostarma as gs
-from geostarma.io import writers
+from geostarma.io.write import formats
 from tests.helpers import quiet
 
 COUNTS = "beats.shp counts.csv --id id --time month --ar 1"
@@ -85,7 +85,7 @@ def test_options_that_do_not_go_together(run, arguments, message):
 def test_ctrl_c_while_writing_leaves_the_earlier_results(run, monkeypatch):
     run(f"forecast {COUNTS}")
     before = {path: path.read_bytes() for path in Path("out").iterdir()}
-    monkeypatch.setattr(writers, "write_shapefile", lambda *_: signal.default_int_handler(signal.SIGINT, None))
+    monkeypatch.setattr(formats, "write_shapefile", lambda *_: signal.default_int_handler(signal.SIGINT, None))
     run(f"forecast {COUNTS} --horizon 2 --overwrite", status=130)
     run(f"forecast {COUNTS} --out new/folder", status=130)
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before and not Path("new").exists()

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from PIL import Image
 
 import geostarma as gs
-from geostarma.viz import kriging_map
 from geostarma.viz.figures import png_bytes
+from geostarma.viz.geostat import kriging_map
 from tests.geostat.fields import MODEL, as_points, field, scatter
 from tests.helpers import irregular, tooltip_text
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, special
 
 import geostarma as gs
-from geostarma.models import estimation
+from geostarma.models.estimation import least_squares
 from tests import dense
 from tests.helpers import irregular, lattice, panel_of, quiet, star_panel
 
@@ -35,7 +35,7 @@ def test_philadelphia(philadelphia):
 def test_labour_force(states):
     fit = gs.STARMA(*states, ar=(1,), diff=1).fit()
     np.testing.assert_allclose(fit.params, [0.457, 0.120], atol=0.007)
-    naive = np.sqrt(fit.sigma2 * np.diag(np.linalg.inv(fit.linearised.gram)))
+    naive = np.sqrt(fit.sigma2 * np.diag(np.linalg.inv(fit.normal_equations.gram)))
     assert fit.bse.iloc[0] / naive[0] == pytest.approx(3, abs=0.3)
 
 
@@ -186,8 +186,8 @@ def test_gstar_in_one_step_equals_the_fit_by_way_of_star(monkeypatch):
     values = np.random.default_rng(0).normal(5, 1, (50, 12))
     values[0, 3] = np.nan  # before the first residual, so the model stays linear
     model = gs.GSTARMA(panel_of(values, areas), gs.spatial_weights(areas), ar=(1, 0))
-    monkeypatch.setattr(estimation, "_in_stages", None)
+    monkeypatch.setattr(least_squares, "_in_stages", None)
     direct = model.fit()
     monkeypatch.undo()
-    monkeypatch.setattr(estimation, "_in_one_step", lambda *_: None)
+    monkeypatch.setattr(least_squares, "_in_one_step", lambda *_: None)
     np.testing.assert_allclose(direct.params, model.fit().params, atol=1e-12)

@@ -9,9 +9,9 @@ from typing import cast
 import numpy as np
 
 from geostarma.models.bilinear.polynomial import BilinearFiltered
-from geostarma.models.estimation import Estimate, minimise
-from geostarma.models.metric import Metric
-from geostarma.models.polynomial import Filtered
+from geostarma.models.engine.polynomial import Filtered
+from geostarma.models.estimation.gls import GLSWeights
+from geostarma.models.estimation.least_squares import Estimate, minimise
 
 _CAP = 3.0  # standard deviations
 _ROUNDS = 4
@@ -59,8 +59,8 @@ def guide(filtered: BilinearFiltered) -> BilinearFiltered:
 
     for _ in range(_ROUNDS):
         spread = 1.4826 * _typical(np.abs(filtered.errors[filtered.observed]))
-        metric = Metric(quietness(filtered.multipliers()))
-        found = minimise(capped(_CAP * spread), False, _STEPS, metric, tolerance=1e-2)
+        gls = GLSWeights(quietness(filtered.multipliers()))
+        found = minimise(capped(_CAP * spread), False, _STEPS, gls, tolerance=1e-2)
         filtered = cast(BilinearFiltered, found.filtered)
     return capped(np.inf)
 

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast
 import numpy as np
 
 from geostarma.errors import ModelError
-from geostarma.models import correlation
 from geostarma.models.bilinear import estimation, forecast, inference
 from geostarma.models.bilinear.polynomial import BilinearFiltered, DivergenceError, first_excess
 from geostarma.models.bilinear.process import BilinearProcess
 from geostarma.models.fit import Fit
+from geostarma.models.identification import autocorrelation
 
 if TYPE_CHECKING:
     from geostarma.models.bilinear.model import STBL
-    from geostarma.models.forecast import Forecast
-    from geostarma.models.inference import Test
+    from geostarma.models.estimation.inference import Test
+    from geostarma.models.forecasting.forecast import Forecast
     from geostarma.models.summary import Summary
 
 _RUNAWAY = 100  # times the largest value of the series
@@ -45,9 +45,9 @@ class BilinearFit(Fit):
             )
 
     @cached_property
-    def linearised(self) -> Any:
+    def normal_equations(self) -> Any:
         """The problem near the estimates, from which their covariance follows."""
-        return self.origin.linearised if self.origin else inference.ByPeriod(self.filtered, self.metric)
+        return self.origin.normal_equations if self.origin else inference.ByPeriod(self.filtered, self.gls)
 
     @cached_property
     def process(self) -> BilinearProcess:
@@ -78,7 +78,7 @@ class BilinearFit(Fit):
         """Refuse: all areas share a bilinear model's coefficients."""
         raise ModelError("This test compares coefficients between areas. Call it on a GSTARMA fit.")
 
-    def resid_stacf(self, lags: int | None = None, order: int | None = None) -> correlation.Correlogram:
+    def resid_stacf(self, lags: int | None = None, order: int | None = None) -> autocorrelation.Correlogram:
         """Give the residuals' space-time autocorrelations. Its ``portmanteau()`` allows for the linear terms."""
         found = super().resid_stacf(lags, order)
         if found.sample is None or found.sample.filtered is None:

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from geostarma.errors import ModelError, require_integer
-from geostarma.models import forecast
 from geostarma.models.bilinear.polynomial import DivergenceError
-from geostarma.models.forecast import MAX_HORIZON, Forecast
-from geostarma.models.polynomial import Stages
-from geostarma.models.uncertainty import Outlook
+from geostarma.models.engine.polynomial import Stages
+from geostarma.models.forecasting import forecast
+from geostarma.models.forecasting.forecast import MAX_HORIZON, Forecast
+from geostarma.models.forecasting.variances import Outlook
 from geostarma.panel.periods import following
 
 if TYPE_CHECKING:

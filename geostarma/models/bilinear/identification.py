@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from geostarma._display import facts_html, facts_text
+from geostarma._utils.display import facts_html, facts_text
 from geostarma.errors import ModelError, ModelWarning, listing, require_alpha, require_integer
-from geostarma.models import correlation
 from geostarma.models.bilinear.estimation import quietness
 from geostarma.models.bilinear.inference import period_scores
 from geostarma.models.bilinear.model import STBL
 from geostarma.models.bilinear.terms import Product
-from geostarma.models.correlation import Correlogram, Sample
+from geostarma.models.engine.order import FACTOR_ARGUMENTS
 from geostarma.models.fit import Fit
-from geostarma.models.order import FACTOR_ARGUMENTS
-from geostarma.models.selection import select_order
+from geostarma.models.identification import autocorrelation
+from geostarma.models.identification.autocorrelation import Correlogram, Sample
+from geostarma.models.identification.order_selection import select_order
 from geostarma.models.starma import STARMA
 from geostarma.panel.panel import Panel
 from geostarma.panel.transforms import centre_of
@@ -69,7 +69,7 @@ class BilinearIdentification:
 
     def plot(self, figure: Figure | None = None) -> Figure:
         """Draw the series' correlations above those of the squared residuals."""
-        from geostarma.viz.bilinear_figures import plot_stages
+        from geostarma.viz.models.bilinear_figures import plot_stages
 
         return plot_stages(self, figure)
 
@@ -122,7 +122,8 @@ def identify_bilinear(
         about: dict[str, Any] = {"name": name, "area_centred": True}
         centred = series - centre_of(series, "area")
         return [
-            correlation.of_series(centred, linear.model.weights, lags, order, partial=p, **about) for p in (False, True)
+            autocorrelation.of_series(centred, linear.model.weights, lags, order, partial=p, **about)
+            for p in (False, True)
         ]
 
     stacf, stpacf = correlations(linear.model.series, panel.name, lags)

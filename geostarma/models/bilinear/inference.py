@@ -11,14 +11,14 @@ from scipy import stats
 
 from geostarma.errors import ModelError
 from geostarma.models.bilinear.estimation import quietness
-from geostarma.models.inference import Test
-from geostarma.models.linearised import Shared, inverse
+from geostarma.models.estimation.gauss_newton import SharedEquations, inverse
+from geostarma.models.estimation.inference import Test
 
 if TYPE_CHECKING:
     from geostarma.models.bilinear.polynomial import BilinearFiltered
 
 
-class ByPeriod(Shared):
+class ByPeriod(SharedEquations):
     """The linearised problem, for errors whose covariance may change from period to period."""
 
     @cached_property

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from geostarma.errors import ModelError, ModelWarning, counted, listing, require_choice, require_integer, warn
-from geostarma.models import estimation as linear_estimation
 from geostarma.models.bilinear import estimation
 from geostarma.models.bilinear.fit import BilinearFit
 from geostarma.models.bilinear.polynomial import BilinearFiltered, BilinearPolynomial
 from geostarma.models.bilinear.terms import BilinearOrder, read_products
-from geostarma.models.estimation import MAX_ITERATIONS
+from geostarma.models.engine.graph import SpatialGraph
+from geostarma.models.engine.order import SpatialOrders
+from geostarma.models.engine.process import coefficient_table
+from geostarma.models.estimation import least_squares as linear_estimation
+from geostarma.models.estimation.least_squares import MAX_ITERATIONS
 from geostarma.models.fit import Fit
-from geostarma.models.order import SpatialOrders
-from geostarma.models.process import coefficient_table
-from geostarma.models.space import Space
 from geostarma.models.starma import STARMA
 from geostarma.panel.panel import Panel
 from geostarma.panel.transforms import Transform
@@ -91,7 +91,7 @@ class STBL(STARMA):
         self.order = BilinearOrder(self.order.terms, self.order.period, products, has_level)
         if not isinstance(weights, Weights):
             self.weights = spatial_weights(panel.areas, weights, max(self.order.spatial_order, 1))
-        self.space = Space.of(self.weights, self.order.spatial_order)
+        self.graph = SpatialGraph.of(self.weights, self.order.spatial_order)
         self.settle = None if settle is None else require_integer("settle", settle, 0, ModelError)
         self.start = self._polynomial(np.zeros((len(self.order.labels), 1))).reach + (self.settle or 0)
         self._check_products()
@@ -128,7 +128,7 @@ class STBL(STARMA):
         """Run the data through the best linear coefficients, with those of the products at zero."""
         values = np.zeros((len(self.order.labels), 1))
         level = float(np.nanmean(self.series)) * self.order.intercept
-        linear = linear_estimation.estimate(self.space, self.order.terms, self.series - level, self.start)
+        linear = linear_estimation.estimate(self.graph, self.order.terms, self.series - level, self.start)
         values[-1] = level
         values[: len(self.order.terms)] = linear.filtered.polynomial.coefficients
         return self._polynomial(values).filter(self.series, self.start)
@@ -154,7 +154,7 @@ class STBL(STARMA):
         return facts | ({"Left to settle": counted(self.settle, "period")} if self.settle else {})
 
     def _polynomial(self, coefficients: np.ndarray) -> BilinearPolynomial:
-        return BilinearPolynomial(self.space, self.order.terms, coefficients, self.order.products)
+        return BilinearPolynomial(self.graph, self.order.terms, coefficients, self.order.products)
 
     def _check_products(self) -> None:
         longest = max((product.error_lag for product in self.order.products), default=0)
@@ -165,7 +165,7 @@ class STBL(STARMA):
                 f"but the panel has {len(self.panel.data)}. Use lower orders, or add periods."
             )
         for product in self.order.products:
-            if empty := [order for order in product[2:] if not self.space.matrices[order].nnz]:
+            if empty := [order for order in product[2:] if not self.graph.matrices[order].nnz]:
                 raise ModelError(
                     f"No area has a neighbour of order {empty[0]}, so {product.label} cannot be estimated. "
                     "Use a lower spatial order, or other weights."
@@ -174,7 +174,7 @@ class STBL(STARMA):
 
 def _check_fit(fit: BilinearFit) -> None:
     name = fit.model.name
-    if (flat := fit.linearised.inestimable[:, 0]).any():
+    if (flat := fit.normal_equations.inestimable[:, 0]).any():
         raise ModelError(
             f"Singular design: {listing(fit.params.index[flat])} cannot be told apart. The areas may have no "
             "neighbours, or all hold the same series. Check the data, or use fewer terms."

@@ -13,10 +13,10 @@ import pandas as pd
 from geostarma.errors import ModelError
 from geostarma.models.bilinear import recursion
 from geostarma.models.bilinear.terms import Product
-from geostarma.models.order import AR
-from geostarma.models.polynomial import Filtered, LagPolynomial
-from geostarma.models.recursion import Forcing, Stages, blank_sums
-from geostarma.models.waves import wave
+from geostarma.models.engine.order import AR
+from geostarma.models.engine.polynomial import Filtered, LagPolynomial
+from geostarma.models.engine.recursion import Forcing, Stages, blank_sums
+from geostarma.models.engine.waves import wave
 
 
 class DivergenceError(ModelError):
@@ -39,7 +39,7 @@ class BilinearPolynomial(LagPolynomial):
     @cached_property
     def linear(self) -> LagPolynomial:
         """The linear terms alone."""
-        return LagPolynomial(self.space, self.terms, self.coefficients[: len(self.terms)])
+        return LagPolynomial(self.graph, self.terms, self.coefficients[: len(self.terms)])
 
     def only(self, keep: Sequence[bool] | np.ndarray) -> LagPolynomial:
         """Give the polynomial with just the chosen linear terms."""
@@ -95,10 +95,10 @@ class BilinearPolynomial(LagPolynomial):
         partner = lagged if around is None else around
         products = recursion.Products(self.product_table, betas, lagged, partner, around is not None, self.cap)
         factors, series = zip((AR, np.zeros(unknown.shape)), *([push] if push else []), strict=True)
-        forcing = Forcing(np.array(factors, np.int64), np.ones((len(factors), self.space.size)), np.array(series))
-        linear, sums = (self.space.operators, self.table, self.by_area), blank_sums(self.space.size)
+        forcing = Forcing(np.array(factors, np.int64), np.ones((len(factors), self.graph.size)), np.array(series))
+        linear, sums = (self.graph.operators, self.table, self.by_area), blank_sums(self.graph.size)
         recursion.advance(
-            *linear, products, stages, unknown, forcing, first, start, sums, wave(self.space.size, span=0, periods=1)
+            *linear, products, stages, unknown, forcing, first, start, sums, wave(self.graph.size, span=0, periods=1)
         )
         return lagged
 

@@ -11,9 +11,9 @@ import pandas as pd
 from geostarma.errors import ModelError
 from geostarma.models.bilinear.polynomial import BilinearPolynomial, DivergenceError, first_excess
 from geostarma.models.bilinear.terms import INTERCEPT, BilinearOrder, Product
-from geostarma.models.order import Order
-from geostarma.models.process import Process, coefficient_table
-from geostarma.models.space import Space
+from geostarma.models.engine.graph import SpatialGraph
+from geostarma.models.engine.order import Order
+from geostarma.models.engine.process import Process, coefficient_table
 from geostarma.weights.weights import Weights
 
 RUNAWAY = 1e8  # in standard deviations of the errors; the paper's wildest example stays below 1e5
@@ -40,7 +40,7 @@ class BilinearProcess(Process):
         order = BilinearOrder(Order.from_labels(linear).terms, None, tuple(products.values()), INTERCEPT in named)
         values = coefficient_table(named, order.labels, weights.ids)
         self.polynomial = BilinearPolynomial(
-            Space.of(weights, order.spatial_order), order.terms, values, order.products
+            SpatialGraph.of(weights, order.spatial_order), order.terms, values, order.products
         )
 
     @property
@@ -68,7 +68,7 @@ class BilinearProcess(Process):
 
     def __repr__(self) -> str:
         order = BilinearOrder(self.polynomial.terms, None, self.polynomial.products)
-        return f"<BilinearProcess({order}) on {self.polynomial.space.size:,} areas>"
+        return f"<BilinearProcess({order}) on {self.polynomial.graph.size:,} areas>"
 
     def _labels(self) -> list[str]:
         terms, products = self.polynomial.terms, self.polynomial.products

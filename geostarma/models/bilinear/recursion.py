@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._jit import inner, kernel
-from geostarma.models.recursion import ORIGIN, Forcing, Operators, Stages, _add_lagged
-from geostarma.models.recursion import advance as advance_linear
+from geostarma._numba.compile import inner, kernel
+from geostarma.models.engine.recursion import ORIGIN, Forcing, Operators, Stages, _add_lagged
+from geostarma.models.engine.recursion import advance as advance_linear
 
 
 class Products(NamedTuple):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from geostarma.errors import ModelError, require_choice, require_integer
-from geostarma.models.order import MAX_TERMS, Order
+from geostarma.models.engine.order import MAX_TERMS, Order
 
 INTERCEPT = "intercept"
 _LABEL = re.compile(r"bl\.L(\d{1,6})W(\d{1,3})\.L(\d{1,6})W(\d{1,3})")

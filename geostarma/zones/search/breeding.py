@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from geostarma._parallel import Progress, Tick, run_tasks
+from geostarma._utils.parallel import Progress, Tick, run_tasks
 from geostarma.zones.search.annealing import Chain
 from geostarma.zones.search.chains import Search
 from geostarma.zones.search.cooling import Climate, Cooler

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from geostarma._parallel import Tick
-from geostarma.models.order import MA
+from geostarma._utils.parallel import Tick
+from geostarma.models.engine.order import MA
 from geostarma.panel.grouping import grouping_matrix
 from geostarma.zones.search import coarsening, steps
 from geostarma.zones.search.annealing import FEWEST_MEMBERS, Chain, Schedule

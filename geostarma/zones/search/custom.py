@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from geostarma._parallel import Tick
+from geostarma._utils.parallel import Tick
 from geostarma.zones.search import steps
 from geostarma.zones.search.chains import Found
 from geostarma.zones.search.deadline import NO_DEADLINE, Deadline

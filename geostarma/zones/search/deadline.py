@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geostarma._parallel import workers
+from geostarma._utils.parallel import workers
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._jit import inner, kernel
+from geostarma._numba.compile import inner, kernel
 from geostarma.zones.search.frozen import FrozenLoss, estimate, pay, price, renew, shift, summed
 from geostarma.zones.search.lanes import KEEP, REPLACE
 from geostarma.zones.search.masks import SLOTS, count, lowest, matches

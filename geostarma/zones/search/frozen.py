@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geostarma._jit import Int, inner
-from geostarma._vectors import SINGLE_WIDTH, add_product, add_up, aligned_zeros, load, padded, repeat, store
+from geostarma._numba.compile import Int, inner
+from geostarma._numba.vectors import SINGLE_WIDTH, add_product, add_up, aligned_zeros, load, padded, repeat, store
 from geostarma.zones.search.lanes import KEEP
 from geostarma.zones.search.local import LocalLoss, LocalModel
 from geostarma.zones.search.sketch import Sketch

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._jit import Int, inner
-from geostarma._vectors import WIDTH, padded
+from geostarma._numba.compile import Int, inner
+from geostarma._numba.vectors import WIDTH, padded
+from geostarma.models.engine.order import AR, MA, SAR, SMA
 from geostarma.models.fit import Fit
-from geostarma.models.order import AR, MA, SAR, SMA
 from geostarma.weights import graphs
 from geostarma.zones.search.lanes import KEEP, REPLACE, add_rows, add_scaled, dot
 from geostarma.zones.search.partition import Partition

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from geostarma._jit import Int, inner
-from geostarma._vectors import WIDTH, add_product, add_up, load, repeat, store
+from geostarma._numba.compile import Int, inner
+from geostarma._numba.vectors import WIDTH, add_product, add_up, load, repeat, store
 
 KEEP, REPLACE = np.True_, np.False_  # not literals, for each of which numba would compile anew
 

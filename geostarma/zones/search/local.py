@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from geostarma._jit import inner, kernel
-from geostarma._vectors import padded
-from geostarma.models.order import AR, MA, SAR, SMA
+from geostarma._numba.compile import inner, kernel
+from geostarma._numba.vectors import padded
+from geostarma.models.engine.order import AR, MA, SAR, SMA
 from geostarma.weights import graphs
 from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.search.lanes import KEEP, REPLACE, add_rows, add_scaled, dot

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from geostarma._vectors import compiled
+from geostarma._numba.vectors import compiled
 
 SLOTS = 32  # 16-bit labels in a cache line
 

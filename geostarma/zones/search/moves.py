@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._jit import Int, inner
+from geostarma._numba.compile import Int, inner
 from geostarma.zones.search.partition import (
     CUT,
     HOME,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._jit import Int, inner, kernel
+from geostarma._numba.compile import Int, inner, kernel
 from geostarma.zones.search.reference import by_reference
 from geostarma.zones.search.rng import scramble
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geostarma._jit import inner
+from geostarma._numba.compile import inner
 
 
 @inner

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._jit import inner
-from geostarma._vectors import aligned_zeros
+from geostarma._numba.compile import inner
+from geostarma._numba.vectors import aligned_zeros
 from geostarma.weights.graphs import Matrix
 from geostarma.zones.search.enclaves import find_hosts, folded
 from geostarma.zones.search.masks import SLOTS, count, lowest, matches

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._jit import Int, inner, kernel
+from geostarma._numba.compile import Int, inner, kernel
 from geostarma.zones.search.full import FullLoss, full_loss
 from geostarma.zones.search.local import LocalLoss, local_loss
 from geostarma.zones.search.moves import Proposer, propose

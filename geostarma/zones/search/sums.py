@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geostarma._jit import inner
-from geostarma._threads import in_threads
-from geostarma._vectors import WIDTH, padded
+from geostarma._numba.compile import inner
+from geostarma._numba.vectors import WIDTH, padded
 from geostarma.weights.graphs import Matrix
 from geostarma.zones.search.lanes import KEEP, add_scaled
 from geostarma.zones.search.partition import Partition
@@ -46,7 +45,8 @@ def by_area(series: Sequence[np.ndarray], positions: np.ndarray) -> np.ndarray:
         for start, each in zip(starts, series, strict=False):
             values[rows[some], start : start + len(each)] = each[:, some].T
 
-    in_threads(place, range(0, len(rows), _CACHED_AREAS), len(rows))
+    for first in range(0, len(rows), _CACHED_AREAS):
+        place(first)
     return values
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geostarma._jit import kernel
+from geostarma._numba.compile import kernel
 
 
 @kernel

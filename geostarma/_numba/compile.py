@@ -1,0 +1,62 @@
+"""The numba settings that every kernel shares. Kernels allocate nothing: their callers pass scratch space."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+
+from geostarma._numba.cache_key import cache_key
+from geostarma.errors import GeostarmaWarning, warn
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba compiles a function again for each literal that it is given, unless the literal is wrapped in np.int64.
+Int = int | np.int64
+
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract"},  # lets sums use SIMD; infinities and NaNs keep their meaning
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # counting references to named tuples of arrays would cost more than a search move
+}
+_KERNELS: dict[int, Any] = {}
+
+
+class _Announcer(event.Listener):
+    """Says once why the first run is slow. It hears of everyone's compiling, and looks only at our kernels."""
+
+    announced = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.announced and id(event.data["dispatcher"]) in _KERNELS and sys.stderr:
+            self.announced = True
+            print("geostarma is compiling for this computer: up to 45 s in all, on first use only.", file=sys.stderr)
+
+    def on_end(self, event: Any) -> None:
+        """Nothing is left to say."""
+
+
+event.register("numba:compile", _Announcer())
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. The code is kept beside the source or else in the user's cache folder."""
+    function.__qualname__ += "_" + cache_key(function.__module__)  # numba names its cache files after this
+    try:
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:
+        warn("No folder can be written to, so every run must compile. Set NUMBA_CACHE_DIR to one.", GeostarmaWarning)
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    _KERNELS[id(compiled)] = compiled
+    return cast(Function, compiled)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. Leaving out its Python wrapper halves the time to compile."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))

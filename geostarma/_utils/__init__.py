@@ -1,0 +1,1 @@
+"""What every package may use: parallel work, display, atomic writing and colour classes."""

@@ -1,0 +1,1 @@
+"""Readers of polygons, tables, incidents and points."""

@@ -1,0 +1,116 @@
+"""read_areas: polygons, indexed by id."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from geostarma.errors import DataError, DataWarning, counted, listing, warn
+from geostarma.io.read.headers import find_column
+from geostarma.io.read.layers import as_input, read_layer
+from geostarma.io.read.spreadsheets import is_blank
+from geostarma.panel.ids import check_areas
+
+
+def read_areas(
+    source: str | Path | gpd.GeoDataFrame,
+    id: str | None = None,
+    *,
+    layer: str | None = None,
+    crs: Any = None,
+    encoding: str | None = None,
+    dissolve: bool = False,
+    drop_empty: bool = False,
+) -> gpd.GeoDataFrame:
+    """Read polygons from a shapefile, a zipped shapefile, a GeoPackage or GeoJSON.
+
+    Parameters
+    ----------
+    source : path or GeoDataFrame
+    id : str
+        The column that identifies each area. It becomes the index; the rows keep their order.
+    layer : str, optional
+        The layer of a GeoPackage, or the shapefile in a zip, where there are several.
+    crs : optional
+        The CRS that the coordinates are in, such as "EPSG:2272", where the file has none or a wrong one.
+    encoding : str, optional
+        The encoding of a shapefile's text, where it is neither UTF-8 nor stated in a .cpg file.
+    dissolve : bool
+        Join rows that share an id into one area, with the first row's attributes.
+    drop_empty : bool
+        Leave out ids whose geometry is empty, a point or a line.
+    """
+    if isinstance(source, gpd.GeoDataFrame):
+        frame, where = source.reset_index(drop=source.index.name in (None, *source.columns)), "the areas"
+        id = id or source.index.name
+    else:
+        path = as_input(source)
+        frame, where = read_layer(path, layer, encoding), path.name
+    if not isinstance(frame, gpd.GeoDataFrame):
+        raise DataError(f"{where} is a table without polygons. Give the polygon file first, and the table second.")
+    if id is None:
+        unique = [name for name in frame.columns.drop(frame.geometry.name) if frame[name].astype(str).is_unique]
+        raise DataError(f"Say which column of {where} identifies the areas with --id. Unique ones: {listing(unique)}.")
+
+    name = frame.columns[find_column(list(frame.columns), id, where, "--id")]
+    frame = _with_polygons(frame, name, where, drop_empty)
+    frame[name] = _tidy_ids(frame[name], where)
+    if crs is not None:
+        frame = frame.set_crs(parse_crs(crs), allow_override=True)
+    if dissolve:
+        frame[frame.geometry.name] = frame.geometry.make_valid(method="structure", keep_collapsed=False)
+    areas = frame.dissolve(name, sort=False) if dissolve else frame.set_index(name)
+    check_areas(areas)
+    return areas
+
+
+def parse_crs(crs: Any) -> pyproj.CRS:
+    """Read a CRS as the user gave it."""
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise DataError(f"{crs!r} is not a known CRS. Give a code such as EPSG:4326.") from None
+
+
+def _with_polygons(frame: gpd.GeoDataFrame, id: str, where: str, drop_empty: bool) -> gpd.GeoDataFrame:
+    """Keep the polygons of mixed geometries. A row without any may go unasked only if no id goes with it."""
+    shapes = frame.geometry.to_numpy().copy()
+    for row in np.flatnonzero(frame.geom_type == "GeometryCollection"):
+        parts = shapely.get_parts(shapely.get_parts(shapes[row]))
+        shapes[row] = shapely.MultiPolygon([part for part in parts if part.geom_type == "Polygon"])
+    empty = ~(shapely.area(shapes) > 0)
+    # The two loops of a ring that crosses itself can cancel out.
+    empty[empty] = ~(shapely.area(shapely.make_valid(shapes[empty])) > 0)
+    frame[frame.geometry.name] = gpd.GeoSeries(shapes, index=frame.index, crs=frame.crs)
+    if not empty.any():
+        return frame
+    if empty.all():
+        raise DataError(f"{where} holds no polygon. Give the polygon file first, and any points or table second.")
+    ids = frame[id]
+    lost = ids[empty & ~is_blank(ids) & ~ids.isin(ids[~empty])].unique()
+    if len(lost) and not drop_empty:
+        raise DataError(
+            f"No polygon for {counted(len(lost), 'area')}: {listing(lost)}. Their geometry in {where} is empty, "
+            "a point or a line. Draw them, or pass --drop-empty (drop_empty=True)."
+        )
+    named = listing(lost) if len(lost) else f"numbered {listing(frame.index[empty] + 1)}"
+    warn(f"Left out {counted(empty.sum(), 'row')} of {where} without a polygon: {named}.", DataWarning)
+    return frame[~empty].copy()
+
+
+def _tidy_ids(ids: pd.Series, where: str) -> pd.Series:
+    empty = is_blank(ids)
+    if empty.any():
+        raise DataError(
+            f"The id column {ids.name!r} is empty in {counted(empty.sum(), 'row')} of {where}: "
+            f"{listing(ids.index[empty] + 1)}. Fill them in, or check --id."
+        )
+    if pd.api.types.is_float_dtype(ids) and (ids % 1 == 0).all():
+        return ids.astype("int64")
+    return ids.str.strip() if pd.api.types.is_string_dtype(ids) else ids

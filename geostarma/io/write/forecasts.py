@@ -1,0 +1,39 @@
+"""Write a forecast as a long table, or as polygons with fields for each period."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import pandas as pd
+
+from geostarma._utils.atomic_writing import staged
+from geostarma.io.write import formats, styles
+from geostarma.viz.colors import VALUE_RAMP, Classes
+
+if TYPE_CHECKING:
+    from geostarma.models.forecasting.forecast import Forecast
+
+
+def write_forecast(forecast: Forecast, path: str | Path, overwrite: bool) -> None:
+    """Write one file, in the format that its suffix names. A shapefile numbers the periods, to fit its short names."""
+    path = Path(path).expanduser()
+    with staged(path.parent, [path.name], overwrite) as scratch:
+        if path.suffix.lower() == ".csv":
+            formats.write_csv(forecast.to_frame(), scratch / path.name)
+            return
+        ids, frames = forecast.mean.columns, {name: getattr(forecast, name) for name in ("mean", "lower", "upper")}
+        columns, short = {ids.name or "area_id": ids}, {}
+        for step, period in enumerate(forecast.mean.index):
+            for name, frame in frames.items():
+                columns[f"{name}_{period}"] = frame.iloc[step].to_numpy()
+                short[f"{name}_{period}"] = f"{name}_{step + 1}"
+        layer = gpd.GeoDataFrame(pd.DataFrame(columns), geometry=forecast.geometry.reset_index(drop=True))
+        formats.write_layer(layer, scratch / path.name, short, lambda: _style(forecast))
+
+
+def _style(forecast: Forecast) -> str:
+    """Show the first period, in classes that suit every period."""
+    classes = Classes.quantiles(forecast.mean.to_numpy(), VALUE_RAMP)
+    return styles.by_class(f"mean_{forecast.mean.index[0]}", classes.edges, classes.legend())

@@ -1,0 +1,1 @@
+"""Lag polynomials of sparse operators: the recursion, stability and simulation."""

@@ -1,0 +1,1 @@
+"""Least squares, likelihoods and standard errors."""

@@ -1,0 +1,1 @@
+"""Forecasts, their variances and back-tests."""

@@ -1,0 +1,1 @@
+"""Autocorrelations, order selection and diagnostics."""

@@ -1,0 +1,1 @@
+"""Covariates and transfer functions."""

@@ -1,0 +1,113 @@
+"""Inputs: covariates, trends, calendar terms and interventions, and how each acts on the data."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
+
+from geostarma.errors import ModelError, require_integer
+from geostarma.models.engine.order import MAX_TERMS, SpatialOrders, spatial_orders
+
+
+class Recipe(NamedTuple):
+    """Values that are worked out once the model's periods and areas are known."""
+
+    kind: str
+    arguments: tuple[Any, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Input:
+    """A series that acts on the data, for a model's ``exog``.
+
+    Its effect on the model's scale is ``sum v_sl W_l x(t - delay - s)``, over ``1 - d_1 L - ...`` if it has a
+    denominator. It is differenced with the data, but not transformed.
+
+    Parameters
+    ----------
+    values : Panel, DataFrame, Series or str
+        Periods by areas; a Series by period or by area; or the name of a column of the areas.
+    lags : sequence of int
+        The highest spatial order at ``s = 0, 1, ...``. By default the area's own value in the same period.
+    delay : int
+        The periods that pass before the input acts.
+    denominator : int
+        The number of coefficients ``d``, with which an effect builds up or fades. All areas share them.
+    per_area : bool or "own", optional
+        Give each area its own coefficients, or with "own" only those of order 0. By default they are shared in
+        STARMA, and by area in GSTARMA unless the input is constant in time.
+    """
+
+    values: Any
+    lags: SpatialOrders = (0,)
+    delay: int = 0
+    _: KW_ONLY
+    denominator: int = 0
+    per_area: bool | str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lags", tuple(spatial_orders("lags", self.lags)))
+        if not 0 < len(self.terms) <= MAX_TERMS:
+            raise ModelError(f"An input needs 1 to {MAX_TERMS} terms, not {len(self.terms)}. Pass lags like (1, 0).")
+        require_integer("delay", self.delay, 0, ModelError, 1000)
+        require_integer("denominator", self.denominator, 0, ModelError, 3)
+        if self.per_area not in (None, True, False, "own"):
+            raise ModelError(f"per_area must be True, False, 'own' or None, not {self.per_area!r}.")
+
+    @property
+    def terms(self) -> list[tuple[int, int]]:
+        """The time lag, with the delay, and the spatial order of each coefficient of the numerator."""
+        orders = enumerate(spatial_orders("lags", self.lags))
+        return [(self.delay + lag, order) for lag, highest in orders for order in range(highest + 1)]
+
+    @property
+    def reach(self) -> int:
+        """The longest time lag."""
+        return self.terms[-1][0]
+
+    @classmethod
+    def by_area(cls, values: Any, **options: Any) -> Input:
+        """Take a Series as one value for each area, where its labels could also be periods."""
+        return cls(Recipe("by_area", (values,)), **options)
+
+    @classmethod
+    def by_period(cls, values: Any, **options: Any) -> Input:
+        """Take a Series as one value for each period, where its labels could also be area ids."""
+        return cls(Recipe("by_period", (values,)), **options)
+
+    @classmethod
+    def trend(cls, degree: int = 1, *, per_area: bool | None = None) -> Input:
+        """Give a polynomial in time, which is 0 in the first period and grows by 1 a period."""
+        return cls(Recipe("trend", (require_integer("degree", degree, 1, ModelError, 4),)), per_area=per_area)
+
+    @classmethod
+    def season(cls, period: int | None = None, *, harmonics: int | None = None, per_area: bool | None = None) -> Input:
+        """Give a level for each season but the first, or some pairs of sine and cosine waves.
+
+        ``period`` is by default the model's. Months, quarters, weekdays and hours are numbered as in the calendar.
+        """
+        period = None if period is None else require_integer("period", period, 2, ModelError)
+        harmonics = None if harmonics is None else require_integer("harmonics", harmonics, 1, ModelError)
+        return cls(Recipe("season", (period, harmonics)), per_area=per_area)
+
+    @classmethod
+    def days(cls, weekdays: str = "Mon Tue Wed Thu Fri Sat Sun", *, holidays: Any = (), **options: Any) -> Input:
+        """Count the days in each period that fall on these weekdays and are not among the dates in ``holidays``."""
+        return cls(Recipe("days", (weekdays, holidays)), **options)
+
+    @classmethod
+    def step(cls, start: Any, treated: Any = None, *, end: Any = None, **options: Any) -> Input:
+        """Give 1 in the treated areas (by default all) from ``start`` to ``end``, and 0 elsewhere.
+
+        ``start`` and ``end`` are periods, or mappings from area ids to periods.
+        """
+        return cls(Recipe("step", (start, treated, end)), **options)
+
+    @classmethod
+    def pulse(cls, start: Any, treated: Any = None, **options: Any) -> Input:
+        """Give 1 in the treated areas for one period."""
+        return cls.step(start, treated, end=start, **options)
+
+    def __repr__(self) -> str:
+        kind = self.values[0] if isinstance(self.values, tuple) and self.values else type(self.values).__name__
+        return f"<Input of {kind}: lags={self.lags}, delay={self.delay}, denominator={self.denominator}>"

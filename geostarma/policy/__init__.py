@@ -1,0 +1,1 @@
+"""Interventions, placebos, monitoring and control."""

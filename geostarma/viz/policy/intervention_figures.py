@@ -1,0 +1,154 @@
+"""Figures and maps of an intervention's effects."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import folium
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from geostarma.errors import counted, listing
+from geostarma.panel.timing import area_positions
+from geostarma.viz import colors
+from geostarma.viz.colors import number
+from geostarma.viz.figures import axes_or_new, draw_polygons, literal, time_axis
+from geostarma.viz.webmap import Layer, Shapes, web_map
+
+if TYPE_CHECKING:
+    from geostarma.policy.intervention_fit import InterventionFit
+    from geostarma.policy.placebo import Placebo
+
+# ColorBrewer's blue to red, which is safe for colour-blind readers.
+FALLS, RISES, NOTHING = ("#2166ac", "#67a9cf", "#d1e5f0"), ("#fddbc7", "#ef8a62", "#b2182b"), "#e0e0e0"
+
+
+def beside(ax: Axes) -> None:
+    """Put a chart's legend to its right."""
+    ax.legend(frameon=False, fontsize=9, loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def plot_counterfactual(result: InterventionFit, areas: Any, ax: Axes | None) -> Axes:
+    """Draw the data, and from the start on what they would have been."""
+    table, panel = result.compare(areas), result.fit.model.panel
+    starts = pd.concat([result.starts(name) for name in result.kinds])
+    ids = (
+        starts.index.unique() if areas is None else panel.areas.index[area_positions(areas, panel.areas.index, "areas")]
+    )
+    first = table.index.get_loc(starts.min())
+    ax, after = axes_or_new(ax, (8, 4)), table.iloc[max(first - 1, 0) :]
+    times, label = time_axis(after.index), f"{100 * (1 - result.alpha):g}% interval"
+    ax.fill_between(times, after["lower"], after["upper"], color=colors.LINES[0], alpha=0.2, linewidth=0, label=label)
+    ax.plot(times, after["counterfactual"], "--", color=colors.LINES[0], label="without the intervention")
+    ax.plot(time_axis(table.index), table["actual"], ".-", color=colors.INK, linewidth=1, markersize=3, label="actual")
+    ax.axvline(
+        time_axis(table.index)[first],
+        color="#888888",
+        linewidth=0.8,
+        label="first start" if starts.nunique() > 1 else "start",
+    )
+    where = listing(ids) if len(ids) == 1 else f"the sum of {counted(len(ids), 'area')}"
+    ax.set(title=literal(f"Actual and counterfactual {panel.name}: {where}"), ylabel=literal(panel.name))
+    tidy_dates(ax, table.index)
+    beside(ax)
+    return ax
+
+
+def effect_classes(result: InterventionFit, table: pd.DataFrame) -> tuple[list[str], list[tuple[str, str]], str]:
+    """Give fills, a legend and its title. Effects are in percent where the data are amounts.
+
+    The classes are centred on zero and on the largest effects, so that neither is split by a trifle.
+    """
+    reached, name = (table["se"] > 0).to_numpy(), result.fit.model.panel.name
+    in_percent = table["percent"].notna().all() and not (result.fit.model.panel.data < 0).any(axis=None)
+    values, unit = (table["percent"].to_numpy(), "%") if in_percent else (table["estimate"].to_numpy(), "")
+    limit = np.quantile(np.abs(values[reached]), 0.95) if reached.any() else 0.0
+    chosen, ramp = np.round(3 * values / (limit or 1.0)).clip(-3, 3).astype(int) + 3, (*FALLS, "#fffbe0", *RISES)
+    fills = [ramp[place] if inside else NOTHING for place, inside in zip(chosen, reached, strict=True)]
+    legend = []
+    for place in np.unique(chosen[reached]):
+        members = values[reached & (chosen == place)]
+        legend.append(
+            (ramp[place], " to ".join(dict.fromkeys(number(end) + unit for end in (min(members), max(members)))))
+        )
+    legend += [(NOTHING, "not reached")] * (not reached.all())
+    return fills, legend, f"change in {name if in_percent else _scale(result)}"
+
+
+def tidy_dates(ax: Axes, periods: pd.Index) -> None:
+    """Label dates briefly, so that they fit on narrow axes."""
+    if isinstance(periods, pd.PeriodIndex):
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+
+
+def _scale(result: InterventionFit) -> str:
+    model = result.fit.model
+    return model.panel.name + ("" if model.transform.name == "none" else f" ({model.transform})")
+
+
+def plot_effects(result: InterventionFit, name: str, ax: Axes | None) -> Axes:
+    """Map the effect in each area."""
+    table, shapes, ax = result.by_area(name), result.fit.model.panel.areas.geometry, axes_or_new(ax)
+    fills, legend, title = effect_classes(result, table)
+    width = min(0.4, 4 / len(shapes) ** 0.5)
+    draw_polygons(ax, shapes, fills, "#777777", width)
+    significant = (table["adjusted_pvalue"] <= result.alpha).to_numpy()
+    if significant.any():
+        draw_polygons(ax, shapes[significant], None, colors.INK, 4 * width)
+    label = f"significant at {100 * result.alpha:g}%,\nadjusted: {counted(significant.sum(), 'area')}"
+    handles = [Patch(facecolor=color, edgecolor="#666666", linewidth=0.5, label=text) for color, text in legend]
+    handles.append(Patch(facecolor="none", edgecolor=colors.INK, linewidth=1.6, label=label))
+    ax.legend(
+        handles=handles,
+        title=literal(title),
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        frameon=False,
+    )
+    ax.set_title(literal(f"Effect of {name} on {result.fit.model.panel.name}"))
+    return ax
+
+
+def explore_effects(result: InterventionFit, basemap: str | None, m: folium.Map | None) -> folium.Map:
+    """Map each intervention's effects, and the significant ones alone."""
+    panel, level = result.fit.model.panel, f"{100 * (1 - result.alpha):g}%"
+    tooltip, layers = {str(panel.areas.index.name or "area"): list(panel.areas.index)}, []
+    for name in result.kinds:
+        table = result.by_area(name)
+        texts = [
+            (
+                f"{number(row.estimate)} ({level}: {number(row.lower)} to {number(row.upper)})",
+                f"{row.adjusted_pvalue:.2g}",
+                number(row.total) + ("" if np.isnan(row.percent) else f" ({row.percent:+.1f}%)"),
+            )
+            if row.se
+            else ("not reached", "", "")
+            for row in table.itertuples()
+        ]
+        rows = f"Effect of {name}", f"Adjusted p of {name}", f"Total change in {panel.name} from {name}"
+        tooltip |= dict(zip(rows, map(list, zip(*texts, strict=True)), strict=True))
+        fills, legend, title = effect_classes(result, table)
+        layers.append(Layer(f"Effect of {name}", "areas", fills, legend, f"The {title}", weight=0.8))
+        clear = [
+            fill if p <= result.alpha else NOTHING for fill, p in zip(fills, table["adjusted_pvalue"], strict=True)
+        ]
+        legend = [entry for entry in legend if entry[0] in set(clear) - {NOTHING}] + [(NOTHING, "not significant")]
+        note = f"At the {100 * result.alpha:g}% level, adjusted for the number of areas"
+        layers.append(Layer(f"Significant effects of {name}", "areas", clear, legend, note, weight=0.8))
+    return web_map(f"Effects on {panel.name}", {"areas": Shapes(panel.areas.geometry, tooltip)}, layers, basemap, m)
+
+
+def plot_placebo(placebo: Placebo, ax: Axes | None) -> Axes:
+    """Draw a histogram of the placebos, and a line at the actual effect."""
+    ax = axes_or_new(ax, (7, 3.6))
+    ax.hist(placebo.table["t"], bins="sturges", color=colors.LINES[0], edgecolor="white", label="placebos")
+    ax.axvline(placebo.actual["t"], color=colors.LINES[1], linewidth=2, label="actual")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    title = literal(f"{placebo.title} (p = {placebo.pvalue:.2g})")
+    ax.set(title=title, xlabel="effect, in standard errors", ylabel="number of placebos")
+    beside(ax)
+    return ax

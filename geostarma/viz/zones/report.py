@@ -1,0 +1,80 @@
+"""The offline report on zonings."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import jinja2
+
+from geostarma import __version__
+from geostarma._utils.atomic_writing import staged
+from geostarma.errors import ModelError, listing
+from geostarma.viz.colors import number
+from geostarma.viz.figures import png_bytes
+from geostarma.viz.zones.findings import Findings
+from geostarma.viz.zones.static_maps import check_compared, zonings_figure
+
+if TYPE_CHECKING:
+    from geostarma.models.fit import Fit
+    from geostarma.zones.zoning import Zoning
+
+# For each check: the question, and what failing it means for this report.
+_CHECKS = {
+    "portmanteau": ("Has the model caught the patterns over time?", "More terms may change the ranking of zonings."),
+    "moran": ("Are neighbours' surprises unrelated?", "Common in real data, and allowed for."),
+    "sphericity": ("Are surprises the same size everywhere, and unrelated?", "Common in real data, and allowed for."),
+    "normality": ("Are extreme surprises as rare as assumed?", "Intervals and tests are rougher than stated."),
+}
+
+
+def _checks(fit: Fit) -> list[tuple[str, str, str]]:
+    try:
+        tests = fit.diagnose().tests
+    except ModelError as error:
+        return [("Could the model be checked?", "No", str(error))]
+    return [
+        (question, *(("Yes", "") if tests[name].pvalue >= 0.05 else ("No", meaning)))
+        for name, (question, meaning) in _CHECKS.items()
+        if name in tests
+    ]
+
+
+def _members(zoning: Zoning) -> dict[object, str]:
+    return {name: listing(sorted(ids), 8) for name, ids in zoning.labels.index.groupby(zoning.labels).items()}
+
+
+def zoning_report(findings: Findings, notes: Sequence[str] = (), command: str = "") -> str:
+    """Render the report as one HTML page."""
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("geostarma.viz"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    pages.filters["number"] = number
+    new, fit = findings.proposed, findings.zonings[-1].fit
+    moves = None if new is None or new.current is None else new.moves
+    pictures = [png_bytes(zonings_figure([each], width=5), 140) for each in findings.zonings]
+    return pages.get_template("zones.html").render(
+        title=f"{'New regions' if new else 'Regions'} for forecasting {fit.model.panel.name}",
+        value=fit.model.panel.name,
+        findings=findings,
+        maps=[(z.title, base64.b64encode(png).decode()) for z, png in zip(findings.zonings, pictures, strict=True)],
+        tabled=[(each, _members(each)) for each in ([new] if new else findings.zonings)],
+        moves=None
+        if moves is None
+        else [(*key, listing(rows.index, 12)) for key, rows in moves.groupby(["from", "to"])],
+        checks=_checks(fit),
+        summary=fit.summary(),
+        notes=notes,
+        command=command,
+        version=__version__,
+    )
+
+
+def write_report(zoning: Zoning, compare: Zoning | None, path: str | Path, overwrite: bool) -> None:
+    """Write the report on one zoning, beside another."""
+    check_compared(zoning, compare)
+    path = Path(path).expanduser()
+    with staged(path.parent, [path.name], overwrite) as scratch:
+        (scratch / path.name).write_text(zoning_report(Findings([compare, zoning] if compare else [zoning])), "utf-8")

@@ -1,0 +1,1 @@
+"""Poolability tests, held-out checks and aggregation theory."""
