@@ -22,6 +22,7 @@ Result = TypeVar("Result")
 Tick = Callable[[float], None]
 Show = Callable[[str, float], None]
 
+WORKER_WAIT = 30  # seconds, in which a cluster can start or replace a worker
 _CLIENT: ContextVar[Any] = ContextVar("client", default=None)
 
 
@@ -142,13 +143,21 @@ def _run_remotely(
     import cloudpickle
 
     packed = cloudpickle.dumps(task)
-    with joblib.parallel_config("dask", client=client, wait_for_workers_timeout=30):
-        results = joblib.Parallel(-1, batch_size=1)(joblib.delayed(_Parcel(packed))(item) for item in items)
+    with joblib.parallel_config("dask", client=client, wait_for_workers_timeout=WORKER_WAIT):
+        try:
+            joblib.effective_n_jobs(-1)  # waits for a worker, and wakes a cluster that scales on demand
+        except TimeoutError:
+            address = client.scheduler.address
+            raise GeostarmaError(
+                f"The Dask scheduler at {address} had no workers for {WORKER_WAIT} s. "
+                f"Start some with 'dask worker {address}', or leave the scheduler out."
+            ) from None
+        results = joblib.Parallel(-1, batch_size=1)(joblib.delayed(_PickledTask(packed))(item) for item in items)
     progress.advance(share)
     return results
 
 
-class _Parcel:
+class _PickledTask:
     """A task that is unpacked afresh for each call, so that a repeated call gives the same result."""
 
     def __init__(self, packed: bytes) -> None:
