@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint bench notebooks maps install
+test test-slow test-oldest: export OPENBLAS_NUM_THREADS = 1
+
+.PHONY: demo test test-slow test-oldest lint bench notebooks maps install
 
 demo: install
 	$(BIN)/geostarma demo --out demo --overwrite
 
 test: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/$(PYTEST) -m "not slow"
+
+test-slow: install
+	$(BIN)/$(PYTEST) -m slow
+
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/$(PYTEST)
 
 lint: install
 	$(BIN)/ruff check .
@@ -16,7 +25,7 @@ lint: install
 
 # The peers hold pandas back, so they get an environment of their own.
 bench: .venv-bench/installed
-	for each in philadelphia search_peers models commands scale growth reading kriging "interventions scale" "exact speed"; do \
+	for each in philadelphia search_peers models commands scale reading kriging "interventions scale" "exact speed"; do \
 	  .venv-bench/bin/python -m benchmarks.$$each || exit; \
 	done
 
@@ -31,6 +40,13 @@ install: .venv/installed
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+# Every "name>=version" in pyproject.toml becomes name==version.
+.venv-oldest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies/,$$p' $< | grep -o '"[^" ]*>=[^"]*"' | sed 's/"//g; s/\[.*\]//; s/>=/==/' > .venv-oldest/bounds.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/bounds.txt --editable ".[dev]"
 	touch $@
 
 .venv-bench/installed: pyproject.toml
