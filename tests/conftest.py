@@ -6,7 +6,6 @@ import pytest
 from matplotlib import pyplot
 
 import geostarma as gs
-from geostarma.zones.search import breeding, deadline
 from tests.helpers import SHARED, quiet, unavailable
 
 matplotlib.use("Agg")
@@ -75,29 +74,6 @@ def open_page(browser):
     yield open_
     context.close()
     assert faults == []
-
-
-@pytest.fixture
-def bred(monkeypatch):
-    """Lists the populations that are bred."""
-    runs, run = [], breeding.Breeder.run
-    monkeypatch.setattr(breeding.Breeder, "run", lambda self, *rest: runs.append(self) or run(self, *rest))
-    return runs
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    """Stands in for the search's clock."""
-
-    class Clock:  # each look at it takes a second
-        now = 0.0
-
-        def time(self):
-            self.now += 1
-            return self.now
-
-    monkeypatch.setattr(deadline, "time", clock := Clock())
-    return clock
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geostarma._utils.parallel import Progress, cluster, progress_bar, run_tasks, workers
+from geostarma._utils.parallel import Progress, cluster, progress_bar, run_tasks
 from geostarma.errors import ZoningError, ZoningWarning, require_choice, require_integer, require_number, warn
 from geostarma.models.fit import Fit
 from geostarma.panel.columns import AreaValues, area_amounts, area_column
@@ -26,7 +26,6 @@ from geostarma.zones.evaluate import aggregation_settings, fitted_areas, source_
 from geostarma.zones.limits import Limits, resolve
 from geostarma.zones.naming import inherited_names
 from geostarma.zones.scoring import new_search, search_order
-from geostarma.zones.search.breeding import Breeder
 from geostarma.zones.search.chains import Search
 from geostarma.zones.search.custom import CustomSearch
 from geostarma.zones.search.deadline import Deadline
@@ -66,8 +65,7 @@ def optimize_zones(
     """Search for the contiguous regions that lose the least forecasting information.
 
     The search minimises ``log(loss) + compactness * log(cut edges)`` within the limits. On Ctrl-C it gives the best
-    zoning so far. With many large regions it may also keep loss and cut edges in the balance that pilot runs strike,
-    so that seeds can be compared: see the manual's page on zones.
+    zoning so far.
 
     Parameters
     ----------
@@ -100,8 +98,7 @@ def optimize_zones(
     method : {"anneal", "descent"}
         "descent" is the dissertation's Algorithm 1.
     starts : int, optional
-        Independent random starts: by default 2 for annealing, and 100 for descent. Where zonings are bred, each adds
-        as much work, and up to 16 members.
+        Independent random starts: by default 2 for annealing, and 100 for descent.
     effort : float
         Multiplies the length of each annealing run.
     time_limit : float, optional
@@ -195,17 +192,12 @@ def _run(
     n_jobs: int,
     bar: Progress,
 ) -> tuple[np.ndarray, bool]:
-    """Breed a population, or run the chains side by side. Give the best labels, and whether the user interrupted."""
-    breeder = None
-    if proposals is not None and isinstance(search, Search):
-        breeder = Breeder.suiting(search, proposals, len(seeds), (time_limit or math.inf) * workers(n_jobs))
+    """Run the chains side by side. Give the best labels, and whether the user interrupted."""
     if time_limit is not None:
-        (breeder or search).warm_up()
+        search.warm_up()
         search = replace(search, deadline=Deadline.after(time_limit, len(seeds), n_jobs))
     task = search.descend if proposals is None else partial(search.anneal, proposals=proposals)
     try:
-        if breeder:
-            return breeder.run(seeds, search.deadline.end, n_jobs, bar), False
         results = run_tasks(task, seeds, n_jobs, bar)
     except KeyboardInterrupt:
         warn("The search was interrupted, so this is the best zoning that it had found so far.", ZoningWarning)

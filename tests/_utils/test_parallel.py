@@ -49,15 +49,13 @@ def test_candidates_folds_and_sweeps_give_the_same_on_a_cluster(cluster):
         assert watcher.finished >= 4
 
 
-@pytest.mark.parametrize(("areas", "is_bred"), [(30, False), (150, True)])
-def test_a_search_gives_the_same_when_a_worker_is_stopped_midway(cluster, bred, areas, is_bred):
-    fit = star_fit(irregular(areas))
-    expected = gs.optimize_zones(fit, 5, **QUICK).labels
+def test_a_search_gives_the_same_when_a_worker_is_stopped_midway(cluster):
+    expected = gs.optimize_zones(FIT, 5, **QUICK).labels
     with Client(cluster, set_as_default=False) as client:
         client.wait_for_workers(2)
         watcher = Watcher(cluster, client.run(os.getpid))
-    found = gs.optimize_zones(fit, 5, scheduler=cluster.scheduler_address, **QUICK)
-    assert watcher.killed and bool(bred) == is_bred and found.labels.equals(expected)
+    found = gs.optimize_zones(FIT, 5, scheduler=cluster.scheduler_address, **QUICK)
+    assert watcher.killed and found.labels.equals(expected)
 
 
 def test_errors_on_a_worker_and_bad_addresses_are_named(cluster):

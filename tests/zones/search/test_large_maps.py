@@ -11,7 +11,7 @@ from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.constraints import Constraints
 from geostarma.zones.limits import Limits, resolve
 from geostarma.zones.scoring import new_search
-from geostarma.zones.search import annealing, breeding, coarsening, steps
+from geostarma.zones.search import annealing, coarsening, deadline, steps
 from geostarma.zones.search.partition import new_partition
 from tests.helpers import irregular, is_contiguous, quiet, star_fit, star_panel
 
@@ -19,9 +19,19 @@ AREAS = irregular(300)
 FIT = star_fit(AREAS)
 
 
-@pytest.fixture(autouse=True)
-def chains_only(monkeypatch):
-    monkeypatch.setattr(breeding, "_LEAST_SIZE", np.inf)
+@pytest.fixture
+def clock(monkeypatch):
+    """Stands in for the search's clock."""
+
+    class Clock:  # each look at it takes a second
+        now = 0.0
+
+        def time(self):
+            self.now += 1
+            return self.now
+
+    monkeypatch.setattr(deadline, "time", clock := Clock())
+    return clock
 
 
 def is_valid(zoning, regions):
