@@ -22,7 +22,7 @@ from geostarma.errors import (
     warn,
 )
 from geostarma.panel.panel import check_size
-from geostarma.weights.distance import Ground
+from geostarma.weights.distance import Centroids
 
 _GEOCENTRIC = "EPSG:4978"
 
@@ -35,12 +35,12 @@ class Frame:
 
     def __init__(self, points: np.ndarray, crs: pyproj.CRS | None) -> None:
         try:
-            ground = Ground(points, crs)
+            centroids = Centroids(points, crs)
         except WeightsError as error:
             raise DataError(str(error)) from None
         self.crs, self.unit = crs, "m" if crs else ""
-        self._metres = ground.metres
-        self._axes = _east_north_up(ground.points) if ground.geod else None
+        self._metres = centroids.metres
+        self._axes = _east_north_up(centroids.points) if centroids.geod else None
         self._transformers: dict[pyproj.CRS, pyproj.Transformer] = {}
 
     def place(self, xy: np.ndarray, crs: pyproj.CRS | None) -> np.ndarray:

@@ -23,7 +23,7 @@ from geostarma.panel.ids import check_areas, id_order
 from geostarma.panel.longitudes import unwrapped
 from geostarma.weights import edits, graphs, schemes
 from geostarma.weights.contiguity import Boundaries
-from geostarma.weights.distance import Ground
+from geostarma.weights.distance import Centroids
 from geostarma.weights.graphs import Matrix
 from geostarma.weights.weights import Weights
 
@@ -62,7 +62,7 @@ def spatial_weights(
     standardize : {"row", "equal", None}
         Every row sums to 1; or one factor for each order makes the largest row sum to 1; or neither.
     k : int, default 4
-        Neighbours in each order of "knn".
+        Neighbours in each order of "knn". Of equally near areas, those with the lowest ids come first.
     cutoff : float or sequence of floats
         The width of each distance band in metres, or the outer edge of each. By default, the least distance that
         gives every area a neighbour.
@@ -101,7 +101,7 @@ def spatial_weights(
     if name in schemes.BY_DISTANCE:
         if areas.crs is None and name != "knn":
             warn("The areas have no CRS, so distances are in their own units. Pass --crs for metres.", WeightsWarning)
-        orders, settings = schemes.distance_weights(name, Ground(boundaries.polygons, areas.crs), order, options)
+        orders, settings = schemes.distance_weights(name, Centroids(boundaries.polygons, areas.crs), order, options)
     else:
         orders = [schemes.border_weights(name, borders, boundaries, areas.crs) if own is None else own]
 
@@ -115,7 +115,7 @@ def spatial_weights(
         borders, added, removed = borders + bridges, added + bridges, graphs.without(removed, bridges)
     orders = edits.edited(orders, added, removed)
     if name not in schemes.BY_DISTANCE:
-        orders = graphs.step_orders(orders[0], order)
+        orders = graphs.higher_orders(orders[0], order)
 
     matrices = (Matrix(sparse.eye_array(len(ids))), *(graphs.standardized(each, standardize) for each in orders))
     table = pd.DataFrame(changes, columns=["area", "neighbor", "change", "reason"])
@@ -124,16 +124,10 @@ def spatial_weights(
     return weights.aligned(areas.index)
 
 
-def _is_graph(scheme: Any) -> bool:
-    if isinstance(scheme, str):  # then libpysal, which takes a second to import, is not needed
-        return False
+def _scheme_name(scheme: Any, options: dict[str, Any]) -> str:
     from libpysal.graph import Graph
 
-    return isinstance(scheme, Graph)
-
-
-def _scheme_name(scheme: Any, options: dict[str, Any]) -> str:
-    is_graph = _is_graph(scheme)
+    is_graph = isinstance(scheme, Graph)
     name = "custom" if is_graph else scheme
     if not is_graph:
         require_choice("scheme", scheme, (*schemes.BY_BORDER, *schemes.BY_DISTANCE), WeightsError)

@@ -5,16 +5,25 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import geopandas as gpd
 import numpy as np
 import shapely
 
 from geostarma.weights import graphs
 from geostarma.weights.graphs import Matrix
-from geostarma.weights.outlines import Outlines
 
 # Default tolerances, as shares of a typical area's width: digitising errors grow with the scale of the map.
 SNAP_SHARE = 0.0005
 GAP_SHARE = 0.005
+
+
+def contiguity(polygons: np.ndarray, rook: bool) -> Matrix:
+    """Link the polygons that have an edge (``rook``) or a vertex exactly in common."""
+    from libpysal.graph import Graph
+
+    # Given polygons, libpysal takes the jump from one ring to the next for an edge.
+    rings = gpd.GeoSeries(shapely.boundary(polygons))
+    return graphs.from_graph(Graph.build_contiguity(rings, rook=rook), rings.index)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +60,7 @@ class Boundaries:
         """Whether the coverage differs from the polygons."""
         if self.repair is not None:
             return self.repair
-        if self.snap is not None or self.gap is not None or not self._outlines.is_coverage():
+        if self.snap is not None or self.gap is not None or not shapely.coverage_is_valid(self.polygons):
             return True
         # Polygons parted by hairline gaps are a valid coverage too, but not the intended one.
         alone = np.flatnonzero(np.diff(self._given_rook.indptr) == 0)
@@ -71,18 +80,14 @@ class Boundaries:
         return np.where(shapely.is_empty(cleaned), self.polygons, cleaned)
 
     @cached_property
-    def _outlines(self) -> Outlines:
-        return Outlines(self.polygons)
-
-    @cached_property
     def _given_rook(self) -> Matrix:
-        return self._outlines.links(rook=True)
+        return contiguity(self.polygons, rook=True)
 
     def links(self, rook: bool, repaired: bool = True) -> Matrix:
         """Link areas that share an edge (``rook``) or at least a point, after or before repair."""
         if repaired and self.repaired:
-            return Outlines(self.coverage).links(rook)
-        return self._given_rook if rook else self._outlines.links(rook)
+            return contiguity(self.coverage, rook)
+        return self._given_rook if rook else contiguity(self.polygons, rook)
 
     def shared_borders(self, links: Matrix) -> np.ndarray:
         """Give the line that each linked pair shares, in the order of the matrix's entries."""

@@ -1,4 +1,7 @@
-"""Sparse-matrix operations on graphs. A link is a stored, non-zero entry."""
+"""Graphs as sparse matrices, and their conversion to and from libpysal. A link is a stored, non-zero entry.
+
+libpysal takes seconds to import, so only the functions that call it import it.
+"""
 
 from __future__ import annotations
 
@@ -47,15 +50,15 @@ def reorder(matrix: Matrix, positions: np.ndarray) -> Matrix:
     return Matrix(matrix[positions][:, positions]).sorted_indices()
 
 
-def step_orders(first: Matrix, order: int) -> list[Matrix]:
+def higher_orders(first: Matrix, order: int) -> list[Matrix]:
     """Give ``first`` and then, for 2 to ``order``, the pairs that are exactly that many steps apart."""
-    links = frontier = binary(first)
-    reached = Matrix(links + sparse.eye_array(first.shape[0]))
     orders = [first]
-    for _ in range(1, order):
-        frontier = without(binary(frontier.astype(bool) @ links.astype(bool)), reached)
-        reached = reached + frontier
-        orders.append(frontier)
+    if order > 1:
+        positions = pd.RangeIndex(first.shape[0])
+        graph = to_graph(binary(first), positions, "O")
+        for steps in range(2, order + 1):
+            # No pair lies beyond an empty order, and libpysal's work grows with every step.
+            orders.append(from_graph(graph.higher_order(steps), positions) if orders[-1].nnz else orders[-1])
     return orders[:order]
 
 

@@ -27,48 +27,48 @@ def border_weights(scheme: str, links: Matrix, boundaries: Boundaries, crs: Any)
     if scheme == "bishop":
         return graphs.without(boundaries.links(rook=False), links)
     if scheme == "border":
-        lengths = distance.Ground(boundaries.polygons, crs).lengths(boundaries.shared_borders(links))
+        lengths = distance.Centroids(boundaries.polygons, crs).lengths(boundaries.shared_borders(links))
         return Matrix((lengths, links.indices, links.indptr), shape=links.shape)
     return links
 
 
 def distance_weights(
-    scheme: str, ground: distance.Ground, order: int, options: dict[str, Any]
+    scheme: str, centroids: distance.Centroids, order: int, options: dict[str, Any]
 ) -> tuple[list[Matrix], dict[str, Any]]:
     """Give every order of a scheme by distance, and its settings with the defaults filled in."""
-    if ground.size < 2:
+    if centroids.size < 2:
         raise WeightsError("Weights by distance need at least two areas. Use 'rook' for a single area.")
     if scheme == "knn":
         k = require_integer("k", options.get("k", 4), 1, WeightsError)
-        return distance.nearest_orders(ground, k, order), {"k": k}
+        return distance.nearest_orders(centroids, k, order), {"k": k}
 
-    edges = _band_edges(scheme, ground, order, options.get("cutoff"))
-    bands = distance.distance_bands(ground, edges)
-    settings: dict[str, Any] = {"cutoff": edges}
+    edges = _band_edges(scheme, centroids, order, options.get("cutoff"))
+    bands = distance.distance_bands(centroids, edges)
+    if scheme == "rings":
+        return [graphs.binary(band) for band in bands], {"cutoff": edges}
     if scheme == "distance":
-        settings["power"] = require_number("power", options.get("power", 1.0), WeightsError)
-    elif scheme == "exponential":
-        scale = options["scale"] if "scale" in options else ground.nearest_distances().mean()
-        settings["scale"] = require_number("scale", scale, WeightsError)
-    for band in bands:
-        if scheme == "exponential":
-            band.data = np.exp(-band.data / settings["scale"])
-        else:
-            band.data = band.data ** -settings.get("power", 0.0)
-        if (band.data == 0).any():
-            raise WeightsError(
-                "Some weights are too small to store. Raise scale (in metres), or lower power or cutoff."
-            )
-    return bands, settings
+        power = require_number("power", options.get("power", 1.0), WeightsError)
+        return [distance.kernel_weights(band, _inverse, power) for band in bands], {"cutoff": edges, "power": power}
+    scale = options["scale"] if "scale" in options else centroids.nearest_distances.mean()
+    scale = require_number("scale", scale, WeightsError)
+    return [distance.kernel_weights(band, _exponential, scale) for band in bands], {"cutoff": edges, "scale": scale}
 
 
-def _band_edges(scheme: str, ground: distance.Ground, order: int, cutoff: Any) -> list[float]:
+def _inverse(distances: np.ndarray, power: float) -> np.ndarray:
+    return distances**-power
+
+
+def _exponential(distances: np.ndarray, scale: float) -> np.ndarray:
+    return np.exp(-distances / scale)
+
+
+def _band_edges(scheme: str, centroids: distance.Centroids, order: int, cutoff: Any) -> list[float]:
     if isinstance(cutoff, Sequence | np.ndarray) and not isinstance(cutoff, str):
         edges = [require_number("cutoff", edge, WeightsError) for edge in cutoff]
         if len(edges) != order or (np.diff(edges) <= 0).any():
             raise WeightsError(f"cutoff needs one rising distance for each of the {order} orders, not {edges}.")
         return edges
-    if cutoff is None and scheme == "rings" and (rings := distance.ring_edges(ground, order)):
+    if cutoff is None and scheme == "rings" and (rings := distance.ring_edges(centroids, order)):
         return rings
-    width = require_number("cutoff", ground.nearest_distances().max() if cutoff is None else cutoff, WeightsError)
+    width = require_number("cutoff", centroids.nearest_distances.max() if cutoff is None else cutoff, WeightsError)
     return [width * band for band in range(1, order + 1)]

@@ -54,7 +54,7 @@ class Aggregation:
 
     def space_to(self, order: int) -> SpatialGraph:
         """Give the regions' contiguity weights up to this order."""
-        orders = graphs.step_orders(graphs.binary(self.shared_edges), order)
+        orders = graphs.higher_orders(graphs.binary(self.shared_edges), order)
         return SpatialGraph(
             [Matrix(sparse.eye_array(self.size)), *(graphs.standardized(each, self.standardize) for each in orders)]
         )

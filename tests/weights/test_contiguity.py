@@ -1,3 +1,7 @@
+import pickle
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,6 +86,59 @@ def test_hairline_gaps_are_closed_although_the_coverage_is_valid():
 def test_a_valid_coverage_is_used_as_it_is():
     areas = irregular(20)
     assert shapely.equals_exact(gs.spatial_weights(areas).coverage, areas.geometry.to_numpy()).all()
+
+
+@pytest.mark.parametrize(("scheme", "pattern"), [("rook", "****1****"), ("queen", "****T****")])
+def test_holes_parts_and_corners_give_the_links_of_geos(scheme, pattern):
+    rng = np.random.default_rng(0)
+    y, x = np.indices((12, 12)).reshape(2, -1) - 6.0
+    squares, owners = shapely.box(x, y, x + 1, y + 1), rng.choice(30, len(x), p=np.r_[0.42, np.full(29, 0.02)])
+    owners[np.maximum(abs(x), abs(y)) == 2] = 0  # a ring
+    polygons = np.array([shapely.union_all(squares[owners == owner]) for owner in np.unique(owners)])
+    expected = shapely.relate_pattern(polygons[:, None], polygons, pattern) & ~np.eye(len(polygons), dtype=bool)
+    assert ((gs.spatial_weights(as_areas(polygons), scheme).matrices[1].toarray() > 0) == expected).all()
+
+
+def test_holes_that_touch_at_a_corner_make_no_edge():
+    shell, hole = np.array([(0, 0), (4, 0), (4, 4), (0, 4)]), np.array([(0, 0), (2, 1), (1, 2)])
+    areas = as_areas([shapely.Polygon(shell, [hole]), shapely.Polygon(-shell, [-hole])])
+    with pytest.warns(gs.WeightsWarning, match="2 separate pieces"):
+        gs.spatial_weights(areas)
+
+
+def test_one_area_and_one_way_graphs_have_higher_orders():
+    assert [matrix.nnz for matrix in gs.spatial_weights(lattice(1, 1), order=2).matrices] == [1, 0, 0]
+    downstream = Graph.from_dicts({"003": ["002"], "002": ["001"], "001": []})
+    assert gs.spatial_weights(lattice(1, 3), downstream, order=3).to_frame().to_numpy().tolist()[2:] == [
+        [2, "003", "001", 1]
+    ]
+
+
+def test_weights_pickle():
+    weights = gs.spatial_weights(lattice(3, 3), "exponential", order=2)
+    copy = pickle.loads(pickle.dumps(weights))
+    assert copy[2].equals(weights[2]) and copy._repr_html_() == weights._repr_html_()
+
+
+OFFLINE = """
+import sys
+def refuse(event, arguments):
+    if event in ("socket.connect", "socket.getaddrinfo"):
+        print(event)
+        raise OSError
+sys.addaudithook(refuse)
+import geostarma as gs
+build = gs.spatial_weights
+assert "libpysal" not in sys.modules
+build(gs.read_areas(gs.datasets.path("simulated_beats.shp"), id="beat"), order=2)
+assert "libpysal" in sys.modules
+"""
+
+
+@pytest.mark.slow
+def test_libpysal_derives_the_weights_without_a_network_or_a_word():
+    done = subprocess.run([sys.executable, "-c", OFFLINE], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
 APART = as_areas([cell(0, 0), cell(1, 0), cell(2, 0), cell(4, 0), cell(0, 3), cell(0, 4)])

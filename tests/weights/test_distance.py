@@ -1,10 +1,11 @@
 import numpy as np
+import pyproj
 import pytest
-from libpysal.graph import Graph
+import shapely
 from scipy.spatial import distance_matrix
 
 import geostarma as gs
-from tests.helpers import irregular, lattice, quiet
+from tests.helpers import as_areas, cell, irregular, lattice, quiet
 
 AREAS = irregular(25)
 DISTANCES = distance_matrix(*[AREAS.centroid.get_coordinates()] * 2) + np.diag([np.inf] * 25)
@@ -16,11 +17,10 @@ def test_rings_on_a_lattice_are_sides_diagonals_and_two_steps():
     assert rings == [{8, 12, 14, 18}, {7, 9, 17, 19}, {3, 11, 15, 23}]
 
 
-def test_knn_agrees_with_libpysal_and_goes_on_to_the_next_k():
+def test_knn_goes_on_to_the_next_k():
     weights = gs.spatial_weights(AREAS, "knn", order=2, k=3)
-    for order in (1, 2):
-        expected = Graph.build_knn(AREAS.centroid, 3 * order).sparse.toarray() > 0
-        assert ((sum(weights.matrices[1 : order + 1]).toarray() > 0) == expected).all()
+    for matrix, expected in zip(weights.matrices[1:], np.split(np.argsort(DISTANCES)[:, :6], 2, axis=1), strict=True):
+        assert (matrix.indices.reshape(25, 3) == np.sort(expected)).all()
 
 
 @pytest.mark.parametrize(
@@ -55,8 +55,49 @@ def test_without_a_crs_the_units_are_named():
         gs.spatial_weights(AREAS.set_crs(None, allow_override=True), "distance")
 
 
-def test_ties_do_not_depend_on_the_order_of_the_rows():
-    areas = lattice(4, 4)
+@pytest.mark.parametrize(("k", "order"), [(1, 1), (3, 2), (7, 3)])
+@pytest.mark.parametrize("side", [1000, 0.7])
+def test_tied_neighbours_go_to_the_lowest_ids_in_any_order_of_rows(k, order, side):
+    cells = np.random.default_rng(0).permutation(np.indices((7, 7)).reshape(2, -1).T)  # ids say nothing of places
+    corners = cells * side + [500_000.1, 4_400_000.3]
+    areas = as_areas(shapely.box(*corners.T, *(corners + side).T))
+    expected = np.argsort(((cells[:, None] - cells) ** 2).sum(axis=2), kind="stable")[:, 1:]
+    for seed in range(2):
+        with quiet():
+            weights = gs.spatial_weights(areas.sample(frac=1, random_state=seed), "knn", order, k=k)
+        found = weights.aligned(areas.index).matrices[order].indices.reshape(-1, k)
+        assert (np.sort(found) == np.sort(expected[:, k * (order - 1) : k * order])).all()
+
+
+def test_the_lowest_ids_win_however_many_tie():
+    angles = np.random.default_rng(0).permutation(40) * np.pi / 20
+    centres = shapely.points(np.r_[[[0, 0]], 900 * np.column_stack([np.cos(angles), np.sin(angles)])])
     with quiet():
-        one, two = (gs.spatial_weights(a, "knn", k=3) for a in (areas, areas.sample(frac=1, random_state=1)))
-    assert (one.matrices[1] != two.aligned(areas.index).matrices[1]).nnz == 0
+        weights = gs.spatial_weights(as_areas(shapely.buffer(centres, 10), crs=None), "knn", k=3)
+    assert weights[1].neighbors["001"] == ("002", "003", "004")
+
+
+def test_areas_with_one_centroid_are_each_others_nearest():
+    core = cell(0, 0).buffer(-250, join_style="mitre")
+    areas, state = as_areas([cell(0, 0) - core, core, cell(1, 0)]), np.random.get_state()[1].copy()  # noqa: NPY002
+    assert gs.spatial_weights(areas, "knn", k=1).matrices[1].indices.tolist() == [1, 0, 0]
+    assert gs.spatial_weights(areas, "rings", cutoff=10).matrices[1].toarray().tolist() == [[0, 1, 0], [1, 0, 0], [0] * 3]
+    assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
+
+
+def test_neighbours_all_round_the_globe_are_those_of_geodesics():
+    rng = np.random.default_rng(0)
+    east, north = rng.uniform(-179, 179, 60), rng.uniform(-85, 85, 60)
+    areas = as_areas(shapely.box(east - 0.1, north - 0.1, east + 0.1, north + 0.1), crs=4326)
+    rows, columns = np.indices((60, 60))
+    distances = pyproj.Geod(ellps="WGS84").inv(east[rows], north[rows], east[columns], north[columns])[2]
+    with quiet():
+        nearest, band = gs.spatial_weights(areas, "knn"), gs.spatial_weights(areas, "rings", cutoff=4e6)
+    assert (nearest.matrices[1].indices.reshape(60, 4) == np.sort(np.argsort(distances)[:, 1:5])).all()
+    assert ((band.matrices[1].toarray() > 0) == ((distances > 0) & (distances <= 4e6))).all()
+
+
+def test_an_empty_band_is_zero_and_weights_that_underflow_are_refused():
+    assert not gs.spatial_weights(AREAS, "distance", cutoff=1).matrices[1].nnz
+    with pytest.raises(gs.WeightsError, match="too small to store"):
+        gs.spatial_weights(AREAS, "exponential", scale=1)
