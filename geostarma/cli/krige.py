@@ -134,7 +134,8 @@ def krige(
     neighbors: Annotated[str | None, option("Kriging", "Use this many nearest sites, or all.")] = None,
     alpha: Annotated[float, option("Kriging", "The share of true values that intervals may miss.")] = 0.05,
     correction: Annotated[
-        Literal["taylor", "exact"] | None, option("Kriging", "How the mean is taken back from a transform.")
+        Literal["taylor", "exact"] | None,
+        option("Kriging", "How to undo a transform. taylor gives gstat's mean and variance, about the field's mean."),
     ] = None,
     invariance: Annotated[bool, option("Kriging", "Report whether transforming matters.", "--invariance")] = False,
     shifts: Annotated[str | None, option("Kriging", "The constants that this report adds, like 0,20,50.")] = None,

@@ -10,9 +10,9 @@ import numpy as np
 import shapely
 
 from geostarma.errors import DataError, counted, listing
-from geostarma.geostat.covariance import Shape, covariances, sum_variance
-from geostarma.geostat.model import VariogramModel
-from geostarma.geostat.sites import Frame
+from geostarma.geostat.covariance import Covariance, covariances, sum_variance
+from geostarma.geostat.semivariance import SemivarianceFunction
+from geostarma.geostat.sites import CartesianFrame
 
 _FEWEST_NODES, _MOST_NODES = 100, 1000
 _NODES_PER_RANGE = 10
@@ -50,9 +50,9 @@ class Blocks:
         """Average an array of nodes by periods over each block."""
         return np.add.reduceat(self.weights[:, None] * at_nodes, self.starts[:-1])
 
-    def facing(self, shape: Shape, sites: np.ndarray) -> Blocks:
+    def with_site_covariances(self, covariance: Covariance, sites: np.ndarray) -> Blocks:
         """Fill in ``cross``."""
-        rows = [self.weights[span] @ covariances(shape, self.nodes[span], sites) for span in self.spans()]
+        rows = [self.weights[span] @ covariances(covariance, self.nodes[span], sites) for span in self.spans()]
         return replace(self, cross=np.array(rows))
 
 
@@ -69,7 +69,7 @@ def valid_polygons(shapes: gpd.GeoSeries) -> np.ndarray:
     return polygons
 
 
-def discretize(shapes: gpd.GeoSeries, frame: Frame, model: VariogramModel, count: int | None) -> Blocks:
+def discretize(shapes: gpd.GeoSeries, frame: CartesianFrame, model: SemivarianceFunction, count: int | None) -> Blocks:
     """Cover each polygon with about ``count`` nodes, or by default with enough to follow the model's range."""
     polygons = valid_polygons(shapes)
     stretch = frame.stretch(shapely.get_coordinates(shapely.point_on_surface(polygons)), shapes.crs)
@@ -85,7 +85,7 @@ def discretize(shapes: gpd.GeoSeries, frame: Frame, model: VariogramModel, count
     weights = table[:, 2] * frame.stretch(xy, shapes.crs).prod(axis=1)
     weights /= np.repeat(np.add.reduceat(weights, starts[:-1]), sizes)
     nodes = frame.place(xy, shapes.crs)
-    within = [sum_variance(model._shape, nodes[low:high], weights[low:high]) for low, high in pairwise(starts)]
+    within = [sum_variance(model.covariance, nodes[low:high], weights[low:high]) for low, high in pairwise(starts)]
     return Blocks(nodes, weights, starts, np.array(within))
 
 

@@ -16,15 +16,15 @@ LEAST_PIVOT = 1e-11  # a site that the others predict this well leaves too few d
 _NEGLIGIBLE = 40.0  # exp(-40) is below rounding, and smaller numbers slow the processor down
 
 
-class Shape(NamedTuple):
-    """A model as kernels take it."""
+class Covariance(NamedTuple):
+    """A variogram model as kernels take it: its covariance function, over the sill."""
 
     kind: int
     share: float  # the partial sill over the sill
     inverse_range: float
 
 
-class Solved(NamedTuple):
+class KrigingWeights(NamedTuple):
     """For each target: its neighbours' weights, their weights in the local mean, its variance and its multiplier."""
 
     weights: np.ndarray
@@ -34,40 +34,40 @@ class Solved(NamedTuple):
 
 
 @inner
-def _between(shape: Shape, first: np.ndarray, i: int, second: np.ndarray, j: int) -> float:
+def _between(model: Covariance, first: np.ndarray, i: int, second: np.ndarray, j: int) -> float:
     squared = (first[i, 0] - second[j, 0]) ** 2 + (first[i, 1] - second[j, 1]) ** 2 + (first[i, 2] - second[j, 2]) ** 2
-    lag = np.sqrt(squared) * shape.inverse_range
-    if shape.kind == SPHERICAL:
+    lag = np.sqrt(squared) * model.inverse_range
+    if model.kind == SPHERICAL:
         lag = min(lag, 1.0)
-        return shape.share * (1 - lag) ** 2 * (1 + 0.5 * lag)
-    if shape.kind == GAUSSIAN:
+        return model.share * (1 - lag) ** 2 * (1 + 0.5 * lag)
+    if model.kind == GAUSSIAN:
         lag *= lag
-    return shape.share * np.exp(-lag) if lag < _NEGLIGIBLE else 0.0
+    return model.share * np.exp(-lag) if lag < _NEGLIGIBLE else 0.0
 
 
 @kernel
-def _fill(shape: Shape, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
+def _fill(model: Covariance, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(first)):
         for j in range(len(second)):
-            out[i, j] = _between(shape, first, i, second, j)
+            out[i, j] = _between(model, first, i, second, j)
 
 
-def covariances(shape: Shape, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def covariances(model: Covariance, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Give the covariance of each of the first places with each of the second."""
     out = np.empty((len(first), len(second)))
-    _fill(shape, first, second, out)
+    _fill(model, first, second, out)
     return out
 
 
 @kernel
-def sum_variance(shape: Shape, places: np.ndarray, weights: np.ndarray) -> float:
+def sum_variance(model: Covariance, places: np.ndarray, weights: np.ndarray) -> float:
     """Give the variance of a weighted sum over places, without the nugget and without forming a matrix."""
     total = 0.0
     for i in range(len(places)):
         row = 0.0
         for j in range(i):
-            row += weights[j] * _between(shape, places, i, places, j)
-        total += weights[i] * (2 * row + weights[i] * shape.share)
+            row += weights[j] * _between(model, places, i, places, j)
+        total += weights[i] * (2 * row + weights[i] * model.share)
     return total
 
 
@@ -80,11 +80,11 @@ def _dot(first: np.ndarray, second: np.ndarray, count: int) -> float:
 
 
 @inner
-def _factor(shape: Shape, sites: np.ndarray, near: np.ndarray, root: np.ndarray) -> bool:
+def _factor(model: Covariance, sites: np.ndarray, near: np.ndarray, root: np.ndarray) -> bool:
     """Form the Cholesky root of the neighbours' covariance, with the reciprocals of its diagonal."""
     for i in range(len(near)):
         for j in range(i):
-            root[i, j] = (_between(shape, sites, near[i], sites, near[j]) - _dot(root[i], root[j], j)) * root[j, j]
+            root[i, j] = (_between(model, sites, near[i], sites, near[j]) - _dot(root[i], root[j], j)) * root[j, j]
         pivot = 1 - _dot(root[i], root[i], i)
         if pivot < LEAST_PIVOT:
             return False
@@ -102,16 +102,16 @@ def _substitute_back(root: np.ndarray, vector: np.ndarray) -> None:
 
 @kernel
 def solve_neighborhoods(
-    shape: Shape, sites: np.ndarray, targets: np.ndarray, near: np.ndarray, root: np.ndarray, out: Solved
+    model: Covariance, sites: np.ndarray, targets: np.ndarray, near: np.ndarray, root: np.ndarray, out: KrigingWeights
 ) -> int:
     """Krige each target from its row of ``near``. Give the first target whose system is singular, or -1."""
     size = near.shape[1]
     for target in range(len(targets)):
-        if not _factor(shape, sites, near[target], root):
+        if not _factor(model, sites, near[target], root):
             return target
         weights, ones = out.weights[target], out.mean_weights[target]
         for i in range(size):
-            covariance = _between(shape, sites, near[target, i], targets, target)
+            covariance = _between(model, sites, near[target, i], targets, target)
             weights[i] = (covariance - _dot(root[i], weights, i)) * root[i, i]
             ones[i] = (1 - _dot(root[i], ones, i)) * root[i, i]
         precision, shortfall = _dot(ones, ones, size), 1 - _dot(weights, ones, size)

@@ -12,7 +12,8 @@ import pandas as pd
 from scipy import optimize
 
 from geostarma.errors import ModelError, ModelWarning, counted, require_choice, require_number, warn
-from geostarma.geostat.model import EFFECTIVE_RANGE, KINDS, VariogramModel, rise
+from geostarma.geostat.model import VariogramModel
+from geostarma.geostat.semivariance import EFFECTIVE_RANGE, KINDS, unit_semivariance
 
 WEIGHTINGS = ("gstat", "cressie", "pairs", "equal")
 _FARTHEST = 10  # the effective range is sought up to this many times the last bin's distance
@@ -62,7 +63,7 @@ def _search(kind: str, distance: np.ndarray, target: np.ndarray, weights: np.nda
     root = np.sqrt(weights / weights.sum())
 
     def at(log_range: float) -> _Fit:
-        shape = rise(kind, distance / np.exp(log_range))
+        shape = unit_semivariance(kind, distance / np.exp(log_range))
         if nugget is None:
             (jump, psill), norm = optimize.nnls(np.column_stack([root, root * shape]), root * target)
         else:
@@ -84,7 +85,7 @@ def _reweighted(fit: _Fit, distance: np.ndarray, target: np.ndarray, pairs: np.n
     """Iterate Cressie's weights, which depend on the model."""
 
     def curve(fit: _Fit) -> np.ndarray:
-        return fit.nugget + fit.psill * rise(fit.kind, distance / fit.range)
+        return fit.nugget + fit.psill * unit_semivariance(fit.kind, distance / fit.range)
 
     for _ in range(30):
         last, fit = fit, _search(fit.kind, distance, target, pairs / curve(fit) ** 2, nugget)

@@ -11,7 +11,7 @@ import shapely
 
 from geostarma.errors import DataError, require_number
 from geostarma.geostat.blocks import valid_polygons
-from geostarma.geostat.sites import Frame
+from geostarma.geostat.sites import CartesianFrame
 
 DEFAULT_CELLS = 5000
 MAX_CELLS = 4_000_000
@@ -44,7 +44,9 @@ class Grid:
         return image
 
 
-def clipped_grid(shapes: gpd.GeoSeries, frame: Frame, cell_size: float | None) -> tuple[Grid, gpd.GeoDataFrame]:
+def clipped_grid(
+    shapes: gpd.GeoSeries, frame: CartesianFrame, cell_size: float | None
+) -> tuple[Grid, gpd.GeoDataFrame]:
     """Give the cells that overlap the polygons, cut at their outline. They are square on the ground at the centre."""
     outline = shapely.union_all(valid_polygons(shapes))
     west, south, east, north = outline.bounds

@@ -17,9 +17,9 @@ from geostarma._utils.display import facts_html, facts_text
 from geostarma._utils.parallel import progress_bar
 from geostarma.errors import ModelError, ModelWarning, listing, require_choice, warn
 from geostarma.geostat.empirical import Bins, Variogram, estimate
-from geostarma.geostat.model import KINDS
 from geostarma.geostat.power import Power, resolve_power
-from geostarma.geostat.predict import Way
+from geostarma.geostat.predict import BackTransform
+from geostarma.geostat.semivariance import KINDS
 from geostarma.geostat.sites import Sites, sites_of
 from geostarma.geostat.systems import DEFAULT_NEIGHBORS, neighborhood
 from geostarma.geostat.validation import leave_one_out
@@ -194,7 +194,7 @@ def _compare(
             warnings.simplefilter("always", ModelWarning)
             model = empirical.fit(kind, weighting=weighting)
         power = empirical.transform
-        checked, weights = leave_one_out(sites, model, Way(power, alpha), size)
+        checked, weights = leave_one_out(sites, model, BackTransform(power, alpha), size)
         table, c2 = checked.table, power.c2(float(sites.values.mean()))
         if empirical is variograms[0]:
             plain, plain_weights = table, weights

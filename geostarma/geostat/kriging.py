@@ -15,7 +15,7 @@ from geostarma.geostat.empirical import estimate
 from geostarma.geostat.grid import clipped_grid
 from geostarma.geostat.model import VariogramModel
 from geostarma.geostat.power import Power, resolve_power
-from geostarma.geostat.predict import Way, predict
+from geostarma.geostat.predict import BackTransform, predict
 from geostarma.geostat.result import Kriged, Kriging
 from geostarma.geostat.sites import Sites, point_coordinates, sites_of
 from geostarma.geostat.systems import build_system, neighborhood
@@ -51,8 +51,9 @@ def krige(
     transform, shift
         As in `variogram`. A fitted model brings its own. A model that you write must be on the transformed scale.
     correction : {"taylor", "exact"}, optional
-        How the mean is taken back from a transform. By default, gstat's Taylor series at points, and exactly over
-        polygons.
+        How the mean and variance are taken back from a transform. "exact" integrates the back-transform. "taylor" is
+        the series about the field's mean of Lee & Shin and gstat, whose variance at a point ignores the local level.
+        By default the variance is exact, and the mean is "taylor" at points and "exact" over polygons.
     alpha : float
         The share of true values that the intervals may miss.
     neighbors : int or "all", optional
@@ -81,8 +82,8 @@ def krige(
         raise DataError("A grid is clipped to polygons, but the targets hold none. Give polygons, or ask for no grid.")
     if block_nodes is not None and (grid or not polygonal):
         raise DataError("block_nodes has no effect on points or a grid. Leave it out.")
-    model, power = settle_model(sites, model, transform, shift)
-    way = Way(power, alpha, correction)
+    model, power = resolve_model(sites, model, transform, shift)
+    back_transform = BackTransform(power, alpha, correction)
 
     places: np.ndarray | Blocks
     if grid:
@@ -95,33 +96,27 @@ def krige(
     system = build_system(sites.xyz, power.apply(sites), sites.geometry.index, model, size)
     warn_if_remote(sites, model, places)
     with progress_bar("Kriging", progress) as bar:
-        columns = predict(system, places, way, n_jobs, bar)
-    way.check(columns, sites.name)
+        columns = predict(system, places, back_transform, n_jobs, bar)
+    back_transform.check(columns, sites.name)
 
-    result = Kriged(_make_room(layer, list(columns)).assign(**{name: each[:, 0] for name, each in columns.items()}))
-    result.kriging = Kriging(sites, model, way, size, cells, layer.crs)
+    result = Kriged(
+        _rename_clashing_columns(layer, list(columns)).assign(**{name: each[:, 0] for name, each in columns.items()})
+    )
+    result.kriging = Kriging(sites, model, back_transform, size, cells, layer.crs)
     return result
 
 
-def settle_model(sites: Sites, model: Any, transform: Any, shift: Any) -> tuple[VariogramModel, Power]:
+def resolve_model(sites: Sites, model: Any, transform: Any, shift: Any) -> tuple[VariogramModel, Power]:
     """Give the model, fitted if only its kind is named, and the transformation that goes with it."""
     if not isinstance(model, VariogramModel | str):
         raise ModelError(
             f"model takes a VariogramModel or a name such as 'spherical', not a {type(model).__name__}. "
             "A variogram gives a model with .fit()."
         )
+    if isinstance(model, VariogramModel):
+        return model, model.resolve_transform(transform, shift, sites)
     power = resolve_power(transform, shift, sites)
-    if isinstance(model, str):
-        return estimate(sites, power).fit(model), power
-    own = model.transform
-    if own is None or own == power or (own.linear and power.linear):
-        return model, power
-    if transform is None and shift in (0, own.shift):
-        return model, own
-    raise ModelError(
-        f"The model was fitted to {own.label(sites.name)}, so it cannot krige {power.label(sites.name)}. Pass the "
-        "same transform and shift to gs.variogram, or pass the model's kind in its place to fit it anew."
-    )
+    return estimate(sites, power).fit(model), power
 
 
 def blocks_of(layer: gpd.GeoDataFrame, sites: Sites, model: VariogramModel, block_nodes: int | None) -> Blocks:
@@ -162,7 +157,7 @@ def _hull(sites: Sites) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(geometry=[hull], crs=sites.geometry.crs)
 
 
-def _make_room(layer: gpd.GeoDataFrame, names: list[str]) -> gpd.GeoDataFrame:
+def _rename_clashing_columns(layer: gpd.GeoDataFrame, names: list[str]) -> gpd.GeoDataFrame:
     """Keep the targets' own columns that have the names of results."""
     renamed = {}
     for name in (name for name in names if name in layer.columns):

@@ -50,12 +50,12 @@ class Power:
         reach = -special.ndtri(alpha / 2) * np.sqrt(variance) * (-1 if self.power < 0 else 1)
         return self.inverse(centre - reach), self.inverse(centre + reach)
 
-    def expansion(
-        self, centre: np.ndarray, variance: np.ndarray, lost: np.ndarray, about: np.ndarray
+    def taylor_moments(
+        self, centre: np.ndarray, variance: np.ndarray, smoothing: np.ndarray, about: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give the mean to second order, and the variance to first order, in a Taylor series ``about`` a level.
 
-        ``lost`` is the variance that the truth has and its smooth predictor lacks.
+        ``smoothing`` is the variance that the truth has and its smooth predictor lacks.
         """
         with np.errstate(all="ignore"):
             if self.power:
@@ -64,13 +64,13 @@ class Power:
                 slope, bend = root * about ** (root - 1), root * (root - 1) * about ** (root - 2)
             else:
                 slope = bend = np.exp(about)
-            mean = self.inverse(centre) + np.where(variance > 0, bend * lost / 2, 0)
+            mean = self.inverse(centre) + np.where(variance > 0, bend * smoothing / 2, 0)
             return np.maximum(mean, -self.shift), np.where(variance > 0, slope**2 * variance, 0)
 
     def moments(self, centre: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the mean and variance, in the data's units, of a normal variable on the model's scale."""
         if self.power < 0:  # the exact moments are infinite, and the series blows up within a deviation of 0
-            return self.expansion(centre, variance, variance, np.maximum(centre, np.sqrt(variance)))
+            return self.taylor_moments(centre, variance, variance, np.maximum(centre, np.sqrt(variance)))
         if not self.power:
             with np.errstate(over="ignore"):
                 mean = np.exp(centre + variance / 2)
@@ -83,11 +83,11 @@ class Power:
             second += weight * gap**2
         return median + first, second - first**2
 
-    def unbiased(self, centre: np.ndarray, lost: np.ndarray) -> np.ndarray:
-        """Give the predictor whose mean is the truth's: put back the variance that smoothing ``lost``."""
+    def unbiased_mean(self, centre: np.ndarray, smoothing: np.ndarray) -> np.ndarray:
+        """Give the predictor whose mean is the truth's: put back the variance lost to ``smoothing``."""
         if not self.power:
-            return self.inverse(centre + lost / 2)
-        return self.moments(centre, np.maximum(lost, 0))[0]
+            return self.inverse(centre + smoothing / 2)
+        return self.moments(centre, np.maximum(smoothing, 0))[0]
 
     def apply(self, sites: Sites, option: str = "shift") -> np.ndarray:
         """Transform the sites' values, or refuse those that the power is not defined for."""

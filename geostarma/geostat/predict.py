@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +19,7 @@ _SAME_PLACE = 1e-9  # of the sites' extent: what a change of CRS and back can mo
 
 
 @dataclass(frozen=True)
-class Way:
+class BackTransform:
     """How estimates return to the data's units."""
 
     power: Power
@@ -33,14 +32,15 @@ class Way:
 
     def at_points(self, estimates: Estimates) -> Columns:
         """Give the columns of a result at points."""
-        centre, variance, lost, mean = estimates
+        centre, variance, smoothing, mean = estimates
         if self.power.linear:
-            moments = self.power.inverse(centre), variance
-        elif self.correction == "exact":
-            moments = self.power.unbiased(centre, lost), self.power.moments(centre, variance)[1]
-        else:
-            moments = self.power.expansion(centre, variance, lost, mean)
-        return self._columns(*moments, centre, centre, variance)
+            return self._columns(self.power.inverse(centre), variance, centre, centre, variance)
+        prediction, spread = self.power.taylor_moments(centre, variance, smoothing, mean)
+        if self.correction == "exact":
+            prediction = self.power.unbiased_mean(centre, smoothing)
+        if self.correction != "taylor":  # the series has the slope at the field's mean, however far off the place is
+            spread = self.power.moments(centre, variance)[1]
+        return self._columns(prediction, spread, centre, centre, variance)
 
     def over_blocks(self, system: System, blocks: Blocks) -> Columns:
         """Give the columns of a result over blocks.
@@ -53,9 +53,9 @@ class Way:
             return self._columns(power.inverse(centre), variance, centre, centre, variance)
         nodes = system.at(blocks.nodes)
         if self.correction == "taylor":
-            prediction = blocks.average(power.expansion(*nodes)[0])
+            prediction = blocks.average(power.taylor_moments(*nodes)[0])
         else:
-            prediction = blocks.average(power.unbiased(nodes.prediction, nodes.lost))
+            prediction = blocks.average(power.unbiased_mean(nodes.prediction, nodes.smoothing))
         expected = blocks.average(power.moments(nodes.prediction, nodes.variance)[0])
         with np.errstate(all="ignore"):  # what is not finite is refused by check
             moved = centre + power.forward(expected) - power.forward(power.moments(centre, variance)[0])
@@ -88,20 +88,25 @@ class Way:
 
 
 def predict(
-    system: System, targets: np.ndarray | Blocks, way: Way, n_jobs: int, progress: Progress, share: float = 1.0
+    system: System,
+    targets: np.ndarray | Blocks,
+    back_transform: BackTransform,
+    n_jobs: int,
+    progress: Progress,
+    share: float = 1.0,
 ) -> Columns:
     """Krige places or blocks, a piece at a time."""
-    work: Callable[[slice], Columns]
-    if isinstance(targets, Blocks):
-        by_node = system.neighbors or not way.power.linear
-        size = max(system.chunk // (int(np.diff(targets.starts).mean()) if by_node else 1), 1)
-        work = lambda part: way.over_blocks(system, targets[part])  # noqa: E731
-    else:
-        size = system.chunk
-        work = lambda part: way.at_points(_honouring_sites(system, targets[part]))  # noqa: E731
+    size = system.chunk
+    by_node = system.neighbors or not back_transform.power.linear
+    if isinstance(targets, Blocks) and by_node:
+        size = max(size // int(np.diff(targets.starts).mean()), 1)
 
     def task(part: Any, tick: Tick) -> Columns:
-        columns = work(part)
+        piece = targets[part]
+        if isinstance(piece, Blocks):
+            columns = back_transform.over_blocks(system, piece)
+        else:
+            columns = back_transform.at_points(_krige_points(system, piece))
         tick(1)
         return columns
 
@@ -111,12 +116,12 @@ def predict(
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
-def _honouring_sites(system: System, places: np.ndarray) -> Estimates:
+def _krige_points(system: System, places: np.ndarray) -> Estimates:
     """Krige places. At a site, the prediction is its value and the variance is 0, nugget or not."""
     estimates = system.at(places)
     reach = _SAME_PLACE * np.linalg.norm(system.tree.maxes - system.tree.mins)
     gaps, nearest = system.tree.query(places, distance_upper_bound=reach)
     hit = np.isfinite(gaps)
     estimates.prediction[hit] = system.values[nearest[hit]]
-    estimates.variance[hit] = estimates.lost[hit] = 0
+    estimates.variance[hit] = estimates.smoothing[hit] = 0
     return estimates

@@ -12,14 +12,13 @@ import pyproj
 from geostarma.errors import DataError
 from geostarma.geostat.grid import Grid
 from geostarma.geostat.model import VariogramModel
-from geostarma.geostat.predict import Way
+from geostarma.geostat.predict import BackTransform
 from geostarma.geostat.sites import Sites
+from geostarma.geostat.validation import CrossValidation, leave_one_out
 
 if TYPE_CHECKING:
     import folium
     from matplotlib.axes import Axes
-
-    from geostarma.geostat.validation import CrossValidation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,14 +27,19 @@ class Kriging:
 
     sites: Sites
     model: VariogramModel
-    way: Way
+    back_transform: BackTransform
     neighbors: int | None
     grid: Grid | None
     crs: pyproj.CRS | None
 
+    @property
+    def way(self) -> BackTransform:
+        """The former name of ``back_transform``."""
+        return self.back_transform
+
     def __repr__(self) -> str:
         nearest = f"the nearest {self.neighbors} of " if self.neighbors else ""
-        label = self.way.power.label(self.sites.name)
+        label = self.back_transform.power.label(self.sites.name)
         return f"<Ordinary kriging of {label} from {nearest}{len(self.sites):,} sites: {self.model}>"
 
 
@@ -71,10 +75,8 @@ class Kriged(gpd.GeoDataFrame):
 
     def cross_validate(self) -> CrossValidation:
         """Predict each site from the others, with the same settings."""
-        from geostarma.geostat.validation import leave_one_out
-
         settings = self._settings
-        return leave_one_out(settings.sites, settings.model, settings.way, settings.neighbors)[0]
+        return leave_one_out(settings.sites, settings.model, settings.back_transform, settings.neighbors)[0]
 
     def plot(self, column: Any = None, ax: Axes | None = None, **options: Any) -> Axes:
         """Map the prediction, its ``"uncertainty"`` (the interval's width) or another column, with the sites."""

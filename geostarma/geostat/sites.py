@@ -27,7 +27,7 @@ from geostarma.weights.distance import Centroids
 _GEOCENTRIC = "EPSG:4978"
 
 
-class Frame:
+class CartesianFrame:
     """Three coordinates in metres: the map's own where it is true to scale, else east, north and up through the Earth.
 
     Chords, unlike distances along the surface, keep every variogram model valid. Without a CRS the units are the map's.
@@ -94,7 +94,7 @@ class Sites:
     name: str
     geometry: gpd.GeoSeries
     rows: np.ndarray
-    frame: Frame
+    frame: CartesianFrame
     xyz: np.ndarray
     values: np.ndarray
 
@@ -154,7 +154,7 @@ def as_numbers(column: pd.Series, what: str) -> np.ndarray:
     return numbers
 
 
-def gather(
+def pivot_readings(
     geometry: gpd.GeoSeries, values: np.ndarray, periods: np.ndarray, name: str, duplicates: str, least: int = 2
 ) -> Sites:
     """Arrange readings, each with a point and the number of its period, as sites by periods."""
@@ -178,7 +178,7 @@ def gather(
             '--duplicates mean (duplicates="mean") to average them.'
         )
     table = np.divide(totals, counts, out=np.full(len(counts), np.nan), where=counts > 0).reshape(shape)
-    frame = Frame(shapely.points(xy), geometry.crs)
+    frame = CartesianFrame(shapely.points(xy), geometry.crs)
     xyz = frame.place(xy, geometry.crs)
     order = np.lexsort(xyz.T[::-1])
     rows = kept[first[order]]
@@ -189,7 +189,7 @@ def sites_of(points: Any, value: Any, duplicates: str, least: int = 2) -> Sites:
     """Take the sites of one column of a layer of points. Rows without a value are left out, with a warning."""
     point_coordinates(points)
     values = measured(points, value)
-    sites = gather(points.geometry, values, np.zeros(len(values), int), str(value), duplicates, least)
+    sites = pivot_readings(points.geometry, values, np.zeros(len(values), int), str(value), duplicates, least)
     if (empty := np.isnan(values)).any():
         warn(f"Left out {counted(empty.sum(), 'row')} without {value}: {listing(points.index[empty])}.", DataWarning)
     return sites

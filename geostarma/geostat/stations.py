@@ -13,12 +13,12 @@ import pandas as pd
 from geostarma._utils.parallel import progress_bar
 from geostarma.errors import DataError, DataWarning, counted, listing, no_such_column, warn
 from geostarma.geostat.empirical import Bins, estimate
-from geostarma.geostat.kriging import blocks_of, settle_model, warn_if_remote
+from geostarma.geostat.kriging import blocks_of, resolve_model, warn_if_remote
 from geostarma.geostat.model import VariogramModel
 from geostarma.geostat.power import resolve_power
-from geostarma.geostat.predict import Columns, Way, predict
+from geostarma.geostat.predict import BackTransform, Columns, predict
 from geostarma.geostat.result import Kriging
-from geostarma.geostat.sites import Sites, as_numbers, gather, measured, point_coordinates
+from geostarma.geostat.sites import Sites, as_numbers, measured, pivot_readings, point_coordinates
 from geostarma.geostat.systems import build_system, neighborhood
 from geostarma.panel.dates import parse_dates
 from geostarma.panel.ids import check_areas, locate_ids
@@ -38,6 +38,14 @@ class KrigedPanel(Panel):
     def model(self) -> VariogramModel:
         """The variogram model, as given or as fitted."""
         return self.kriging.model
+
+    def between(self, start: Any = None, end: Any = None) -> KrigedPanel:
+        """Give the periods from ``start`` to ``end``, both included, with their variances and intervals."""
+        panel = KrigedPanel(super().between(start, end).data, self.areas, self.name)
+        for name in ("variance", "lower", "upper"):
+            setattr(panel, name, getattr(self, name).loc[panel.data.index])
+        panel.kriging = self.kriging
+        return panel
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a long CSV: the id, the period, ``prediction``, ``variance``, ``lower`` and ``upper``."""
@@ -94,11 +102,13 @@ def krige_panel(
     check_size(len(periods), len(areas))
     if isinstance(model, str):
         model = estimate(sites, resolve_power(transform, shift, sites), bins, estimator, cutoff).fit(model)
-    model, power = settle_model(sites, model, transform, shift)
-    way, values, size = Way(power, alpha, correction), power.apply(sites), neighborhood(neighbors, len(sites))
+    model, power = resolve_model(sites, model, transform, shift)
+    back_transform = BackTransform(power, alpha, correction)
+    values = power.apply(sites)
+    size = neighborhood(neighbors, len(sites))
     blocks = blocks_of(areas, sites, model, block_nodes)
     if size is None:
-        blocks = blocks.facing(model._shape, sites.xyz)
+        blocks = blocks.with_site_covariances(model.covariance, sites.xyz)
 
     observed = np.flatnonzero(~np.isnan(values).all(axis=0))
     if len(observed) < len(periods):
@@ -113,17 +123,17 @@ def krige_panel(
             readings = values[np.ix_(present, observed[chosen])]
             system = build_system(sites.xyz[present], readings, sites.geometry.index[present], model, size)
             seen = blocks if blocks.cross is None else replace(blocks, cross=blocks.cross[:, present])
-            for name, found in predict(system, seen, way, n_jobs, bar, 1 / len(networks)).items():
+            for name, found in predict(system, seen, back_transform, n_jobs, bar, 1 / len(networks)).items():
                 columns.setdefault(name, np.empty((len(areas), len(observed))))[:, chosen] = found
     warn_if_remote(sites, model, blocks)
-    way.check(columns, sites.name)
+    back_transform.check(columns, sites.name)
 
     def frame(name: str) -> pd.DataFrame:
         return pd.DataFrame(columns[name].T, periods[observed], areas.index).reindex(periods)
 
     panel = KrigedPanel(frame("prediction"), areas, sites.name)
     panel.variance, panel.lower, panel.upper = frame("variance"), frame("lower"), frame("upper")
-    panel.kriging = Kriging(sites, model, way, size, None, areas.crs)
+    panel.kriging = Kriging(sites, model, back_transform, size, None, areas.crs)
     return panel
 
 
@@ -149,7 +159,7 @@ def _readings(
         found, duplicates = _coarser(dates, freq).rename(labels.name), "mean"
     periods = full_range(found.unique().sort_values(), "the stations", allow_gaps=True)
     name = "value" if isinstance(value, pd.DataFrame) else str(value)
-    return gather(geometry, values, periods.get_indexer(found)[codes], name, duplicates), periods
+    return pivot_readings(geometry, values, periods.get_indexer(found)[codes], name, duplicates), periods
 
 
 def _from_wide(stations: gpd.GeoDataFrame, table: pd.DataFrame) -> tuple[gpd.GeoSeries, np.ndarray, pd.Index]:

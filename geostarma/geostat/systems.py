@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 
 from geostarma.errors import ModelError, require_integer
 from geostarma.geostat.blocks import Blocks
-from geostarma.geostat.covariance import LEAST_PIVOT, Solved, covariances, solve_neighborhoods, sum_variance
-from geostarma.geostat.model import VariogramModel
+from geostarma.geostat.covariance import LEAST_PIVOT, KrigingWeights, covariances, solve_neighborhoods, sum_variance
+from geostarma.geostat.semivariance import SemivarianceFunction
 
 ALL_SITES_BY_DEFAULT = 5000
 ALL_SITES_AT_MOST = 20_000  # their matrix then takes 3.2 GB
@@ -25,12 +25,12 @@ _CHUNK = 2_000_000  # numbers in the largest array of one piece of work
 class Estimates(NamedTuple):
     """Kriging on the model's scale. ``prediction`` and the estimated ``mean`` have a column for each period.
 
-    ``lost`` is the truth's variance less the predictor's: the kriging variance less twice the Lagrange multiplier.
+    ``smoothing`` is the truth's variance less the predictor's: the kriging variance less twice the Lagrange multiplier.
     """
 
     prediction: np.ndarray
     variance: np.ndarray
-    lost: np.ndarray
+    smoothing: np.ndarray
     mean: np.ndarray
 
 
@@ -39,9 +39,10 @@ class System:
 
     neighbors: int | None = None
 
-    def __init__(self, xyz: np.ndarray, values: np.ndarray, ids: pd.Index, model: VariogramModel) -> None:
+    def __init__(self, xyz: np.ndarray, values: np.ndarray, ids: pd.Index, model: SemivarianceFunction) -> None:
         self.xyz, self.values, self.ids, self.model = xyz, values, ids, model
-        self.shape, self.tree = model._shape, KDTree(xyz)
+        self.covariance = model.covariance
+        self.tree = KDTree(xyz)
 
     @property
     def chunk(self) -> int:
@@ -63,8 +64,8 @@ class System:
 
     def _estimates(self, prediction: np.ndarray, variance: np.ndarray, multiplier: np.ndarray, mean: Any) -> Estimates:
         variance = self.model.sill * np.maximum(variance, 0)[:, None]
-        lost = variance - 2 * self.model.sill * multiplier[:, None]
-        return Estimates(prediction, variance, lost, np.broadcast_to(mean, prediction.shape))
+        smoothing = variance - 2 * self.model.sill * multiplier[:, None]
+        return Estimates(prediction, variance, smoothing, np.broadcast_to(mean, prediction.shape))
 
     def _singular(self, among: np.ndarray) -> ModelError:
         gaps, nearest = KDTree(self.xyz[among]).query(self.xyz[among], k=2)
@@ -80,15 +81,15 @@ class System:
 class GlobalSystem(System):
     """Every site takes part. Their covariance is factored once, and each target costs one triangular solve."""
 
-    def __init__(self, xyz: np.ndarray, values: np.ndarray, ids: pd.Index, model: VariogramModel) -> None:
+    def __init__(self, xyz: np.ndarray, values: np.ndarray, ids: pd.Index, model: SemivarianceFunction) -> None:
         super().__init__(xyz, values, ids, model)
-        matrix = covariances(self.shape, xyz, xyz).T
+        matrix = covariances(self.covariance, xyz, xyz).T
         np.fill_diagonal(matrix, 1)
         norm = matrix.sum(axis=0).max()
         self.root, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
         failed = failed or self.root.diagonal().min() ** 2 < LEAST_PIVOT
         # A nugget bounds the least eigenvalue. Without one, the condition number shows what the pivots can hide.
-        doubtful = not failed and 1 - self.shape.share < 1e3 * LEAST_PIVOT
+        doubtful = not failed and 1 - self.covariance.share < 1e3 * LEAST_PIVOT
         if failed or (doubtful and lapack.dpocon(self.root, norm, uplo="L")[0] < LEAST_PIVOT / 100):
             raise self._singular(np.arange(len(xyz)))
         self.ones = self._whiten(np.ones(len(xyz)))
@@ -107,10 +108,10 @@ class GlobalSystem(System):
         return self._estimates(self.mean + whitened @ self.residuals, variance, shortfall / self.precision, self.mean)
 
     def at(self, places: np.ndarray) -> Estimates:
-        return self._solve(covariances(self.shape, places, self.xyz), 1.0)
+        return self._solve(covariances(self.covariance, places, self.xyz), 1.0)
 
     def over(self, blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
-        cross = blocks.facing(self.shape, self.xyz).cross if blocks.cross is None else blocks.cross
+        cross = blocks.with_site_covariances(self.covariance, self.xyz).cross if blocks.cross is None else blocks.cross
         return self._solve(np.array(cross), blocks.within)[:2]
 
     def leave_one_out(self) -> tuple[Estimates, np.ndarray]:
@@ -132,19 +133,21 @@ class MovingSystem(System):
 
     neighbors: int
 
-    def __init__(self, xyz: np.ndarray, values: np.ndarray, ids: pd.Index, model: VariogramModel, size: int) -> None:
+    def __init__(
+        self, xyz: np.ndarray, values: np.ndarray, ids: pd.Index, model: SemivarianceFunction, size: int
+    ) -> None:
         super().__init__(xyz, values, ids, model)
         self.neighbors = size
 
-    def _solve(self, places: np.ndarray, skip: int = 0) -> tuple[np.ndarray, Solved]:
+    def _solve(self, places: np.ndarray, skip: int = 0) -> tuple[np.ndarray, KrigingWeights]:
         near = np.ascontiguousarray(self.tree.query(places, k=np.arange(1, self.neighbors + 1) + skip)[1])
-        out = Solved(np.empty(near.shape), np.empty(near.shape), np.empty(len(near)), np.empty(len(near)))
-        failed = solve_neighborhoods(self.shape, self.xyz, places, near, np.empty((self.neighbors,) * 2), out)
+        out = KrigingWeights(np.empty(near.shape), np.empty(near.shape), np.empty(len(near)), np.empty(len(near)))
+        failed = solve_neighborhoods(self.covariance, self.xyz, places, near, np.empty((self.neighbors,) * 2), out)
         if failed >= 0:
             raise self._singular(near[failed])
         return near, out
 
-    def _apply(self, near: np.ndarray, solved: Solved) -> Estimates:
+    def _apply(self, near: np.ndarray, solved: KrigingWeights) -> Estimates:
         values = self.values[near]
         prediction, mean = (np.einsum("ij,ijk->ik", weights, values) for weights in solved[:2])
         return self._estimates(prediction, solved.variance, solved.multiplier, mean)
@@ -164,7 +167,9 @@ class MovingSystem(System):
             weights = np.bincount(position, (blocks.weights[span, None] * solved.weights[span]).ravel())
             error = np.r_[blocks.nodes[span], self.xyz[used]], np.r_[blocks.weights[span], -weights]
             prediction[block] = weights @ self.values[used]
-            variance[block] = self.model.sill * sum_variance(self.shape, *error) + self.model.nugget * weights @ weights
+            variance[block] = (
+                self.model.sill * sum_variance(self.covariance, *error) + self.model.nugget * weights @ weights
+            )
         return prediction, np.maximum(variance, 0)
 
     def leave_one_out(self) -> tuple[Estimates, np.ndarray]:
@@ -187,7 +192,9 @@ def neighborhood(neighbors: Any, count: int) -> int | None:
     return None if size >= count else size
 
 
-def build_system(xyz: np.ndarray, values: np.ndarray, ids: pd.Index, model: VariogramModel, size: int | None) -> System:
+def build_system(
+    xyz: np.ndarray, values: np.ndarray, ids: pd.Index, model: SemivarianceFunction, size: int | None
+) -> System:
     """Set up the equations for a neighbourhood's size."""
     if size is None or size >= len(xyz):
         return GlobalSystem(xyz, values, ids, model)

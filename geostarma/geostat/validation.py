@@ -11,10 +11,9 @@ import numpy as np
 from scipy import special
 
 from geostarma._utils.display import facts_html, facts_text
-from geostarma.geostat.kriging import settle_model
-from geostarma.geostat.model import VariogramModel
 from geostarma.geostat.power import Power
-from geostarma.geostat.predict import Way
+from geostarma.geostat.predict import BackTransform
+from geostarma.geostat.semivariance import SemivarianceFunction
 from geostarma.geostat.sites import Sites, sites_of
 from geostarma.geostat.systems import build_system, neighborhood
 
@@ -35,7 +34,7 @@ class CrossValidation:
 
     table: gpd.GeoDataFrame
     name: str
-    model: VariogramModel
+    model: SemivarianceFunction
     transform: Power
     alpha: float
 
@@ -99,7 +98,7 @@ class CrossValidation:
 def cross_validate(
     points: gpd.GeoDataFrame,
     value: str,
-    model: VariogramModel | str = "spherical",
+    model: SemivarianceFunction,
     *,
     transform: str | float | None = None,
     shift: float = 0.0,
@@ -110,24 +109,26 @@ def cross_validate(
 ) -> CrossValidation:
     """Krige each site from the others, in closed form. The arguments are those of `geostarma.krige`."""
     sites = sites_of(points, value, duplicates)
-    model, power = settle_model(sites, model, transform, shift)
-    return leave_one_out(sites, model, Way(power, alpha, correction), neighborhood(neighbors, len(sites)))[0]
+    power = model.resolve_transform(transform, shift, sites)
+    return leave_one_out(sites, model, BackTransform(power, alpha, correction), neighborhood(neighbors, len(sites)))[0]
 
 
 def leave_one_out(
-    sites: Sites, model: VariogramModel, way: Way, size: int | None
+    sites: Sites, model: SemivarianceFunction, back_transform: BackTransform, size: int | None
 ) -> tuple[CrossValidation, np.ndarray]:
     """Give the cross-validation, in the user's order of rows, and its kriging weights."""
-    values = way.power.apply(sites)
+    values = back_transform.power.apply(sites)
     estimates, weights = build_system(sites.xyz, values, sites.geometry.index, model, size).leave_one_out()
-    columns = {"observed": sites.values} | way.at_points(estimates)
+    columns = {"observed": sites.values} | back_transform.at_points(estimates)
     columns["error"] = sites.values - columns["prediction"]
     columns["zscore"] = (
-        (values - estimates.prediction) / np.sqrt(estimates.variance) * (-1 if way.power.power < 0 else 1)
+        (values - estimates.prediction) / np.sqrt(estimates.variance) * (-1 if back_transform.power.power < 0 else 1)
     )
     table = gpd.GeoDataFrame(
         {name: column[:, 0] for name, column in columns.items()},
         index=sites.geometry.index,
         geometry=sites.geometry.array,
     )
-    return CrossValidation(table.iloc[np.argsort(sites.rows)], sites.name, model, way.power, way.alpha), weights
+    return CrossValidation(
+        table.iloc[np.argsort(sites.rows)], sites.name, model, back_transform.power, back_transform.alpha
+    ), weights

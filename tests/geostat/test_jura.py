@@ -42,10 +42,11 @@ def test_ordinary_kriging_and_leave_one_out(jura, gstat):
 
 def test_trans_gaussian_kriging(jura, gstat):
     model = gs.VariogramModel("spherical", nugget=0.15, psill=0.35, range=1.1)
-    result = gs.krige(jura[0], "Cd", jura[1], model, transform="log")
+    result = gs.krige(jura[0], "Cd", jura[1], model, transform="log", correction="taylor")
     ours = result[["transformed_prediction", "transformed_variance", "prediction", "variance"]]
     assert_allclose(ours, gstat.iloc[:, 2:], atol=1e-11, rtol=0)
     assert_allclose(result["median"], np.exp(gstat["log_prediction"]))
+    assert_allclose(gs.krige(jura[0], "Cd", jura[1], model, transform="log")["prediction"], result["prediction"])
 
 
 def test_the_powers_draw_together_as_the_mean_grows(jura):

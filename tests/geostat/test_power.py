@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 import geostarma as gs
 from geostarma.geostat.power import Power
 from tests.geostat.fields import MODEL, as_points, field, plain_kriging, plain_weights, scatter, xy_of
+from tests.helpers import irregular
 
 POINTS, TARGETS = field(150), as_points(scatter(20, seed=1))
 
@@ -34,11 +35,43 @@ def test_the_exact_correction_is_lognormal_kriging():
     assert_allclose(result["variance"], stats.lognorm(variance**0.5, scale=np.exp(centre)).var())
 
 
+@pytest.mark.parametrize("targets", [{"targets": TARGETS}, {"cell_size": 1000}, {"targets": irregular(6)}])
+def test_the_default_variance_is_that_of_the_lognormal_law_behind_the_interval(targets):
+    result = gs.krige(POINTS, "w", model=MODEL, transform="log", **targets)
+    for table in (result, result.cross_validate().table):
+        sigma = np.log(table["upper"] / table["lower"]) / (2 * stats.norm.ppf(0.975))
+        law = stats.lognorm(sigma, scale=np.sqrt(table["upper"] * table["lower"]))
+        assert_allclose(table["variance"], law.var())
+
+
+def test_the_default_variance_of_a_root_is_that_of_a_squared_normal():
+    result = gs.krige(POINTS, "z", TARGETS, replace(MODEL, nugget=0.01, psill=0.05), transform="sqrt")
+    centre, variance = result["transformed_prediction"], result["transformed_variance"]
+    assert_allclose(result["variance"], 4 * centre**2 * variance + 2 * variance**2)
+
+
+def test_the_default_variance_matches_the_errors_where_values_are_low_and_where_they_are_high():
+    model = gs.VariogramModel("spherical", nugget=0.02, psill=0.5, range=1500)
+    table = model.cross_validate(field(1200, model), "w", transform="log").table
+    sums = table.assign(squared=table["error"] ** 2).groupby(pd.qcut(table["median"], 3), observed=True)
+    assert_allclose(sums["squared"].sum() / sums["variance"].sum(), 1, atol=0.25)
+
+
+def test_the_taylor_variance_has_one_slope_for_the_whole_map():
+    result = gs.krige(POINTS, "w", TARGETS, MODEL, transform="log", correction="taylor")
+    weights = np.linalg.solve(MODEL.correlation(cdist(xy_of(POINTS), xy_of(POINTS))), np.ones(150))
+    mean = np.average(np.log(POINTS["w"]), weights=weights)
+    assert_allclose(result["variance"], np.exp(2 * mean) * result["transformed_variance"])
+
+
 @pytest.mark.parametrize("power", [2, 0.5, 0.3, 0, -0.5])
 def test_both_corrections_remove_the_bias_of_a_small_variance(power):
     centre, variance, transform = np.array([4.0]), np.array([0.002]), Power(power)
     draws = transform.inverse(stats.norm(4, 0.002**0.5).ppf((np.arange(200_000) + 0.5) / 200_000))
-    for mean, spread in (transform.moments(centre, variance), transform.expansion(centre, variance, variance, centre)):
+    for mean, spread in (
+        transform.moments(centre, variance),
+        transform.taylor_moments(centre, variance, variance, centre),
+    ):
         median = transform.inverse(centre)
         assert_allclose([mean - median, spread], [draws.mean() - median, [draws.var()]], rtol=0.005)
 

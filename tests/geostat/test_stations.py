@@ -68,6 +68,14 @@ def test_intervals_cover_the_true_means_of_simulated_blocks(transform, back):
     assert abs(errors.mean()) < 3 * errors.sem()
 
 
+def test_a_span_of_periods_keeps_its_uncertainty_and_its_model():
+    panel = gs.krige_panel(STATIONS, readings(4), AREAS, MODEL, transform="log")
+    part = panel.between("2020-02", "2020-03")
+    assert part.model == MODEL
+    for name in ("data", "variance", "lower", "upper"):
+        pd.testing.assert_frame_equal(getattr(part, name), getattr(panel, name)[1:3])
+
+
 def test_readings_are_averaged_by_a_frequency():
     daily = readings(70, "2020-01-04", "D")
     for table in (daily, daily.iloc[::7]):  # 1 February, a Saturday, must not fall into January with its week

@@ -81,7 +81,11 @@ def test_areas_with_one_centroid_are_each_others_nearest():
     core = cell(0, 0).buffer(-250, join_style="mitre")
     areas, state = as_areas([cell(0, 0) - core, core, cell(1, 0)]), np.random.get_state()[1].copy()  # noqa: NPY002
     assert gs.spatial_weights(areas, "knn", k=1).matrices[1].indices.tolist() == [1, 0, 0]
-    assert gs.spatial_weights(areas, "rings", cutoff=10).matrices[1].toarray().tolist() == [[0, 1, 0], [1, 0, 0], [0] * 3]
+    assert gs.spatial_weights(areas, "rings", cutoff=10).matrices[1].toarray().tolist() == [
+        [0, 1, 0],
+        [1, 0, 0],
+        [0] * 3,
+    ]
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
 
 
