@@ -11,7 +11,7 @@ import pandas as pd
 from geostarma.errors import GeostarmaError, ZoningError, ZoningWarning, listing, require_alpha, warn
 from geostarma.models.fit import Fit
 from geostarma.panel.columns import AreaValues
-from geostarma.zones.evaluate import evaluate_zones
+from geostarma.zones.evaluate import evaluate_zones, own_settings
 from geostarma.zones.zoning import Zoning
 
 
@@ -21,6 +21,7 @@ def compare_zones(
     *,
     how: str | None = None,
     weight_by: AreaValues | None = None,
+    standardize: str | None = None,
     alpha: float = 0.05,
 ) -> pd.DataFrame:
     """Tabulate zonings side by side: their losses, the fitted regional coefficients, and both poolability tests.
@@ -30,8 +31,9 @@ def compare_zones(
     fit : Fit
     zonings : list or dict
         Each a column of the areas, a Series or a Zoning. A dict's keys name the rows.
-    how, weight_by
-        As in :func:`evaluate_zones`. By default a Zoning's own, or else the sum.
+    how, weight_by, standardize
+        As in :func:`evaluate_zones`. By default each Zoning has its own, and columns and Series have those that all the
+        Zonings share. Where rows are judged differently, the table has a column for each setting that differs.
     alpha : float
         The level of the likelihood ratio's critical value.
     """
@@ -39,14 +41,17 @@ def compare_zones(
     given = list(zonings.values() if isinstance(zonings, Mapping) else zonings)
     if not given:
         raise ZoningError("There is nothing to compare. Pass a list of columns, Series or zonings.")
-    masses = [each.aggregation.mass for each in given if isinstance(each, Zoning)]
-    if how is None and weight_by is None and masses and masses[0] is not None:
-        first = next(each for each in given if isinstance(each, Zoning))
-        how, weight_by = "mean", pd.Series(masses[0], index=first.labels.index)
-    evaluated = [evaluate_zones(fit, each, how=how or "sum", weight_by=weight_by) for each in given]
+    asked: dict[str, Any] = {"how": how, "weight_by": weight_by, "standardize": standardize}
+    judged = {row: evaluate_zones(fit, each, **asked) for row, each in enumerate(given) if isinstance(each, Zoning)}
+    shared = asked | _shared_settings(list(judged.values()))
+    evaluated = [judged.get(row) or evaluate_zones(fit, each, **shared) for row, each in enumerate(given)]
     names = pd.Series(list(zonings) if isinstance(zonings, Mapping) else [each.title for each in evaluated], dtype=str)
     names = names.where(~names.duplicated(), names + " " + (names.groupby(names).cumcount() + 1).astype(str))
     table = pd.DataFrame([_row(each, require_alpha(alpha)) for each in evaluated], index=pd.Index(names, name="zoning"))
+    settings = pd.DataFrame([{**each.settings, "standardize": each.aggregation.standardize} for each in evaluated])
+    for name in asked:
+        if settings[name].nunique(dropna=False) > 1:
+            table[name] = settings[name].to_numpy()
     if (untested := table["lr_pvalue"].isna()).any():
         warn(
             f"The likelihood-ratio test is left empty for {listing(table.index[untested])}: it needs more periods than "
@@ -54,6 +59,18 @@ def compare_zones(
             ZoningWarning,
         )
     return table
+
+
+def _shared_settings(zonings: list[Zoning]) -> dict[str, Any]:
+    """Give the settings on which these zonings of one fit agree."""
+    if not zonings:
+        return {}
+    first, shared = zonings[0].aggregation, own_settings(zonings[0])
+    if any(each.aggregation.standardize != first.standardize for each in zonings):
+        del shared["standardize"]
+    if not all(np.array_equal(np.asarray(each.aggregation.mass), np.asarray(first.mass)) for each in zonings):
+        del shared["how"], shared["weight_by"]
+    return shared
 
 
 def _row(zoning: Zoning, alpha: float) -> dict[str, Any]:

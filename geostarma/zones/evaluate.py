@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
+import pandas as pd
 
 from geostarma.errors import ZoningError, ZoningWarning, listing, require_choice, warn
 from geostarma.models.fit import Fit
@@ -18,9 +20,9 @@ def evaluate_zones(
     fit: Fit,
     zones: AreaValues | Zoning,
     *,
-    how: str = "sum",
+    how: str | None = None,
     weight_by: AreaValues | None = None,
-    standardize: str = "row",
+    standardize: str | None = None,
 ) -> Zoning:
     """Measure the forecasting information that a zoning loses.
 
@@ -29,27 +31,53 @@ def evaluate_zones(
     fit : Fit
         The model of the areas.
     zones : str, Series or Zoning
-        A column of the areas, or each area's region by id.
+        A column of the areas, or each area's region by id. A Zoning keeps the settings that are not given here.
     how : {"sum", "mean"}
-        Counts are summed over a region; rates are averaged.
+        Counts are summed over a region, which is the default; rates are averaged. Given with a Zoning, it also sets
+        aside that one's ``weight_by``.
     weight_by : str or Series, optional
         Each area's weight in a mean, such as its population.
     standardize : {"row", "equal"}
-        How the regions' weights are scaled, as in :func:`spatial_weights`.
+        How the regions' weights are scaled, as in :func:`spatial_weights`. By default by row.
     """
     areas = fitted_areas(fit)
+    if isinstance(zones, Zoning):
+        own = own_settings(zones)
+        if how is None:
+            how = own["how"]
+            weight_by = own["weight_by"] if weight_by is None else weight_by
+        standardize = own["standardize"] if standardize is None else standardize
+    how = "sum" if how is None else how
+    standardize = "row" if standardize is None else standardize
     require_choice("standardize", standardize, ("row", "equal"), ZoningError)
-    zones = zones.labels.rename(zones.title) if isinstance(zones, Zoning) else zones
-    mass, (codes, names) = area_mass(areas, how, weight_by), group_codes(areas, zones)
-    title = zones if isinstance(zones, str) else str(getattr(zones, "name", None) or "given zoning")
-    zoning = Zoning(
-        Aggregation(fit, codes, mass, standardize), names, title, aggregation_settings(how, weight_by)
-    ).checked()
+    labels = zones.labels.rename(zones.title) if isinstance(zones, Zoning) else zones
+    codes, names = group_codes(areas, labels)
+    title = labels if isinstance(labels, str) else str(getattr(labels, "name", None) or "given zoning")
+    aggregation = Aggregation(fit, codes, area_mass(areas, how, weight_by), standardize)
+    settings = aggregation_settings(how, weight_by)
+    if isinstance(zones, Zoning) and zones.fit is fit:  # what is recorded of a search holds for its own fit alone
+        zoning = replace(zones, aggregation=aggregation, names=names, settings={**zones.settings, **settings}).checked()
+    else:
+        current = (
+            zones.current.reindex(areas.index) if isinstance(zones, Zoning) and zones.current is not None else None
+        )
+        zoning = Zoning(aggregation, names, title, settings, current=current).checked()
     if len(broken := zoning.disconnected):
         warn(
             f"Regions of {title} that are not contiguous: {listing(broken)}. They are evaluated anyway.", ZoningWarning
         )
     return zoning
+
+
+def own_settings(zoning: Zoning) -> dict[str, Any]:
+    """Give the arguments of `evaluate_zones` that judge as this zoning was judged."""
+    mass = zoning.aggregation.mass
+    name = zoning.settings.get("weight_by")
+    return {
+        "how": "sum" if mass is None else "mean",
+        "weight_by": None if name is None else pd.Series(mass, zoning.labels.index, name=name),
+        "standardize": zoning.aggregation.standardize,
+    }
 
 
 def fitted_areas(fit: Fit) -> gpd.GeoDataFrame:

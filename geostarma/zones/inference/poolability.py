@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, optimize, stats
 
 from geostarma.errors import ZoningError, require_alpha, require_choice, require_integer
-from geostarma.models.engine.order import AR
+from geostarma.models.engine.order import AR, MA, SAR, SMA, Order
 from geostarma.models.estimation import least_squares
 from geostarma.models.estimation.gauss_newton import inverse
 from geostarma.models.estimation.inference import Test
@@ -94,19 +94,35 @@ def _likelihood(aggregation: Aggregation) -> PoolabilityTest:
     return PoolabilityTest("Likelihood ratio", _NULL, statistic, pvalue, None, tuple(weights))
 
 
+def _product_lags(short: int, order: Order, seasonal: int) -> list[int]:
+    """List the lags of a factor with lags 1 to ``short``, multiplied by the model's ``seasonal`` factor."""
+    seasons = {0} | {term.lag for term in order.terms if term.factor == seasonal}
+    return sorted({lag + season for lag in range(short + 1) for season in seasons} - {0})
+
+
 def _kohn(aggregation: Aggregation, lags: int | None) -> PoolabilityTest:
-    """Test 1: whether the areas' past adds to the regions' own in a VAR. Wilks' lambda, with Rao's F."""
-    areas, regions = aggregation.fit.filtered.series, aggregation.series
-    lags = max(aggregation.fit.model.order.reach(AR), 1) if lags is None else lags
-    lags, size = require_integer("lags", lags, 1, ZoningError), regions.shape[1]
-    if len(areas) < (needed := lags * (areas.shape[1] + 1) + size + 2):
+    """Test 1: whether the areas' past values and errors add to the regions' own in an unrestricted VARMA.
+
+    The fit's residuals stand for the past errors, which makes the VARMA a regression, as in Hannan and Rissanen's
+    method. The statistic is Wilks' lambda, with Rao's F.
+    """
+    order = aggregation.fit.model.order
+    values, residuals = aggregation.fit.filtered.series, aggregation.fit.filtered.errors
+    periods, size = len(values), aggregation.size
+    ar = _product_lags(order.reach(AR) if lags is None else require_integer("lags", lags, 1, ZoningError), order, SAR)
+    ma = _product_lags(order.reach(MA), order, SMA)
+    ar = ar if ar or ma else [1]
+    start = max(ar + ma)
+    if periods < (needed := start + len(ar + ma) * values.shape[1] + size + 2):
         raise ZoningError(
-            f"Kohn's test fits a VAR({lags}) to {areas.shape[1]:,} areas, which takes at least {needed:,} periods, and "
-            f"there are {len(areas):,}. Use test='variance'."
+            f"Kohn's test regresses on {len(ar)} AR and {len(ma)} MA lags of {values.shape[1]:,} areas, which takes at "
+            f"least {needed:,} periods, and there are {periods:,}. Use test='variance'."
         )
-    log_dets, ranks, targets = [], [], regions[lags:]
-    for series in (areas, regions):
-        past = np.hstack([np.ones((len(targets), 1)), *(series[lags - k : -k] for k in range(1, lags + 1))])
+    residuals = np.pad(residuals, ((periods - len(residuals), 0), (0, 0)))  # the fit takes earlier errors as zero
+    of_areas = [values[start - lag : -lag] for lag in ar] + [residuals[start - lag : -lag] for lag in ma]
+    log_dets, ranks, targets = [], [], aggregation.series[start:]
+    for regressors in (of_areas, [aggregation.of(each) for each in of_areas]):
+        past = np.hstack([np.ones((len(targets), 1)), *regressors])
         solution, _, rank, _ = np.linalg.lstsq(past, targets)
         errors = targets - past @ solution
         if np.linalg.matrix_rank(errors) < size:
