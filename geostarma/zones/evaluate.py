@@ -58,9 +58,8 @@ def evaluate_zones(
     if isinstance(zones, Zoning) and zones.fit is fit:  # what is recorded of a search holds for its own fit alone
         zoning = replace(zones, aggregation=aggregation, names=names, settings={**zones.settings, **settings}).checked()
     else:
-        current = (
-            zones.current.reindex(areas.index) if isinstance(zones, Zoning) and zones.current is not None else None
-        )
+        current = zones.current if isinstance(zones, Zoning) else None
+        current = None if current is None else current.reindex(areas.index)
         zoning = Zoning(aggregation, names, title, settings, current=current).checked()
     if len(broken := zoning.disconnected):
         warn(

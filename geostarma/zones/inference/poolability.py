@@ -118,7 +118,9 @@ def _kohn(aggregation: Aggregation, lags: int | None) -> PoolabilityTest:
             f"Kohn's test regresses on {len(ar)} AR and {len(ma)} MA lags of {values.shape[1]:,} areas, which takes at "
             f"least {needed:,} periods, and there are {periods:,}. Use test='variance'."
         )
-    residuals = np.pad(residuals, ((periods - len(residuals), 0), (0, 0)))  # the fit takes earlier errors as zero
+    if ma:  # the first residuals carry the error of starting from zero, which would pass for a loss
+        start += min(periods // 10, periods - needed)
+    residuals = np.pad(residuals, ((periods - len(residuals), 0), (0, 0)))
     of_areas = [values[start - lag : -lag] for lag in ar] + [residuals[start - lag : -lag] for lag in ma]
     log_dets, ranks, targets = [], [], aggregation.series[start:]
     for regressors in (of_areas, [aggregation.of(each) for each in of_areas]):
