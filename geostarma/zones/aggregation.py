@@ -67,11 +67,19 @@ class Aggregation:
         )
 
     @cached_property
+    def graph(self) -> SpatialGraph:
+        """The regions' weights up to the model's spatial order."""
+        return self.space_to(self.fit.model.order.spatial_order)
+
+    @cached_property
     def derived(self) -> LagPolynomial:
-        """The regional polynomial D whose matrices come closest to satisfying ``D A = A B``."""
-        polynomial, graph = self.fit.polynomial, self.space_to(self.fit.model.order.spatial_order)
+        """The regional model that the fit implies."""
+        return self.derive(self.fit.polynomial)
+
+    def derive(self, polynomial: LagPolynomial) -> LagPolynomial:
+        """Give the regional polynomial D that comes closest to satisfying ``D A = A B``, for the areas' B."""
         targets = {place: self.matrix @ matrix for place, matrix in polynomial.matrices().items()}
-        bases = [matrix @ self.matrix for matrix in graph.matrices]
+        bases = [matrix @ self.matrix for matrix in self.graph.matrices]
         coefficients = np.zeros((len(polynomial.terms), self.size if self.fit.model.per_area else 1))
         for row, (factor, lag, order) in zip(coefficients, polynomial.terms, strict=True):
             # The bases of different orders share no entry, so each coefficient is a projection of its own.
@@ -79,15 +87,13 @@ class Aggregation:
             if not self.fit.model.per_area:
                 overlap, length = overlap.sum(keepdims=True), length.sum(keepdims=True)
             np.divide(overlap, length, out=row, where=length > 0)
-        return LagPolynomial(graph, polynomial.terms, coefficients)
+        return LagPolynomial(self.graph, polynomial.terms, coefficients)
 
     @cached_property
     def refitted(self) -> least_squares.Estimate:
         """The regional model, fitted to the regions' own series: by likelihood if the areas' model was."""
         model, covariance = self.fit.model, self.fit.gls.kind
-        found = least_squares.estimate(
-            self.derived.graph, model.order.terms, self.series, model.start, per_area=model.per_area
-        )
+        found = least_squares.estimate(self.graph, model.order.terms, self.series, model.start, per_area=model.per_area)
         if self.fit.method == "ml" and covariance:
             found = least_squares.maximise_likelihood(found, covariance, True, least_squares.MAX_ITERATIONS)
         return found

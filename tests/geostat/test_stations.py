@@ -37,6 +37,7 @@ def test_each_period_is_kriged_from_the_stations_that_it_has(options):
         assert_allclose(np.transpose(found), expected[["prediction", "variance", "lower", "upper"]], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_pooled_variogram_ignores_the_seasons_and_the_panel_can_be_modelled():
     table = np.log(readings(300)).add(50 * np.sin(np.arange(300)), axis=0)
     panel = gs.krige_panel(STATIONS, table, AREAS, cutoff=6000)

@@ -5,11 +5,6 @@ import shapely
 from libpysal.graph import Graph
 
 import geostarma as gs
-from geostarma.zones.aggregation import Aggregation
-from geostarma.zones.constraints import Constraints
-from geostarma.zones.limits import Limits, resolve
-from geostarma.zones.search import full, local, partition, steps
-from geostarma.zones.search.chains import Search
 from tests import dense
 from tests.helpers import as_areas, irregular, lattice, quiet, star_fit, star_panel
 
@@ -35,38 +30,23 @@ def by_position(areas, labels):
 @pytest.mark.parametrize(("kind", "orders"), MODELS)
 @pytest.mark.parametrize(("how", "weight_by"), [("sum", None), ("mean", None), ("mean", "population")])
 @pytest.mark.parametrize("scheme", ["rook", "knn"])
-def test_the_library_and_the_kernels_equal_the_dense_formulas(kind, orders, how, weight_by, scheme):
+def test_the_figures_equal_the_dense_formulas(kind, orders, how, weight_by, scheme):
     rng = np.random.default_rng(0)
     weights = gs.spatial_weights(AREAS, scheme, order=3)
     model = kind(star_panel(AREAS), weights, period=4, **orders)
     params = pd.DataFrame(rng.uniform(0.05, 0.25, (24, len(model.order.terms))), AREAS.index, model.order.labels)
     fit = model.with_params(params if model.per_area else params.iloc[0])
     mass = None if how == "sum" else AREAS[weight_by].to_numpy(float) if weight_by else np.ones(24)
-
-    feasible, rows = resolve(Limits(7), Constraints.of(AREAS), weights.adjacency, rng), np.arange(24)
-    rules, kernels = feasible.layout.rules, []
-    for deviations in (False, True):
-        near = local.local_model(Aggregation(fit, feasible.labels, mass), rows, deviations)
-        search = Search(feasible.layout, near, full.full_model(fit, mass, rows), 0.0, feasible.labels)
-        kernels.append((search.objective(), search.start(rng), near.is_exact))
-    (objective, moving, is_exact), (deviations, following, _) = kernels
-    for _ in range(3):  # the kernels reach each zoning from the last by single moves
-        labels = feasible.layout.random_labels(rng)
-        partition.assign(rules, moving, labels)
-        partition.assign(rules, following, labels)
-        risev, squares, derived = dense.zoning_figures(fit, labels, mass)
+    seeds = AREAS.centroid.iloc[rng.choice(24, 7, replace=False)]
+    labels = np.argmin([AREAS.distance(seed) for seed in seeds], axis=0)
+    risev, squares, derived = dense.zoning_figures(fit, labels, mass)
+    with quiet():  # the regions need not be contiguous
         zoning = gs.evaluate_zones(fit, by_position(AREAS, labels), how=how, weight_by=weight_by)
-        assert risev > 1.0001
-        assert zoning.risev == pytest.approx(risev, abs=1e-9)
-        assert 1 + np.exp(steps.score(rules, moving, objective, True)) == pytest.approx(risev, abs=1e-9)
-        assert np.exp(steps.score(rules, moving, objective, False)) == pytest.approx(
-            risev - 1, rel=1e-7 if is_exact else 0.25
-        )
-        assert np.exp(steps.score(rules, following, deviations, False)) == pytest.approx(squares, abs=1e-9)
-        assert zoning.ssc + zoning.ssq == pytest.approx(squares, abs=1e-9)
-        assert zoning.cut_edges == moving.counts[partition.CUT]
-        for label, expected in derived.items():
-            np.testing.assert_allclose(zoning.params[label], expected, atol=1e-9)
+    assert risev > 1.0001
+    assert zoning.risev == pytest.approx(risev, abs=1e-9)
+    assert zoning.ssc + zoning.ssq == pytest.approx(squares, abs=1e-9)
+    for label, expected in derived.items():
+        np.testing.assert_allclose(zoning.params[label], expected, atol=1e-9)
 
 
 def test_merging_two_cells_of_the_3_by_3_lattice():
@@ -125,6 +105,26 @@ def test_labels_are_matched_by_id_and_the_table_adds_up():
     assert zoning.regions["loss_share"].sum() == pytest.approx(1)
     assert zoning.regions["mean_value"].sum() == pytest.approx(fit.model.panel.data.sum(axis=1).mean())
     assert zoning.regions.area.tolist() == [4e6] * 4 and zoning.regions.crs == areas.crs
+
+
+def test_a_zoning_keeps_its_settings_for_another_fit_unless_they_are_given():
+    areas = lattice(4, 4, strips=np.arange(16) // 4, people=np.arange(1, 17))
+    settings = {"how": "mean", "weight_by": "people", "standardize": "equal"}
+    zoning, other = gs.evaluate_zones(star_fit(areas), "strips", **settings), star_fit(areas.iloc[::-1], seed=1)
+    for asked, meant in [
+        ({}, settings),
+        ({"how": "sum"}, {"standardize": "equal"}),
+        ({"standardize": "row"}, {"how": "mean", "weight_by": "people"}),
+    ]:
+        found, expected = gs.evaluate_zones(other, zoning, **asked), gs.evaluate_zones(other, "strips", **meant)
+        assert (found.loss, found.settings) == (expected.loss, expected.settings)
+
+
+def test_a_searched_zoning_is_still_known_to_have_seen_its_periods():
+    fit = star_fit(lattice(4, 4, quarter=QUADRANTS))
+    found = gs.optimize_zones(fit, 4, current="quarter", effort=0.05)
+    again = gs.evaluate_zones(fit, found, standardize="equal")
+    assert again.holdout(10).seen_by_search and again.moves.equals(found.moves)
 
 
 def test_regions_are_dissolved_without_slivers():

@@ -51,7 +51,7 @@ def coefficient_map(zoning: Zoning) -> pd.DataFrame:
     require_small(height * len(terms), width * len(terms), "The map of coefficients")
     matrix, table = aggregation.matrix, np.zeros((height, len(terms), width, len(terms)))
     for row, regional in enumerate(terms):
-        basis = aggregation.derived.graph.matrices[regional.order] @ matrix
+        basis = aggregation.graph.matrices[regional.order] @ matrix
         lengths = (basis * basis).sum(axis=1)
         lengths = lengths if model.per_area else np.full(len(lengths), lengths.sum())
         projection = sparse.diags_array(np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)) @ basis

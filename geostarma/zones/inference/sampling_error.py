@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,10 @@ from scipy import stats
 
 from geostarma.errors import ZoningError, require_alpha, require_integer
 from geostarma.models.engine import stability
-from geostarma.models.engine.polynomial import Filtered
+from geostarma.models.engine.polynomial import Filtered, LagPolynomial
 from geostarma.models.engine.recursion import Forcing
 from geostarma.models.estimation.gauss_newton import MAX_JOINT_COEFFICIENTS, linearise
+from geostarma.models.fit import Fit
 from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.inference.folding import require_small
 
@@ -71,25 +71,26 @@ def risev_interval(aggregation: Aggregation, alpha: float, draws: int, seed: int
     for draw in range(draws):
         # Opposite pairs, so that the draws' mean shows the bias and not chance.
         step = (-1) ** draw * (root @ noise[draw // 2].ravel()).reshape(shape)
-        other = _with_step(aggregation, step)
-        extra = other.derived.filter(other.series, fit.model.start).errors - other.errors
+        drawn = _with_step(fit, step)
+        filtered = drawn.filter(fit.model.series, fit.model.start)
+        series, errors = aggregation.of(filtered.series), aggregation.of(filtered.errors)
+        extra = aggregation.derive(drawn).filter(series, fit.model.start).errors - errors
         starts = rng.integers(periods, size=-(-periods // block))
         chosen = (starts[:, None] + np.arange(block)).ravel()[:periods] % periods
-        losses[draw] = (extra[chosen] ** 2).sum() / max((other.errors[chosen] ** 2).sum(), 1e-300)
+        losses[draw] = (extra[chosen] ** 2).sum() / max((errors[chosen] ** 2).sum(), 1e-300)
     # Error in the coefficients adds to the loss on average: once in the estimate, and again in the draws.
     loss = aggregation.losses(aggregation.derived).sum()
     lower, upper = np.quantile(losses, [alpha / 2, 1 - alpha / 2], method="weibull") - 2 * (losses.mean() - loss)
     return 1 + max(float(lower), 0.0), 1 + max(float(upper), 0.0)
 
 
-def _with_step(aggregation: Aggregation, step: np.ndarray) -> Aggregation:
+def _with_step(fit: Fit, step: np.ndarray) -> LagPolynomial:
     """Move the coefficients, but not past the edge of stability."""
-    fit = aggregation.fit
     for share in (1, 0.5, 0.25, 0.1, 0):
         polynomial = fit.polynomial.with_coefficients(fit.polynomial.coefficients + share * step)
         if fit.filtered.is_linear or not stability.unstable(polynomial).any():
             break
-    return replace(aggregation, fit=replace(fit, filtered=polynomial.filter(fit.model.series, fit.model.start)))
+    return polynomial
 
 
 def ssc_distribution(aggregation: Aggregation) -> Any:
@@ -98,8 +99,9 @@ def ssc_distribution(aggregation: Aggregation) -> Any:
     if fit.model.per_area or fit.model.order.labels != ["ar.L1.W0", "ar.L1.W1"]:
         raise ZoningError(f"The law of SSC is known for STARMA with ar=(1,), not {fit.model.name}. Use risev_interval.")
     spatial = fit.polynomial.with_coefficients(np.array([[0.0], [1.0]]))
-    unit = replace(aggregation, fit=replace(fit, filtered=replace(fit.filtered, polynomial=spatial)))
-    (deviation,) = unit.deviations(unit.derived).values()
+    (of_areas,) = spatial.matrices().values()
+    (of_regions,) = aggregation.derive(spatial).matrices().values()
+    deviation = aggregation.matrix @ of_areas - of_regions @ aggregation.matrix
     estimate, variance = fit.params["ar.L1.W1"], fit.bse["ar.L1.W1"] ** 2
     if (constant := deviation.data @ deviation.data) < 1e-20:
         raise ZoningError("This zoning is exactly poolable, so its SSC is 0 whatever the coefficients.")

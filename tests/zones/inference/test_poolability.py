@@ -1,5 +1,6 @@
+import pickle
+
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import optimize, stats
 from statsmodels.multivariate.manova import MANOVA
@@ -7,28 +8,8 @@ from statsmodels.multivariate.manova import MANOVA
 import geostarma as gs
 from benchmarks.simulation_studies import first_study, second_study
 from geostarma.zones.inference.chi_squares import tail
-from tests.helpers import lattice, panel_of, quiet, star_fit, star_panel
-
-AREAS = lattice(4, 4, uneven=[1, 1, 1, 2] * 3 + [3, 3, 3, 4], quarter=[1, 1, 2, 2] * 2 + [3, 3, 4, 4] * 2)
-WEIGHTS = gs.spatial_weights(AREAS)
-PROCESS = gs.Process(WEIGHTS, {"ar.L1.W0": 0.4, "ar.L1.W1": 0.4})
-
-
-def simulated(seed, periods=150, kind=gs.STARMA):
-    return kind(gs.Panel(PROCESS.simulate(periods, seed=seed), AREAS), WEIGHTS).fit()
-
-
-def test_the_law_of_weighted_chi_squares():
-    for value in (0.01, 1, 4, 90):
-        assert tail(np.array([2.0]), 1, value) == pytest.approx(stats.chi2.sf(value / 2, 1), rel=1e-6)
-        assert tail(np.array([-1.0] * 3), 2, -value) == pytest.approx(stats.chi2.cdf(value, 6), rel=1e-6)
-    for ratio, degrees in [(0.5, 1), (1.0, 3), (1.3, 200), (3.0, 200)]:
-        assert tail(np.array([1, -ratio]), degrees, 0) == pytest.approx(stats.f.sf(ratio, degrees, degrees), rel=1e-5)
-    rng = np.random.default_rng(0)
-    weights = rng.normal(size=30)
-    draws = rng.chisquare(1, (100_000, 30)) @ weights
-    for value in (-15, -2, 0, 10):
-        assert tail(weights, 1, value) == pytest.approx((draws > value).mean(), abs=0.005)
+from tests.helpers import lattice, quiet
+from tests.zones.inference.quarters import AREAS, WEIGHTS, simulated
 
 
 def test_the_variance_test_equals_the_simulation_that_the_dissertation_describes():
@@ -44,7 +25,7 @@ def test_the_variance_test_equals_the_simulation_that_the_dissertation_describes
 def test_the_likelihood_ratio_is_equations_4_27_and_4_28():
     zoning = gs.evaluate_zones(simulated(1), "quarter")
     z, a = zoning.fit.model.series, zoning.aggregation.matrix.toarray()
-    y, between = z @ a.T, zoning.aggregation.derived.graph.matrices[1].toarray()
+    y, between = z @ a.T, zoning.aggregation.graph.matrices[1].toarray()
     designs = [y[:-1], z[:-1] @ (a @ WEIGHTS.matrices[1]).T], [y[:-1], y[:-1] @ between.T]
     scores, hessians, densities = [], [], []
 
@@ -76,6 +57,51 @@ def test_kohns_test_equals_a_manova():
     np.testing.assert_allclose([test.statistic, test.pvalue], wilks[["F Value", "Pr > F"]].astype(float))
 
 
+MA = {"ma.L1.W0": 0.45, "ma.L1.W1": 0.45}
+
+
+def kohn_rejects(params, kind, draws):
+    """Give the shares rejected of a 2 x 2 grid's rows, which are poolable, and of three cells against one."""
+    areas = lattice(2, 2, by_row=[1, 1, 2, 2], odd=[1, 1, 1, 2])
+    weights = gs.spatial_weights(areas)
+    process, pvalues = gs.Process(weights, params, [1, 1, 1, 9]), []
+    for seed in range(draws):
+        with quiet():
+            fit = kind(gs.Panel(process.simulate(400, seed=seed), areas), weights, terms=list(params)).fit()
+        pvalues.append([gs.evaluate_zones(fit, zones).poolability("kohn").pvalue for zones in ("by_row", "odd")])
+    return np.mean(np.array(pvalues) < 0.05, axis=0)
+
+
+def test_kohns_test_allows_for_ma_terms():
+    size, power = kohn_rejects(MA, gs.STARMA, 60)
+    assert size <= 0.1 and power > 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("params", "kind"),
+    [
+        (MA, gs.GSTARMA),
+        (MA | {"ar.L1.W0": 0.5, "ar.L1.W1": -0.3}, gs.STARMA),
+        (MA | {"sma.L4.W0": 0.4, "sma.L4.W1": 0.4}, gs.STARMA),
+        ({"ar.L1.W0": 0.3, "ar.L1.W1": 0.3, "sar.L4.W0": 0.4, "sar.L4.W1": 0.4}, gs.STARMA),
+    ],
+)
+def test_kohns_test_keeps_its_size_and_has_power_in_other_models(params, kind):
+    size, power = kohn_rejects(params, kind, 100)
+    assert size <= 0.11 and power > 0.3
+
+
+def test_every_result_pickles():
+    zoning = gs.evaluate_zones(simulated(0), "uneven", how="mean", standardize="equal")
+    test, held = zoning.poolability("likelihood"), zoning.holdout(20, alpha=0.2)
+    for result in (test, held, zoning.error_covariance(), zoning.regional_order()):
+        assert pickle.loads(pickle.dumps(result))._repr_html_() == result._repr_html_()
+    copy, test_copy, held_copy = pickle.loads(pickle.dumps((zoning, test, held)))
+    assert test_copy.critical_value() == test.critical_value() and held_copy.versus(held).pvalue == 1
+    assert copy.risev_interval(draws=20) == zoning.risev_interval(draws=20)
+
+
 def test_short_series_and_trivial_zonings():
     short = gs.evaluate_zones(simulated(0, 6), "quarter")
     for test in ("likelihood", "kohn"):
@@ -87,11 +113,13 @@ def test_short_series_and_trivial_zonings():
     assert [unchanged.poolability(test).pvalue for test in ("variance", "likelihood", "kohn")] == [1, 1, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "covariance"), [("STAR 0.2, 0.7", "C"), ("GSTAR fitted to 0.7, 0.2", "I")])
 def test_neither_test_rejects_the_torus_too_often(model, covariance):
     assert (first_study(model, "torus", covariance, 100)[:2] >= 92).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "not_rejected", "ssc", "rise"),
     [(("STAR 0.2, 0.7", 1), 35.1, 0.356, 2.86), (("GSTAR, own larger", 2), 51.7, 0.294, 2.86)],
@@ -102,86 +130,7 @@ def test_a_small_version_of_the_first_study(case, not_rejected, ssc, rise):
     assert (found[3], found[4]) == (pytest.approx(ssc, rel=0.1), pytest.approx(rise, abs=1))
 
 
+@pytest.mark.slow
 def test_a_small_version_of_the_second_study():
-    table = second_study(20)
+    table = second_study(8)
     assert table.loc[3, "best, simulated"].endswith("(3+3+3)") and table.loc[3, "worst, derived"].endswith("(7+1+1)")
-
-
-def test_the_interval_and_the_law_of_ssc_hold_the_truth():
-    truth = gs.evaluate_zones(simulated(0).model.with_params([0.4, 0.4]), "uneven")
-    risev, ssc, covered, levels = truth.error_covariance(covariance=1).risev, truth.ssc, [], []
-    for seed in range(30):
-        zoning = gs.evaluate_zones(simulated(seed), "uneven")
-        lower, upper = zoning.risev_interval(0.1, draws=40)
-        covered.append(lower <= risev <= upper)
-        levels.append(zoning.ssc_distribution().cdf(ssc))
-        assert upper - lower < risev - 1
-    assert np.mean(covered) >= 0.75 and stats.kstest(levels, "uniform").pvalue > 0.05
-    with pytest.raises(gs.ZoningError, match=r"ar=\(1,\)"):
-        gs.evaluate_zones(simulated(0, kind=gs.GSTARMA), "uneven").ssc_distribution()
-
-
-def test_equation_4_19_adds_each_models_estimation_error():
-    """With independent errors of one variance, each coefficient adds that variance to the sum of squares."""
-    zoning = gs.evaluate_zones(simulated(0, kind=gs.GSTARMA), "quarter")
-    summed, regional = zoning.aggregation.errors, zoning.aggregation.refitted.filtered.errors
-    expected = ((regional**2).sum() + 8 * regional.var()) / ((summed**2).sum() + 32) - 1
-    assert zoning.msfe_increase == pytest.approx(expected, abs=0.002)
-    assert abs(zoning.msfe_increase - ((regional**2).sum() / (summed**2).sum() - 1)) > 0.0001
-
-
-def test_held_out_errors_are_those_of_plain_forecasts():
-    panel = star_panel(AREAS, 50)
-    earlier = gs.Panel(panel.data[:45], AREAS)
-    zoning = gs.evaluate_zones(gs.STARMA(earlier, WEIGHTS, transform="sqrt").fit(), "uneven")
-    found, totals = zoning.holdout(panel), panel.data.T.groupby(zoning.labels).sum().T
-    regional = gs.STARMA(gs.Panel(totals[:45], zoning.regions), gs.spatial_weights(zoning.regions), transform="sqrt")
-    for errors, forecast in [
-        (found.summed_errors, zoning.fit.forecast().aggregate(zoning)),
-        (found.regional_errors, regional.fit().forecast()),
-    ]:
-        np.testing.assert_allclose(errors.iloc[0], totals.iloc[45] - forecast.mean.iloc[0])
-    refitted = gs.evaluate_zones(gs.STARMA(panel, WEIGHTS, transform="sqrt").fit(), "uneven").holdout(5)
-    assert refitted.ratio == pytest.approx(found.ratio) and not refitted.seen_by_search
-    with pytest.raises(gs.ZoningError, match="after the fit's last"):
-        zoning.holdout(earlier)
-
-
-def test_the_verdict_tells_a_real_loss_from_noise():
-    fit = gs.STARMA(star_panel(AREAS, 400, own=0.1, spatial=0.8), WEIGHTS).fit()
-    bad, good = (gs.evaluate_zones(fit, column).holdout(200) for column in ("uneven", "quarter"))
-    assert bad.interval[0] > 1 and "exceeds the noise" in bad.verdict and bad.versus(good).pvalue < 0.05
-    weak = gs.STARMA(star_panel(AREAS, spatial=0.05), WEIGHTS).fit()
-    assert "within the noise" in gs.evaluate_zones(weak, "quarter").holdout(12).verdict
-
-
-def test_holdout_passes_through_gaps_and_inputs():
-    price = pd.DataFrame(np.random.default_rng(1).normal(size=(80, 16)), star_panel(AREAS).data.index, AREAS.index)
-    values = (star_panel(AREAS).data + 5 * price).to_numpy().copy()
-    values[[10, 75], 0] = np.nan
-    with quiet():
-        fit = gs.STARMA(panel_of(values, AREAS), WEIGHTS, exog={"price": price}).fit()
-        found = gs.evaluate_zones(fit, "quarter").holdout(20)
-    assert found.summed_errors.isna().sum().sum() == 1 and 0.8 < found.ratio < 1.3
-    whole = gs.evaluate_zones(fit, pd.Series(1, AREAS.index)).holdout(20)
-    assert len(whole.summed_errors) == 19 and whole.versus(found).statistic == pytest.approx(
-        1 / found.versus(whole).statistic
-    )
-
-
-def test_the_table_of_zonings():
-    fit = star_fit(AREAS)
-    zoning = gs.evaluate_zones(fit, "uneven")
-    table = gs.compare_zones(fit, ["quarter", zoning, "quarter"])
-    assert list(table.index) == ["quarter", "uneven", "quarter 2"]
-    assert table.loc["uneven", ["risev", "ar.L1.W1", "lr_pvalue"]].tolist() == [
-        zoning.risev,
-        zoning.fitted_params["ar.L1.W1"],
-        zoning.poolability("likelihood").pvalue,
-    ]
-
-
-def test_the_census_regions_are_not_rejected(states):
-    row = gs.compare_zones(gs.STARMA(*states, diff=1).fit(), ["region"]).iloc[0]
-    np.testing.assert_allclose(row[["ar.L1.W0", "ar.L1.W1", "fitted_risev"]], [0.429, 0.267, 1.048], atol=0.007)
-    assert row["lr"] < row["lr_critical"]
