@@ -24,7 +24,7 @@ def test_the_census_regions_are_not_rejected(states):
 
 
 def test_each_zoning_is_scored_with_its_own_settings():
-    fit = star_fit(AREAS.assign(people=np.arange(1, 17), strips=np.arange(16) // 4))
+    fit = star_fit(AREAS.assign(people=np.arange(1, 17), strips=np.repeat([1, 2, 3], [4, 4, 8])))
     settings = [{"how": "mean", "weight_by": "people"}, {}, {"standardize": "equal"}, {"how": "mean"}]
     zonings = [gs.evaluate_zones(fit, "strips", **each) for each in settings]
     table = gs.compare_zones(fit, [*zonings, "strips"])
@@ -36,6 +36,6 @@ def test_each_zoning_is_scored_with_its_own_settings():
 
 
 def test_a_column_is_scored_like_the_zoning_beside_it():
-    fit = star_fit(AREAS.assign(people=np.arange(1, 17), strips=np.arange(16) // 4))
+    fit = star_fit(AREAS.assign(people=np.arange(1, 17), strips=np.repeat([1, 2, 3], [4, 4, 8])))
     zoning = gs.evaluate_zones(fit, "strips", how="mean", weight_by="people", standardize="equal")
     assert set(gs.compare_zones(fit, ["strips", zoning])["risev"]) == {zoning.risev}
