@@ -10,7 +10,7 @@ from PIL import Image
 import geostarma as gs
 from geostarma.viz.figures import png_bytes
 from geostarma.viz.geostat import kriging_map
-from tests.geostat.fields import MODEL, as_points, field, scatter
+from tests.geostat.fields import CORNER, MODEL, as_points, field, scatter
 from tests.helpers import irregular, tooltip_text
 
 NAME = "<img src=x onerror=alert(1)> {{ 7 }} $\\y$"
@@ -80,11 +80,16 @@ def test_web_maps_work_offline_and_keep_text_as_text(tmp_path, open_page, kind, 
 @pytest.mark.parametrize("kind", ["points", "grid"])
 def test_a_web_map_of_many_targets_averages_them(monkeypatch, kind):
     monkeypatch.setattr(kriging_map, "MOST_SHAPES", 4)
-    result = kriged(kind)
-    assert f"averaged from {len(result)} " in result.explore().get_root().render()
-    means, squares = kriging_map._coarsened(result, pd.DataFrame(result[["prediction"]]))
-    inside = result["prediction"][result.representative_point().intersects(squares[0].buffer(0.01))]
-    assert len(squares) < len(result) and means["prediction"].iloc[0] == pytest.approx(inside.mean())
+    result = gs.krige(POINTS, NAME, AREAS, MODEL, cell_size=2500)  # 4 x 4 cells
+    quarters = result.groupby([result["row"] // 2, result["column"] // 2])["prediction"].mean()
+    if kind == "points":  # a pair in each quarter of the map, and two corners
+        centres = np.repeat([[1, 1], [1, 4], [4, 1], [4, 4]], 2, axis=0) * 2000 + [[0, 0], [900, 900]] * 4
+        xy = CORNER + np.r_[centres, [[0, 0], [9500, 10_000]]]
+        result = gs.krige(POINTS, NAME, as_points(xy), MODEL)
+        quarters = result["prediction"][[2, 3]].agg(["mean"])
+    page = result.explore().get_root().render()
+    assert f"averaged from {len(result)} " in page
+    assert all(f'"{mean:.3g}"' in page for mean in quarters)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "gpkg", "shp", "geojson"])
