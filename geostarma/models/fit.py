@@ -1,45 +1,50 @@
-"""A fitted model."""
+"""The fit of a lag-polynomial model."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from geostarma.errors import ModelError
+from geostarma.errors import ModelError, require_integer
 from geostarma.models import parameters
-from geostarma.models.engine import process, stability
+from geostarma.models.base import BaseFit
+from geostarma.models.engine import stability
 from geostarma.models.engine.order import AR, MA, SAR, SMA
 from geostarma.models.engine.polynomial import Filtered, LagPolynomial
 from geostarma.models.engine.process import Process
 from geostarma.models.estimation import inference
 from geostarma.models.estimation.gauss_newton import AreaEquations, SharedEquations, linearise, smaller_root
 from geostarma.models.estimation.gls import OLS, GLSWeights
-from geostarma.models.forecasting import forecast
+from geostarma.models.forecasting.distributions import floor_of
+from geostarma.models.forecasting.gaussian import TransformedGaussian
+from geostarma.models.forecasting.predictor import Predictor, mean_share, one_step_centre
 from geostarma.models.identification import autocorrelation, diagnostics
 from geostarma.models.inputs.covariance import covariance_root
 from geostarma.models.summary import Summary, summarise
+from geostarma.panel.panel import Panel
+from geostarma.panel.periods import MAX_PERIODS, following
+from geostarma.panel.transforms import integrate
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from geostarma.models.lag_model import LagPolynomialModel
     from geostarma.models.starma import STARMA
-    from geostarma.panel.panel import Panel
+    from geostarma.models.storing import Record
 
 Coefficients: TypeAlias = pd.Series | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """A fitted STARMA or GSTARMA model.
+class Fit(BaseFit):
+    """A fitted STARMA, GSTARMA or STBL model.
 
     Coefficients are a Series by term for STARMA, and a DataFrame of areas by terms for GSTARMA. Those of the
     inputs follow those of the noise.
@@ -54,12 +59,10 @@ class Fit:
 
     linear: ClassVar[bool] = True
 
-    model: STARMA
+    model: LagPolynomialModel
     filtered: Filtered
     method: str
-    converged: bool
     gls: GLSWeights = OLS
-    origin: Fit | None = None
     candidates: pd.DataFrame | None = None
 
     @property
@@ -178,11 +181,8 @@ class Fit:
 
     def fit_arguments(self) -> dict[str, Any]:
         """Give the arguments of ``model.fit`` that estimate in this way."""
-        return {"method": "ml", "covariance": self.gls.kind} if self.method == "ml" else {}
-
-    def refit(self, periods: int) -> Fit:
-        """Estimate the same model in the same way on the first ``periods`` periods of its data only."""
-        return self.model.until(periods).fit(**(self.origin or self).fit_arguments())
+        method = {"method": "ml", "covariance": self.gls.kind} if self.method == "ml" else {}
+        return method | super().fit_arguments()
 
     def summary(self) -> Summary:
         """Give the settings, the quality of the fit and the coefficients, for printing or a notebook."""
@@ -220,19 +220,14 @@ class Fit:
         """Check the residuals. The result has a ``table`` of tests and a ``plot()``."""
         return diagnostics.diagnose(self, lags)
 
-    def forecast(
-        self, horizon: int = 1, alpha: float = 0.05, *, exog: Mapping[str, Any] | None = None
-    ) -> forecast.Forecast:
-        """Forecast every area, in the data's units, with intervals that miss a share ``alpha`` of outcomes.
-
-        ``exog`` gives inputs' future values or a scenario, by name: a table, a Series by period or by area, or a
-        number. What it leaves out comes from the model's own inputs, if they reach that far.
-        """
-        return forecast.of_areas(self, horizon, alpha, exog)
-
     def one_step(self) -> pd.DataFrame:
         """Give each period's expected values from the periods before it, in the data's units, shaped like ``resid``."""
-        return forecast.one_step(self)
+        model = self.model
+        variance = (self.process.root**2).sum(axis=0) * (1 + mean_share(self))
+        mean = model.transform.inverse_mean(one_step_centre(self), variance)
+        return pd.DataFrame(
+            np.maximum(mean, floor_of(model.panel.data.to_numpy())), model.periods, model.panel.areas.index
+        )
 
     def simulate(
         self,
@@ -244,26 +239,60 @@ class Fit:
     ) -> Panel:
         """Draw a new panel in the data's units. ``covariance`` is as in :class:`Process`; by default the fitted one.
 
-        The inputs keep their values, except where ``exog`` gives others.
+        The inputs keep their values, except where ``exog`` gives others. Differences start from the first periods.
         """
-        return process.simulate_panel(self, periods, covariance, seed, exog)
+        model = self.model
+        process = self.process if covariance is None else self.process.with_covariance(covariance)
+        index = model.panel.data.index
+        used = sum(model.difference_lags) + model.design.skipped
+        periods = len(index) if periods is None else periods
+        periods = require_integer("periods", periods, used + 1, ModelError, MAX_PERIODS)
+        index = index.append(following(index, max(periods - len(index), 0)))[:periods]
+        effect = replace(model.design, periods=index).updated(exog).differenced_effect()[used - periods :]
+        levels = np.full((periods, len(model.means)), np.nan)
+        levels[:used] = pd.DataFrame(model.levels).bfill().ffill().to_numpy()[:used]
+        differences = process.simulate(periods - used, seed=seed).to_numpy() + model.means + effect
+        values = model.transform.inverse(integrate(levels, differences, model.difference_lags))
+        if not np.isfinite(values).all():
+            raise ModelError("The simulated values overflow when the transform is undone. Simulate fewer periods.")
+        frame = pd.DataFrame(values, index=index, columns=model.weights.ids)
+        return Panel(frame, model.panel.areas, f"simulated {model.panel.name}")
 
-    def apply(self, panel: Panel, exog: Mapping[str, Any] | None = None) -> Fit:
+    def apply(self, panel: Panel, exog: Mapping[str, Any] | None = None) -> Self:
         """Use the same coefficients, transform and means on other periods, with newer inputs' values in ``exog``."""
-        model = self.model.carried_to(panel, exog)
+        model = self.model.applied_to(panel, exog)
         filtered = self.polynomial.filter(model.series, model.start)
         if not filtered.observed.any():
             raise ModelError("No value is left in these periods once lags are taken. Give a panel with more data.")
         return replace(self, model=model, filtered=filtered, origin=self.origin or self)
 
-    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Store the fit with its data, polygons and weights in one file, for :func:`load`."""
-        from geostarma.io.fits import save
-
-        save(self, path, overwrite)
+    def store(self, record: Record) -> None:
+        """Record the settings, the coefficients and how they were estimated."""
+        model = self.model
+        settings = {name: value for name, value in model.settings().items() if name != "exog"}
+        record.header.update(
+            settings=settings | {"transform": [model.transform.name, model.transform.power]},
+            transform_estimated=model.transform_asked == "boxcox",
+            method=self.method,
+            form=self.fit_arguments().get("form"),
+            covariance=self.gls.kind,
+            shrinkage=self.gls.shrinkage,
+            candidates=None if self.candidates is None else self.candidates.to_dict("list"),
+        )
+        record.arrays["coefficients"] = self.polynomial.coefficients
+        if model.inputs:
+            record.arrays.update(input_coefficients=model.design.coefficients, means=model.means)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model.name} to {self.model.panel.name}: AIC {self.aic:,.1f}>"
 
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinearFit(Fit):
+    """A fitted STARMA or GSTARMA model. Its errors add up, which zonings, control and interventions rely on."""
+
+    model: STARMA
+
+    def predictive(self, horizon: int, exog: Mapping[str, Any] | None = None) -> TransformedGaussian:
+        """Give the joint distribution of the next periods, in the data's units."""
+        return TransformedGaussian(Predictor(self, horizon, exog))

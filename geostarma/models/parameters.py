@@ -13,7 +13,7 @@ from geostarma.models.inputs.design import radius
 
 if TYPE_CHECKING:
     from geostarma.models.fit import Fit
-    from geostarma.models.starma import STARMA
+    from geostarma.models.lag_model import LagPolynomialModel
 
 
 def joined(fit: Fit, noise: np.ndarray, inputs: np.ndarray) -> pd.Series | pd.DataFrame:
@@ -21,7 +21,7 @@ def joined(fit: Fit, noise: np.ndarray, inputs: np.ndarray) -> pd.Series | pd.Da
     return with_inputs(fit.labelled(noise), fit.model, inputs) if len(inputs) else fit.labelled(noise)
 
 
-def with_inputs(noise: Any, model: STARMA, inputs: np.ndarray | None = None) -> pd.Series | pd.DataFrame:
+def with_inputs(noise: Any, model: LagPolynomialModel, inputs: np.ndarray | None = None) -> pd.Series | pd.DataFrame:
     """Put the inputs' coefficients, by default the model's present ones, after those of the noise."""
     design = model.design
     inputs = design.coefficients if inputs is None else inputs
@@ -30,7 +30,7 @@ def with_inputs(noise: Any, model: STARMA, inputs: np.ndarray | None = None) -> 
     return pd.Series(np.r_[noise, design.flat(inputs)], index=model.order.labels + design.flat_labels)
 
 
-def split(params: Any, model: STARMA) -> tuple[np.ndarray, np.ndarray]:
+def split(params: Any, model: LagPolynomialModel) -> tuple[np.ndarray, np.ndarray]:
     """Turn the user's coefficients into those of the polynomial and those of the design."""
     design, count = model.design, len(model.order.labels)
     labels = design.labels if model.per_area else design.flat_labels

@@ -94,21 +94,21 @@ def run(control: Control, periods: int, feedback: bool, seed: int) -> ClosedLoop
     """Simulate the loop. The fit is taken to be the truth."""
     fit, delay, horizon = control.fit, control.delay, control.horizon
     length = periods + delay + horizon - 1
-    held, goals = control.outlook(length).centre, control.goals(length - delay)
+    held, goals = control.predictor(length).centre, control.goals(length - delay)
     (lower, upper), noise = control.limits(length - delay), _Noise(fit, length)
     effect, moves = np.zeros(held.shape), np.zeros((periods + 1, len(control.last)))
     free = held[:periods].copy()
     for t, errors in enumerate(fit.process.draw_errors(periods, np.random.default_rng(seed))):
         planned, reached = slice(t, t + horizon), slice(t + delay, t + delay + horizon)
         expected = held[reached] + effect[reached] + (noise.ahead(t, delay + horizon)[delay:] if feedback else 0)
-        moves[t + 1] = control.plant.solve(
+        moves[t + 1] = control.controller.solve(
             np.nan_to_num(goals[planned] - expected), moves[t], lower[planned], upper[planned]
         )[0]
         if not np.abs(moves[t + 1]).max() < 1e60:
             raise ModelError(
                 f"The loop is unstable: {control.name} grows without end. Pass an effort above 0, or bounds."
             )
-        effect[t + delay :] += control.plant.effect(moves[t + 1 : t + 2], length - delay - t)
+        effect[t + delay :] += control.controller.effect(moves[t + 1 : t + 2], length - delay - t)
         free[t] += noise.observe(t, errors)
 
     inputs, targeted = control.frame(control.last + control.checked(moves[1:])), ~np.isnan(goals[0])

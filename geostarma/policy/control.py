@@ -12,15 +12,15 @@ import pandas as pd
 
 from geostarma._utils.display import facts_html, facts_text
 from geostarma.errors import ModelError, ModelWarning, listing, require_integer, require_number, warn
-from geostarma.models.fit import Fit
+from geostarma.models.fit import LinearFit
 from geostarma.models.forecasting.forecast import Forecast
-from geostarma.models.forecasting.variances import Outlook
+from geostarma.models.forecasting.predictor import Predictor
+from geostarma.models.inputs.alignment import InputSeries
 from geostarma.models.inputs.design import Design
 from geostarma.models.inputs.input import Input
-from geostarma.models.inputs.sources import Source
 from geostarma.panel.periods import following, spacing, span
 from geostarma.policy.closed_loop import ClosedLoop, run
-from geostarma.policy.plant import Plant
+from geostarma.policy.controller import PredictiveController
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -38,7 +38,7 @@ class Control:
     Paths are periods by areas, or a single column "all areas" for an input that they share.
     """
 
-    fit: Fit
+    fit: LinearFit
     name: str
     target: Any
     horizon: int
@@ -74,14 +74,14 @@ class Control:
         frame = self.frame(path)
         return self.exog | {self.name: Input.by_period(frame.iloc[:, 0]) if frame.shape[1] == 1 else frame}
 
-    def outlook(self, periods: int) -> Outlook:
+    def predictor(self, periods: int) -> Predictor:
         """Give the forecast with the input held at its last values."""
-        return Outlook(self.fit, periods, self._scenario(np.tile(self.last, (periods, 1))))
+        return Predictor(self.fit, periods, self._scenario(np.tile(self.last, (periods, 1))))
 
     def laid_out(self, values: Any, periods: int, what: str) -> np.ndarray:
         """Give a target or a bound for the periods after the data. Its last values stand, and NaN means none."""
         ids, index = self.fit.model.weights.ids, self.history.index
-        future, blank = following(index, periods), Source("table", np.zeros(0), ids, index[:1])
+        future, blank = following(index, periods), InputSeries("table", np.zeros(0), ids, index[:1])
         found = blank if values is None else blank.updated(values, future, True, what)
         return pd.DataFrame(found.on(future, 1)).ffill().to_numpy()
 
@@ -113,14 +113,16 @@ class Control:
         return lower - self.last, upper - self.last
 
     @cached_property
-    def plant(self) -> Plant:
+    def controller(self) -> PredictiveController:
         """The response to the input."""
         targeted = ~np.isnan(self.goals(self.horizon)[0])
-        return Plant(self.fit.model.design, self.name, len(self.last), self.horizon, self.effort, targeted)
+        return PredictiveController(
+            self.fit.model.design, self.name, len(self.last), self.horizon, self.effort, targeted
+        )
 
     def _path(self, centre: np.ndarray) -> pd.DataFrame:
         gap = np.nan_to_num(self.goals(self.horizon) - centre[self.delay :])
-        moves = self.plant.solve(gap, np.zeros(len(self.last)), *self.limits(self.horizon))
+        moves = self.controller.solve(gap, np.zeros(len(self.last)), *self.limits(self.horizon))
         return self.frame(self.last + self.checked(moves))
 
     def checked(self, moves: np.ndarray) -> np.ndarray:
@@ -136,12 +138,12 @@ class Control:
     @cached_property
     def inputs(self) -> pd.DataFrame:
         """The best path."""
-        return self._path(self.outlook(self.delay + self.horizon).centre)
+        return self._path(self.predictor(self.delay + self.horizon).centre)
 
     @cached_property
     def feedforward(self) -> pd.DataFrame:
         """The best path for the target and the other inputs alone, without the forecast of the noise."""
-        return self._path(self.outlook(self.delay + self.horizon).without_noise())
+        return self._path(self.predictor(self.delay + self.horizon).without_noise())
 
     @property
     def feedback(self) -> pd.DataFrame:
@@ -193,7 +195,7 @@ class Control:
 
 
 def control(
-    fit: Fit,
+    fit: LinearFit,
     name: str,
     target: Any,
     horizon: int = 12,
@@ -222,7 +224,7 @@ def control(
     exog : dict, optional
         The future values of the other inputs: the measured disturbances that the path feeds forward.
     """
-    if not isinstance(fit, Fit) or not fit.linear or type(fit.model.design) is not Design:
+    if not isinstance(fit, LinearFit) or type(fit.model.design) is not Design:
         raise ModelError("control takes a fit of STARMA or GSTARMA whose inputs enter the mean. Pass model.fit().")
     inputs = fit.model.design.inputs
     if not isinstance(name, str) or name not in inputs:

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special, stats
 
 from geostarma.models.engine.order import AR, MA, SAR, SMA
-from geostarma.models.fit import Fit
+from geostarma.models.fit import LinearFit
 from geostarma.policy import cusum
 
 CHARTS = ("single", "cumulative")
@@ -52,7 +52,9 @@ class Chart:
         return self.adjusted <= self.alpha
 
 
-def charts_of(ratios: pd.DataFrame, degrees: np.ndarray | float, law: cusum.Law, alpha: float) -> dict[str, Chart]:
+def charts_of(
+    ratios: pd.DataFrame, degrees: np.ndarray | float, law: cusum.NullDistribution, alpha: float
+) -> dict[str, Chart]:
     """Turn t ratios into normal scores, and chart them singly and summed."""
 
     def chart(*arrays: np.ndarray) -> Chart:
@@ -67,11 +69,11 @@ def charts_of(ratios: pd.DataFrame, degrees: np.ndarray | float, law: cusum.Law,
     return dict(zip(CHARTS, (single, chart(sums, law.pvalues(sums, steps), limits)), strict=True))
 
 
-def after_gaps(fit: Fit, periods: int) -> Iterator[tuple[slice, np.ndarray]]:
+def after_gaps(fit: LinearFit, periods: int) -> Iterator[tuple[slice, np.ndarray]]:
     """Give what each unseen shock at a missing cell adds to the errors of the last ``periods``, and in which rows."""
     gaps, polynomial = ~fit.filtered.observed, fit.polynomial
     memory, first = fit.model.order.reach(AR, SAR, MA, SMA) + _FADING, len(gaps) - periods
-    for t in np.flatnonzero(gaps.any(axis=1)).tolist() if fit.linear else ():
+    for t in np.flatnonzero(gaps.any(axis=1)).tolist():
         end = min(t + 1 + memory + np.cumprod(gaps[t + 1 :], axis=0).sum(axis=0).max(), len(gaps))
         unknown, skipped = np.ascontiguousarray(gaps[t:end]), max(first - t, 0)
         for shock in fit.process.root if end > first else ():

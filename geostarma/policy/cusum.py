@@ -22,7 +22,7 @@ def sums(scores: np.ndarray) -> np.ndarray:
     return out
 
 
-class Law:
+class NullDistribution:
     """The sums' law after each number of periods, by a Markov chain on a grid.
 
     The errors in the fitted mean and variance stay the same from period to period, so they add up where the scores'
@@ -64,4 +64,4 @@ class Law:
         return np.array([np.interp(-np.log(alpha), -self._logs(max(n, 1)), _GRID + _GRID[1] / 2) for n in steps])
 
 
-law = lru_cache(maxsize=8)(Law)
+law = lru_cache(maxsize=8)(NullDistribution)

@@ -9,9 +9,9 @@ import numpy as np
 
 from geostarma._utils.display import facts_html
 from geostarma.errors import ModelError, counted, listing, require_alpha, require_choice, require_integer
-from geostarma.models.bilinear.model import STBL
 from geostarma.models.fit import Fit
 from geostarma.models.inputs.input import Input
+from geostarma.models.lag_model import LagPolynomialModel
 from geostarma.models.starma import STARMA
 from geostarma.policy.effects import ADJUSTMENTS
 from geostarma.policy.intervention_fit import InterventionFit
@@ -90,13 +90,13 @@ def intervention(
     """
     kinds = model.kinds if isinstance(model, Intervention) else {}
     base = model.model if isinstance(model, Fit | Intervention) else model
-    if not isinstance(base, STARMA) or isinstance(base, STBL):
+    if not isinstance(base, STARMA):
         raise ModelError(f"intervention takes a STARMA or GSTARMA model, not {type(base).__name__}.")
     name = f"intervention{len(kinds) + 1 if kinds else ''}" if name is None else name
     if name in base.design.inputs:
         raise ModelError(f"The model already has an input called {name}. Pass another name.")
     given = intervention_input(start, treated, kind, end, delay, per_area, spillover)
-    extended = base.with_inputs(base.design.inputs | {name: given})
+    extended = base.with_settings(exog=base.inputs | {name: given})
     check_treated(extended, name)
     return Intervention(extended, kinds | {name: kind})
 
@@ -120,7 +120,7 @@ def intervention_input(
     )
 
 
-def check_treated(model: STARMA, name: str) -> None:
+def check_treated(model: LagPolynomialModel, name: str) -> None:
     """Refuse an area whose own effect the data cannot show, as its row would silently be missing."""
     design = model.design
     treated = np.isfinite(design.inputs[name].values.numbers[0])

@@ -13,9 +13,9 @@ from scipy import stats
 
 from geostarma._utils.display import facts_html, facts_text
 from geostarma.errors import DataError, DataWarning, ModelError, ModelWarning, counted, listing, require_alpha, warn
-from geostarma.models.fit import Fit
-from geostarma.models.forecasting.forecast import _floor
-from geostarma.models.forecasting.variances import one_step_centre
+from geostarma.models.fit import Fit, LinearFit
+from geostarma.models.forecasting.distributions import floor_of
+from geostarma.models.forecasting.predictor import one_step_centre
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import following, spacing, span
 from geostarma.panel.timing import like_periods
@@ -180,7 +180,7 @@ def monitor(
     """
     if not isinstance(fit, Fit):
         raise ModelError(f"monitor takes a fit, not {type(fit).__name__}. Pass model.fit(), or gs.load(path).")
-    if not fit.linear:
+    if not isinstance(fit, LinearFit):
         warn(
             "A bilinear model's forecasts swing wildly once the data leave their usual range, so it can miss a "
             "lasting change. Monitor with a linear fit.",
@@ -206,14 +206,16 @@ def monitor(
         spread = np.where(usable, spread, np.median(spread[usable]))
     scaled = applied.resid[new] / (spread * np.sqrt(1 + share))
     own, whole = np.ones(scaled.shape), ((scaled.notna().to_numpy() / spread @ fit.process.root.T) ** 2).sum(axis=1)
-    for rows, added in after_gaps(applied, len(scaled)):  # a forecast across a gap is less sure
+    gaps = after_gaps(applied, len(scaled)) if isinstance(applied, LinearFit) else ()
+    for rows, added in gaps:  # a forecast across a gap is less sure
         own[rows] += (added / spread) ** 2
         whole[rows] += (added / spread).sum(axis=1) ** 2
     ratios, spread = scaled / np.sqrt(own), spread * np.sqrt(own)
     total = (scaled.sum(axis=1, min_count=1) / np.sqrt(np.where(whole > 0, whole, np.nan))).to_frame(WHOLE_MAP)
 
     centre, margin = one_step_centre(applied)[new], stats.t.isf(alpha / 2, degrees) * spread * np.sqrt(1 + share)
-    ends = (np.maximum(model.transform.inverse(centre + side * margin), _floor(applied)) for side in (-1, 1))
+    floor = floor_of(model.panel.data.to_numpy())
+    ends = (np.maximum(model.transform.inverse(centre + side * margin), floor) for side in (-1, 1))
     lower, upper = (pd.DataFrame(end, ratios.index, ratios.columns) for end in ends)
     typical = float(np.median(degrees))
     law = cusum.law(int(new.sum()), float(np.median(share)), typical)

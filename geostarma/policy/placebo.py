@@ -15,7 +15,7 @@ from geostarma._utils.parallel import Tick, progress_bar, run_tasks
 from geostarma.errors import GeostarmaError, ModelError, ModelWarning, counted, listing
 from geostarma.models.fit import Fit
 from geostarma.models.inputs.input import Input
-from geostarma.models.starma import STARMA
+from geostarma.models.lag_model import LagPolynomialModel
 from geostarma.panel.ids import id_order
 from geostarma.panel.timing import position_of
 from geostarma.policy.effects import Effects
@@ -92,8 +92,8 @@ def in_time(
             raise ModelError(f"Give placebo dates before {name} began: up to {periods[latest]}.")
     before = fit.model.until(first)
 
-    def model(place: int) -> STARMA:
-        return before.with_inputs(before.design.inputs | {name: _plain(given, given.values.numbers + place - first)})
+    def model(place: int) -> LagPolynomialModel:
+        return before.with_settings(exog=before.inputs | {name: _plain(given, given.values.numbers + place - first)})
 
     labels = pd.Index(periods[places], name="start")
     return _run(
@@ -126,10 +126,10 @@ def in_space(fit: Fit, name: str, draws: int, seed: int, alpha: float, n_jobs: i
     dates = {areas: given.values.numbers[:, rng.choice(treated, size, replace=False)] for areas in sets}
     others = {f"true {name}" if other == name else other: each for other, each in design.inputs.items()}
 
-    def model(areas: tuple[int, ...]) -> STARMA:
+    def model(areas: tuple[int, ...]) -> LagPolynomialModel:
         window = np.full((2, len(ids)), np.inf)
         window[:, list(areas)] = dates[areas]
-        return fit.model.with_inputs(others | {name: _plain(given, window)})
+        return fit.model.with_settings(exog=others | {name: _plain(given, window)})
 
     labels = pd.Index([listing(ids[list(areas)]) for areas in sets], name="areas")
     return _run(
@@ -149,14 +149,14 @@ def _run(
     title: str,
     fit: Fit,
     name: str,
-    model: Callable[[Any], STARMA],
+    model: Callable[[Any], LagPolynomialModel],
     items: Sequence[Any],
     labels: pd.Index,
     alpha: float,
     n_jobs: int,
     progress: bool | None,
 ) -> Placebo:
-    def estimate(found: STARMA) -> pd.Series:
+    def estimate(found: LagPolynomialModel) -> pd.Series:
         effects = Effects(found.fit(**fit.fit_arguments()), {name: "step"}, alpha)
         row = effects.on_model_scale(next(effects.rows())).iloc[0]
         row["t"] = row["estimate"] / row["se"] if row["se"] else 0.0
@@ -174,6 +174,6 @@ def _run(
     common = replace(inputs[name], denominator=0, per_area=False)
     with warnings.catch_warnings(), progress_bar(title, progress) as bar:
         warnings.simplefilter("ignore", ModelWarning)  # the actual fit has given them
-        actual = estimate(fit.model.with_inputs(inputs | {name: common}))
+        actual = estimate(fit.model.with_settings(exog=inputs | {name: common}))
         rows = run_tasks(task, range(len(items)), n_jobs, bar)
     return Placebo(title, pd.DataFrame(rows).set_axis(labels), actual, alpha)

@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize
 
 import geostarma as gs
-from geostarma.policy import plant
+from geostarma.policy import controller
 from tests.helpers import lattice, star_panel
 
 AREAS = lattice(2, 3)
@@ -32,7 +32,7 @@ def test_without_limits_the_forecast_meets_the_target(options):
 
 @pytest.mark.parametrize("dense", [0, 2500])
 def test_effort_and_bounds_match_a_general_solver(dense, monkeypatch):
-    monkeypatch.setattr(plant, "_MOST_DENSE", dense)
+    monkeypatch.setattr(controller, "_MOST_DENSE", dense)
     fit, last = fitted(denominator=1), PATROL.to_numpy()[-1:]
     plan = gs.control(fit, "patrol", {"001": 30, "005": 36}, 3, effort=0.2, bounds=(3, {"001": 7}))
 

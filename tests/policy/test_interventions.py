@@ -162,5 +162,5 @@ def test_cigarettes(shared):
     result = gs.intervention(base, start="1989", treated=["06"]).fit()
     assert result.effects["estimate"].iloc[0] == pytest.approx(-0.057, abs=0.001)
     assert "not significant" in repr(result) and "4 periods" in repr(result)
-    params = base.with_inputs({"price": gs.Input(price, lags=(1,))}).fit().params
+    params = base.with_settings(exog={"price": gs.Input(price, lags=(1,))}).fit().params
     np.testing.assert_allclose(params[["price.L0.W0", "price.L0.W1"]], [-0.36, 0.11], atol=0.005)

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 
-from geostarma.errors import ModelError
-from geostarma.models.bilinear import estimation, forecast, inference
+from geostarma.errors import ModelError, require_integer
+from geostarma.models.bilinear import estimation, inference
+from geostarma.models.bilinear.forecast import BilinearDistribution, BilinearPredictor
 from geostarma.models.bilinear.polynomial import BilinearFiltered, DivergenceError, first_excess
 from geostarma.models.bilinear.process import BilinearProcess
 from geostarma.models.fit import Fit
+from geostarma.models.forecasting.forecast import MAX_HORIZON, Forecast
 from geostarma.models.identification import autocorrelation
 
 if TYPE_CHECKING:
     from geostarma.models.bilinear.model import STBL
     from geostarma.models.estimation.inference import Test
-    from geostarma.models.forecasting.forecast import Forecast
     from geostarma.models.summary import Summary
 
 _RUNAWAY = 100  # times the largest value of the series
@@ -47,7 +48,7 @@ class BilinearFit(Fit):
     @cached_property
     def normal_equations(self) -> Any:
         """The problem near the estimates, from which their covariance follows."""
-        return self.origin.normal_equations if self.origin else inference.ByPeriod(self.filtered, self.gls)
+        return self.origin.normal_equations if self.origin else inference.JackknifeEquations(self.filtered, self.gls)
 
     @cached_property
     def process(self) -> BilinearProcess:
@@ -59,7 +60,7 @@ class BilinearFit(Fit):
     @cached_property
     def invertible(self) -> bool:
         """False if the estimates were held back, because the residuals diverge at those that the data call for."""
-        return not estimation.is_held(cast(BilinearFit, self.origin or self).filtered)
+        return not estimation.is_held((self.origin or self).filtered)
 
     def summary(self) -> Summary:
         """Give the settings, the quality of the fit and the coefficients, for printing or a notebook."""
@@ -74,10 +75,6 @@ class BilinearFit(Fit):
         """Test the linear model against this one: a small p-value says that the bilinear terms are needed."""
         return inference.linearity(self.model.at_linear_fit())
 
-    def test_homogeneity(self) -> Test:
-        """Refuse: all areas share a bilinear model's coefficients."""
-        raise ModelError("This test compares coefficients between areas. Call it on a GSTARMA fit.")
-
     def resid_stacf(self, lags: int | None = None, order: int | None = None) -> autocorrelation.Correlogram:
         """Give the residuals' space-time autocorrelations. Its ``portmanteau()`` allows for the linear terms."""
         found = super().resid_stacf(lags, order)
@@ -86,9 +83,15 @@ class BilinearFit(Fit):
         linear = self.filtered.polynomial.linear.filter(self.model.series, self.model.start)
         return replace(found, sample=replace(found.sample, filtered=linear))
 
+    def predictive(
+        self, horizon: int, exog: Any = None, draws: int | None = None, seed: int = 0
+    ) -> BilinearDistribution:
+        """Give the joint distribution of the next periods, in the data's units."""
+        return BilinearDistribution(BilinearPredictor(self, horizon, exog), draws, seed)
+
     def forecast(
         self, horizon: int = 1, alpha: float = 0.05, *, exog: Any = None, draws: int | None = None, seed: int = 0
     ) -> Forecast:
         """Forecast every area: exactly for one step, and beyond that from ``draws`` simulated paths (2,000)."""
-        self.model.design.updated(exog)  # refuses any, since there are no inputs
-        return forecast.of_areas(self, horizon, alpha, draws, seed)
+        horizon = require_integer("horizon", horizon, 1, ModelError, MAX_HORIZON)
+        return Forecast.of_areas(self, self.predictive(horizon, exog, draws, seed), alpha)

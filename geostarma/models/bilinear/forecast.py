@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
+from scipy import sparse
 
 from geostarma.errors import ModelError, require_integer
 from geostarma.models.bilinear.polynomial import DivergenceError
 from geostarma.models.engine.polynomial import Stages
-from geostarma.models.forecasting import forecast
-from geostarma.models.forecasting.forecast import MAX_HORIZON, Forecast
-from geostarma.models.forecasting.variances import Outlook
-from geostarma.panel.periods import following
+from geostarma.models.forecasting.distributions import FEWEST_DRAWS, Marginals, SamplePaths
+from geostarma.models.forecasting.gaussian import TransformedGaussian
+from geostarma.models.forecasting.predictor import Predictor
 
 if TYPE_CHECKING:
     from geostarma.models.bilinear.fit import BilinearFit
 
 _DRAWS = 2_000
-_FEWEST_DRAWS = 100
 _MAX_DRAWN_VALUES = 50_000_000
 
 
-class BilinearOutlook(Outlook):
+class BilinearPredictor(Predictor):
     """A bilinear fit's next periods. Errors do not add up here, so each set of them is run through the recursion."""
 
     fit: BilinearFit
@@ -57,36 +54,51 @@ class BilinearOutlook(Outlook):
         return self.fit.process.limit + np.abs(self.fit.filtered.stages[0]).max()
 
 
-def of_areas(fit: BilinearFit, horizon: int, alpha: float, draws: int | None, seed: int) -> Forecast:
-    """Forecast every area."""
-    model, horizon = fit.model, require_integer("horizon", horizon, 1, ModelError, MAX_HORIZON)
-    most = max(_MAX_DRAWN_VALUES // (horizon * len(model.means)), _FEWEST_DRAWS)
-    draws = min(_DRAWS, most) if draws is None else draws
-    draws = require_integer("For this many areas and periods, draws", draws, _FEWEST_DRAWS, ModelError, most)
-    rng = np.random.default_rng(require_integer("seed", seed, 0, ModelError))
-    outlook = BilinearOutlook(fit, horizon)
-    first = forecast.of_areas(fit, 1, alpha)
-    exact = not outlook.past  # after missing cells, even the first step is a product of unknown errors
-    if horizon == 1 and exact:
-        return first
+class BilinearDistribution(TransformedGaussian):
+    """The first step is Gaussian, unless missing cells make it a product of unknown errors. The rest are simulated."""
 
-    paths = np.empty((draws, horizon, len(model.means)))
-    for path, deviation in zip(paths, outlook.draws(draws, rng), strict=True):
-        path[:] = model.transform.inverse(outlook.centre + deviation)
-    if not np.isfinite(paths).all():
-        raise DivergenceError(
-            f"Simulated paths of {model.name} overflow when the transform ({model.transform}) is undone. Use a "
-            "shorter horizon, or another transform."
-        )
-    floor, mean = forecast._floor(fit), paths.mean(axis=0)
-    mean[:exact] = first.mean.to_numpy()[:exact]
-    paths.sort(axis=0)
+    def __init__(self, predictor: BilinearPredictor, draws: int | None, seed: int) -> None:
+        super().__init__(predictor)
+        most = max(_MAX_DRAWN_VALUES // predictor.centre.size, FEWEST_DRAWS)
+        draws = min(_DRAWS, most) if draws is None else draws
+        self.draws = require_integer("For this many areas and periods, draws", draws, FEWEST_DRAWS, ModelError, most)
+        self.seed = require_integer("seed", seed, 0, ModelError)
+        self.first = TransformedGaussian(Predictor(predictor.fit, 1))
+        self.exact_steps = 0 if predictor.past else 1
 
-    def quantiles(probability: float) -> np.ndarray:
-        values = np.maximum(paths[round(probability * (draws - 1))], floor)
-        values[:exact] = first.quantiles(probability)[:exact]
-        return values
+    @cached_property
+    def sample(self) -> SamplePaths:
+        """The simulated paths."""
+        predictor, model = self.predictor, self.predictor.fit.model
+        if predictor.horizon == self.exact_steps:
+            return SamplePaths(self.first.mean[None])
+        paths = np.empty((self.draws, *predictor.centre.shape))
+        for path, deviation in zip(paths, predictor.draws(self.draws, np.random.default_rng(self.seed)), strict=True):
+            path[:] = self.transform.inverse(predictor.centre + deviation)
+        if not np.isfinite(paths).all():
+            raise DivergenceError(
+                f"Simulated paths of {model.name} overflow when the transform ({model.transform}) is undone. Use a "
+                "shorter horizon, or another transform."
+            )
+        mean = np.maximum(paths.mean(axis=0), self.floor)
+        return SamplePaths(np.maximum(paths, self.floor, out=paths), mean)
 
-    periods = following(first.history.index, horizon)
-    frame = pd.DataFrame(np.maximum(mean, floor), index=periods, columns=first.mean.columns)
-    return replace(first, mean=frame, quantiles=quantiles, outlook=outlook)
+    @cached_property
+    def mean(self) -> np.ndarray:
+        """The expected values."""
+        return self._joined(self.first.mean, self.sample.mean)
+
+    def quantile(self, probability: float) -> np.ndarray:
+        """Give the values that outcomes fall below with this probability."""
+        return self._joined(self.first.quantile(probability), self.sample.quantile(probability))
+
+    def sf(self, values: np.ndarray | float) -> np.ndarray:
+        """Give the chance of an outcome above these values."""
+        return self._joined(self.first.sf(values), self.sample.sf(values))
+
+    def regional_marginals(self, matrix: sparse.csr_array, draws: int, rng: np.random.Generator) -> Marginals:
+        """Simulate the regions' distributions."""
+        return self._simulated(matrix, draws, rng)
+
+    def _joined(self, exact: np.ndarray, simulated: np.ndarray) -> np.ndarray:
+        return np.vstack([exact[: self.exact_steps], simulated[self.exact_steps :]])

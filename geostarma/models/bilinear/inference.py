@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from geostarma.models.bilinear.polynomial import BilinearFiltered
 
 
-class ByPeriod(SharedEquations):
+class JackknifeEquations(SharedEquations):
     """The linearised problem, for errors whose covariance may change from period to period."""
 
     @cached_property

@@ -19,6 +19,7 @@ from geostarma.models.engine.process import coefficient_table
 from geostarma.models.estimation import least_squares as linear_estimation
 from geostarma.models.estimation.least_squares import MAX_ITERATIONS
 from geostarma.models.fit import Fit
+from geostarma.models.lag_model import LagPolynomialModel
 from geostarma.models.starma import STARMA
 from geostarma.panel.panel import Panel
 from geostarma.panel.transforms import Transform
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from libpysal.graph import Graph
 
 
-class STBL(STARMA):
+class STBL(LagPolynomialModel):
     """A STARMA model plus products of past values and past errors, for series with sudden bursts.
 
     It takes :class:`STARMA`'s arguments, but no inputs. ``ar=()`` gives the pure bilinear model.
@@ -106,10 +107,12 @@ class STBL(STARMA):
     ) -> Fit:
         """Estimate the coefficients by conditional least squares.
 
-        Without bilinear terms this is :meth:`STARMA.fit`, with all its options.
+        Without bilinear terms this is the fit of a :class:`STARMA`, with all its options.
         """
         if not self.order.products:
-            return super().fit(method, start_params=start_params, max_iterations=max_iterations, **linear_options)
+            return self._without_products().fit(
+                method, start_params=start_params, max_iterations=max_iterations, **linear_options
+            )
         require_choice("For a bilinear model, method", method, ("ls",), ModelError)
         require_integer("max_iterations", max_iterations, 1, ModelError)
         if linear_options:
@@ -120,7 +123,9 @@ class STBL(STARMA):
         if found.filtered.start > self.start:
             model = copy.copy(self)
             model.settle, model.start = settle, found.filtered.start
-        fit = BilinearFit(model, cast(BilinearFiltered, found.filtered), "ls", found.converged)
+        options = {} if max_iterations == MAX_ITERATIONS else {"max_iterations": max_iterations}
+        filtered = cast(BilinearFiltered, found.filtered)
+        fit = BilinearFit(model, filtered, "ls", converged=found.converged, options=options)
         _check_fit(fit)
         return fit
 
@@ -136,11 +141,11 @@ class STBL(STARMA):
     def with_params(self, params: Any) -> Fit:
         """Run the data through given coefficients. Raise DivergenceError if the residuals run away."""
         if not self.order.products:
-            return super().with_params(params)
+            return self._without_products().with_params(params)
         values = coefficient_table(params, self.order.labels, self.panel.areas.index)
         if values.shape[1] > 1:
             raise ModelError("These coefficients differ by area, but a bilinear model has one for each term.")
-        return BilinearFit(self, self._polynomial(values).filter(self.series, self.start), "given", True)
+        return BilinearFit(self, self._polynomial(values).filter(self.series, self.start), "given")
 
     def settings(self) -> dict[str, Any]:
         """Give the keyword arguments that specify this model."""
@@ -152,6 +157,9 @@ class STBL(STARMA):
         """List how the data are prepared, and the kind of model."""
         facts = super().describe() | {"Bilinear terms": self.order.structure if self.order.products else "none"}
         return facts | ({"Left to settle": counted(self.settle, "period")} if self.settle else {})
+
+    def _without_products(self) -> STARMA:
+        return STARMA(self.panel, self.weights, terms=self.order.linear.labels, **self.preparation())
 
     def _polynomial(self, coefficients: np.ndarray) -> BilinearPolynomial:
         return BilinearPolynomial(self.graph, self.order.terms, coefficients, self.order.products)

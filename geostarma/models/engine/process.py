@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,13 +17,8 @@ from geostarma.models.engine.order import AR, FACTOR_LABELS, MA, SAR, SMA, Order
 from geostarma.models.engine.polynomial import LagPolynomial
 from geostarma.models.estimation.gls import MAX_DENSE_AREAS
 from geostarma.models.identification import autocorrelation
-from geostarma.panel.panel import Panel
-from geostarma.panel.periods import MAX_PERIODS, following
-from geostarma.panel.transforms import integrate
+from geostarma.panel.periods import MAX_PERIODS
 from geostarma.weights.weights import Weights
-
-if TYPE_CHECKING:
-    from geostarma.models.fit import Fit
 
 _FADED = 1e-7
 _LONGEST_MEMORY = 20_000
@@ -57,6 +51,10 @@ class Process:
         process = cls.__new__(cls)
         process.weights, process.polynomial, process.root = weights, polynomial, root
         return process
+
+    def with_covariance(self, covariance: Any) -> Self:
+        """Give the same process with another covariance of the errors."""
+        return self.from_parts(self.weights, self.polynomial, _root(covariance, self.weights.ids))
 
     def draw_errors(self, periods: int, rng: np.random.Generator) -> np.ndarray:
         """Draw errors, periods by areas."""
@@ -147,22 +145,3 @@ def _root(covariance: Any, ids: pd.Index) -> np.ndarray:
         f"covariance must be a variance, one for each of the {len(ids)} areas, or a symmetric, positive semi-definite "
         "matrix of that size. Label it with the area ids, or give it in their order."
     )
-
-
-def simulate_panel(fit: Fit, periods: int | None, covariance: Any, seed: int, exog: Any = None) -> Panel:
-    """Simulate a fit and undo its preparation. Differenced models start from the data's first periods."""
-    model, process = fit.model, fit.process
-    if covariance is not None:
-        process = type(process).from_parts(model.weights, fit.polynomial, _root(covariance, model.weights.ids))
-    index, used = model.panel.data.index, sum(model.difference_lags) + model.design.skipped
-    periods = len(index) if periods is None else require_integer("periods", periods, used + 1, ModelError, MAX_PERIODS)
-    index = index.append(following(index, max(periods - len(index), 0)))[:periods]
-    effect = replace(model.design, periods=index).updated(exog).differenced_effect()[used - periods :]
-    levels = np.full((periods, len(model.means)), np.nan)
-    levels[:used] = pd.DataFrame(model.levels).bfill().ffill().to_numpy()[:used]
-    differences = process.simulate(periods - used, seed=seed).to_numpy() + model.means + effect
-    values = model.transform.inverse(integrate(levels, differences, model.difference_lags))
-    if not np.isfinite(values).all():
-        raise ModelError("The simulated values overflow when the transform is undone. Simulate fewer periods.")
-    frame = pd.DataFrame(values, index=index, columns=model.weights.ids)
-    return Panel(frame, model.panel.areas, f"simulated {model.panel.name}")

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def check_fit(fit: Fit, held: np.ndarray, stable: bool, inestimable: np.ndarray | None = None) -> None:
     """Refuse a singular design, and warn of a fit that is unconverged or unstable."""
-    _check_estimable(fit, inestimable)
+    check_estimable(fit, inestimable)
     if not fit.converged:
         warn(
             f"{fit.model.name} did not converge. AR and MA terms may be cancelling each other: try fewer terms, "
@@ -51,7 +51,8 @@ def _warn_unstable(fit: Fit, areas: np.ndarray, moving_average: bool, stable: bo
     warn(f"{fit.model.name} {state}. Its standard errors are unreliable. Try {remedy}.", ModelWarning)
 
 
-def _check_estimable(fit: Fit, known: np.ndarray | None = None) -> None:
+def check_estimable(fit: Fit, known: np.ndarray | None = None) -> None:
+    """Refuse terms that no area informs, and warn of those that some do not."""
     model, flat = fit.model, fit.normal_equations.inestimable if known is None else known
     for term in model.order.terms:
         if not model.graph.matrices[term.order].nnz:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,15 +14,13 @@ import pandas as pd
 from geostarma._utils.display import facts_html, facts_text
 from geostarma._utils.parallel import Tick, cluster, progress_bar, run_tasks
 from geostarma.errors import GeostarmaError, ModelError, ModelWarning, require_alpha, require_integer, warn
-from geostarma.models.fit import Fit
+from geostarma.models.base import BaseFit, BaseModel
 from geostarma.models.starma import GSTARMA, STARMA
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import span
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_Recipe = tuple[type[STARMA], dict[str, Any], dict[str, Any]]  # a class, its settings, and the arguments of fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +72,7 @@ class Backtest:
 
 
 def backtest(
-    model: STARMA | Fit,
+    model: BaseModel | BaseFit,
     horizon: int = 1,
     origins: int | None = None,
     *,
@@ -89,7 +89,7 @@ def backtest(
 
     Parameters
     ----------
-    model : STARMA, GSTARMA or Fit
+    model : model or fit
         A fit is repeated with its own method.
     horizon : int
         Forecast 1 to this many periods from each origin.
@@ -98,35 +98,36 @@ def backtest(
     n_jobs, scheduler, progress
         As in :func:`optimize_zones`.
     """
-    fitting = model.fit_arguments() if isinstance(model, Fit) else {}
-    model = model.model if isinstance(model, Fit) else model
-    if not isinstance(model, STARMA):
+    fitting = model.fit_arguments() if isinstance(model, BaseFit) else {}
+    model = model.model if isinstance(model, BaseFit) else model
+    if not isinstance(model, BaseModel):
         raise ModelError(f"backtest takes a model or a fit, not {type(model).__name__}.")
     data, alpha = model.panel.data, require_alpha(alpha)
     horizon = require_integer("horizon", horizon, 1, ModelError, len(data) - 3)
     origins = min(max(len(data) // 5, 1), 24) if origins is None else origins
     first = len(data) - horizon + 1 - require_integer("origins", origins, 1, ModelError, len(data) - horizon - 2)
-    recipes = {"model": (type(model), model.settings(), fitting)} | _baselines(model, first)
+    baselines = _baselines(model, first)
     scale = data.iloc[:first].diff().abs().mean().to_numpy()
 
     def fold(item: tuple[str, int], tick: Tick) -> tuple[pd.DataFrame, bool]:
-        (kind, settings, arguments), end = recipes[item[0]], item[1]
-        if settings.get("exog"):
-            settings = settings | {"exog": model.design.begun(end)}
+        method, end = item
         try:
-            fit = kind(Panel(data.iloc[:end], model.panel.areas), model.weights, **settings).fit(**arguments)
+            if method in baselines:
+                fit = baselines[method](Panel(data.iloc[:end], model.panel.areas), model.weights).fit()
+            else:
+                fit = model.until(end).fit(**fitting)
             forecast = fit.forecast(horizon, alpha)
         except GeostarmaError as error:
             raise ModelError(
-                f"Back-test of '{item[0]}' up to {data.index[end - 1]}: {error} Or use fewer origins."
+                f"Back-test of '{method}' up to {data.index[end - 1]}: {error} Or use fewer origins."
             ) from None
         rows = forecast.to_frame().set_axis(["area", "period", "mean", "lower", "upper"], axis=1)
         rows = rows.assign(actual=data.iloc[end : end + horizon].to_numpy().T.ravel(), scale=np.repeat(scale, horizon))
-        labels = {"method": item[0], "origin": data.index[end - 1], "step": np.arange(len(rows)) % horizon + 1}
+        labels = {"method": method, "origin": data.index[end - 1], "step": np.arange(len(rows)) % horizon + 1}
         tick(1)
         return pd.concat([pd.DataFrame(labels), rows], axis=1), fit.converged
 
-    items = [(name, end) for name in recipes for end in range(first, first + origins)]
+    items = [(name, end) for name in ("model", *baselines) for end in range(first, first + origins)]
     with warnings.catch_warnings(), cluster(scheduler), progress_bar("Back-testing", progress) as bar:
         warnings.simplefilter("ignore", ModelWarning)  # the same ones would come from every origin
         tables, converged = zip(*run_tasks(fold, items, n_jobs, bar), strict=True)
@@ -138,17 +139,14 @@ def backtest(
     return Backtest(rows, alpha)
 
 
-def _baselines(model: STARMA, periods: int) -> dict[str, _Recipe]:
+def _baselines(model: BaseModel, periods: int) -> dict[str, Callable[..., BaseModel]]:
     """All three are special cases of the one engine, so they too have intervals and pass through gaps."""
-    season, left = model.order.period, periods - sum(model.difference_lags)
-    recipes: dict[str, _Recipe] = {"naive": (STARMA, {"ar": (), "diff": 1, "center": None}, {})}
+    season, preparation = model.season, model.preparation()
+    baselines: dict[str, Callable[..., BaseModel]] = {"naive": partial(STARMA, ar=(), diff=1, center=None)}
     known = model.panel.data.notna().to_numpy()[:periods]
     if season and periods >= season + 3 and all(known[each::season].any(axis=0).all() for each in range(season)):
-        recipes["seasonal naive"] = (STARMA, {"ar": (), "seasonal_diff": 1, "period": season, "center": None}, {})
+        baselines["seasonal naive"] = partial(STARMA, ar=(), seasonal_diff=1, period=season, center=None)
+    left = periods - preparation.get("diff", 0) - preparation.get("seasonal_diff", 0) * (season or 0)
     lags = [*range(1, min(max(left // 15, 1), 3) + 1), *([season] if season and left >= 4 * season else [])]
-    recipes["per-area AR"] = (
-        GSTARMA,
-        STARMA.settings(model) | {"terms": [f"ar.L{lag}.W0" for lag in lags], "exog": None},
-        {},
-    )
-    return recipes
+    baselines["per-area AR"] = partial(GSTARMA, terms=[f"ar.L{lag}.W0" for lag in lags], **preparation)
+    return baselines

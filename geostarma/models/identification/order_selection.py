@@ -18,7 +18,7 @@ from geostarma.models.engine.order import AR, FACTOR_ARGUMENTS, MA, SAR, SMA, Or
 from geostarma.models.engine.polynomial import Filtered, LagPolynomial
 from geostarma.models.estimation import least_squares
 from geostarma.models.estimation.gauss_newton import SharedEquations, inverse, linearise
-from geostarma.models.fit import Fit
+from geostarma.models.fit import LinearFit
 from geostarma.models.starma import GSTARMA, STARMA
 from geostarma.panel.panel import Panel
 from geostarma.weights.weights import Weights
@@ -54,7 +54,7 @@ def select_order(
     scheduler: str | None = None,
     progress: bool | None = None,
     **preparation: Any,
-) -> Fit:
+) -> LinearFit:
     """Choose the AR, MA, seasonal and spatial orders, and fit the best model by least squares.
 
     All candidates are compared on the same periods. The result's ``candidates`` holds their ranking.
@@ -132,8 +132,7 @@ def _order(shape: Shape, period: int | None) -> Order:
 
 
 def _model(base: STARMA, shape: Shape) -> STARMA:
-    settings: dict[str, Any] = base.settings() | {"terms": _order(shape, base.order.period).labels}
-    return type(base)(base.panel, base.weights, **settings)
+    return base.with_settings(terms=_order(shape, base.order.period).labels)
 
 
 def _changes(orders: tuple[int, ...], highest: int) -> dict[Any, tuple[int, ...]]:
@@ -199,7 +198,7 @@ class _Search:
         penalty = (
             _effective_size(problem) if isinstance(problem, SharedEquations) else filtered.polynomial.coefficients.size
         )
-        llf = Fit(self.base, filtered, "ls", True).llf
+        llf = LinearFit(self.base, filtered, "ls").llf
         return _Candidate(filtered.polynomial, llf, penalty, status)
 
     def score(self, shape: Shape, criterion: str) -> float:

@@ -12,8 +12,8 @@ import pandas as pd
 
 from geostarma.errors import ModelError, listing
 from geostarma.models.engine.graph import SpatialGraph
+from geostarma.models.inputs.alignment import history
 from geostarma.models.inputs.input import Input
-from geostarma.models.inputs.sources import history
 from geostarma.panel.periods import following
 from geostarma.panel.transforms import difference
 from geostarma.weights.weights import Weights
@@ -51,7 +51,7 @@ class Design:
 
     @classmethod
     def of(cls, inputs: dict[str, Input], weights: Weights, periods: pd.Index, lags: tuple[int, ...]) -> Design:
-        """Lay out the terms of inputs that ``sources.bind`` gave, with zero coefficients."""
+        """Lay out the terms of inputs that ``alignment.align`` gave, with zero coefficients."""
         terms = []
         for name, given in inputs.items():
             for lag, order in given.terms:

@@ -9,7 +9,7 @@ from geostarma.errors import ModelError, require_integer
 from geostarma.models.engine.order import MAX_TERMS, SpatialOrders, spatial_orders
 
 
-class Recipe(NamedTuple):
+class InputSpec(NamedTuple):
     """Values that are worked out once the model's periods and areas are known."""
 
     kind: str
@@ -68,17 +68,17 @@ class Input:
     @classmethod
     def by_area(cls, values: Any, **options: Any) -> Input:
         """Take a Series as one value for each area, where its labels could also be periods."""
-        return cls(Recipe("by_area", (values,)), **options)
+        return cls(InputSpec("by_area", (values,)), **options)
 
     @classmethod
     def by_period(cls, values: Any, **options: Any) -> Input:
         """Take a Series as one value for each period, where its labels could also be area ids."""
-        return cls(Recipe("by_period", (values,)), **options)
+        return cls(InputSpec("by_period", (values,)), **options)
 
     @classmethod
     def trend(cls, degree: int = 1, *, per_area: bool | None = None) -> Input:
         """Give a polynomial in time, which is 0 in the first period and grows by 1 a period."""
-        return cls(Recipe("trend", (require_integer("degree", degree, 1, ModelError, 4),)), per_area=per_area)
+        return cls(InputSpec("trend", (require_integer("degree", degree, 1, ModelError, 4),)), per_area=per_area)
 
     @classmethod
     def season(cls, period: int | None = None, *, harmonics: int | None = None, per_area: bool | None = None) -> Input:
@@ -88,12 +88,12 @@ class Input:
         """
         period = None if period is None else require_integer("period", period, 2, ModelError)
         harmonics = None if harmonics is None else require_integer("harmonics", harmonics, 1, ModelError)
-        return cls(Recipe("season", (period, harmonics)), per_area=per_area)
+        return cls(InputSpec("season", (period, harmonics)), per_area=per_area)
 
     @classmethod
     def days(cls, weekdays: str = "Mon Tue Wed Thu Fri Sat Sun", *, holidays: Any = (), **options: Any) -> Input:
         """Count the days in each period that fall on these weekdays and are not among the dates in ``holidays``."""
-        return cls(Recipe("days", (weekdays, holidays)), **options)
+        return cls(InputSpec("days", (weekdays, holidays)), **options)
 
     @classmethod
     def step(cls, start: Any, treated: Any = None, *, end: Any = None, **options: Any) -> Input:
@@ -101,7 +101,7 @@ class Input:
 
         ``start`` and ``end`` are periods, or mappings from area ids to periods.
         """
-        return cls(Recipe("step", (start, treated, end)), **options)
+        return cls(InputSpec("step", (start, treated, end)), **options)
 
     @classmethod
     def pulse(cls, start: Any, treated: Any = None, **options: Any) -> Input:

@@ -6,7 +6,7 @@ The noise's coefficients are nearly uncorrelated with the others, so improving t
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -19,16 +19,17 @@ from geostarma.models.inputs.design import Design, radius
 from geostarma.models.inputs.regression import Regression
 
 if TYPE_CHECKING:
+    from geostarma.models.lag_model import LagPolynomialModel
     from geostarma.models.starma import STARMA
+
+Model = TypeVar("Model", bound="LagPolynomialModel")
 
 EDGE = 0.995  # a denominator's radius is kept at or below this
 _SETTLED = 1e-9  # stop when a round gains less than this many error variances for each coefficient
 _PER_AREA_SETTLED = 1e-5
 
 
-def regress(
-    model: STARMA, polynomial: LagPolynomial, gls: GLSWeights = OLS, chosen: np.ndarray | None = None
-) -> STARMA:
+def regress(model: Model, polynomial: LagPolynomial, gls: GLSWeights = OLS, chosen: np.ndarray | None = None) -> Model:
     """Give the model with the best means and numerators, or ``chosen`` terms, for this noise."""
     filtered = polynomial.filter(model.series, model.start)
     chosen = model.design.linear if chosen is None else chosen

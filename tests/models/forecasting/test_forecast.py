@@ -52,8 +52,8 @@ def test_means_and_variances_of_areas_and_totals_equal_the_dense_recursion():
 @pytest.mark.parametrize("transform", ["sqrt", "log", "log1p", 0.4, -0.5])
 def test_the_mean_is_a_mean_and_levels_add_up(transform):
     forecast = given(gs.Panel(PANEL.data - 12, AREAS), transform=transform).forecast(2)
-    outlook, inverse = forecast.outlook, forecast.fit.model.transform.inverse
-    draws = np.random.default_rng(0).normal(outlook.centre, np.sqrt(outlook.variance()), (200_000, 2, 8))
+    predictor, inverse = forecast.distribution.predictor, forecast.fit.model.transform.inverse
+    draws = np.random.default_rng(0).normal(predictor.centre, np.sqrt(predictor.variance()), (200_000, 2, 8))
     np.testing.assert_allclose(forecast.mean, inverse(draws).mean(axis=0), rtol=3e-3)
     assert (forecast.mean > forecast.quantile(0.5)).all().all()
     np.testing.assert_allclose(forecast.aggregate("half").mean.sum(axis=1), forecast.aggregate().mean["all"])
@@ -96,7 +96,9 @@ def test_apply_keeps_the_parameters_means_and_transform():
     applied = fit.apply(gs.Panel(PANEL.data, AREAS.iloc[::-1]))
     pd.testing.assert_frame_equal(applied.resid[:79], fit.resid)
     assert applied.params.equals(fit.params) and applied.bse.equals(fit.bse)
-    surprise = special.boxcox(PANEL.data.iloc[80], fit.model.transform.power) - fit.forecast().outlook.centre[0]
+    surprise = (
+        special.boxcox(PANEL.data.iloc[80], fit.model.transform.power) - fit.forecast().distribution.predictor.centre[0]
+    )
     np.testing.assert_allclose(applied.resid.iloc[79], surprise)
     with pytest.raises(gs.ModelError, match="same frequency"):
         fit.apply(gs.Panel(PANEL.data.reset_index(drop=True), AREAS))
@@ -188,6 +190,6 @@ def test_a_large_map_gives_each_area_its_own_variance():
     values[-2:, :3] = np.nan
     model = gs.GSTARMA(panel_of(values, areas), weights, ar=(1,), diff=1)
     params = pd.DataFrame(rng.uniform(0, 0.4, (1100, 2)), index=areas.index, columns=model.order.labels)
-    outlook = model.with_params(params).forecast(3).outlook
+    predictor = model.with_params(params).forecast(3).distribution.predictor
     assert (model.graph.tour != np.arange(1100)).any()
-    np.testing.assert_allclose(outlook.variance(), outlook.variance(np.asarray))
+    np.testing.assert_allclose(predictor.variance(), predictor.variance(np.asarray))

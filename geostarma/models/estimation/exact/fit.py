@@ -16,7 +16,7 @@ from geostarma.models import parameters
 from geostarma.models.estimation.exact.information import Information
 from geostarma.models.estimation.exact.likelihood import Likelihood, Profile
 from geostarma.models.estimation.exact.recursive import in_form
-from geostarma.models.fit import Fit
+from geostarma.models.fit import Fit, LinearFit
 
 if TYPE_CHECKING:
     from geostarma.models.estimation.inference import ConfidenceRegion
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ExactFit(Fit):
+class ExactFit(LinearFit):
     """A STAR or GSTAR model fitted by exact maximum likelihood. It works like :class:`Fit`.
 
     Its likelihood and standard errors take the errors to be independent, with one variance. ``form`` says whether the
@@ -34,25 +34,24 @@ class ExactFit(Fit):
     form: str = "mean"
 
     @classmethod
-    def at(cls, top: Profile, form: str, converged: bool) -> ExactFit:
+    def at(cls, top: Profile, form: str, **fields: Any) -> ExactFit:
         """Assemble the fit at the top of a likelihood."""
         data, polynomial, table = top.data, top.polynomial, np.append(top.effects, 0.0)[top.data.slots]
         model = in_form(data.model, polynomial if data.recursive else None)
         model = model.with_effects(table[:-1], table[-1] if data.has_means else model.means)
-        fit = cls(model, polynomial.filter(model.series, model.start), "exact", converged, form=form)
+        fit = cls(model, polynomial.filter(model.series, model.start), "exact", form=form, **fields)
         fit.__dict__["_top"] = top
         return fit
 
     @classmethod
     def restored(cls, fit: Fit, form: str) -> ExactFit:
         """Give the exact fit that has this fit's model and AR coefficients."""
-        top = _profile(Likelihood(fit.model, form), fit.polynomial.coefficients)
-        return replace(cls.at(top, form, fit.converged), candidates=fit.candidates)
+        return cls.at(_profile(Likelihood(cast(LinearFit, fit).model, form), fit.polynomial.coefficients), form)
 
     @cached_property
     def _top(self) -> Profile:
         if self.origin:
-            return cast(ExactFit, self.origin)._top
+            return self.origin._top
         return _profile(Likelihood(self.model, self.form), self.polynomial.coefficients)
 
     @cached_property
@@ -104,7 +103,7 @@ class ExactFit(Fit):
 
     def fit_arguments(self) -> dict[str, Any]:
         """Give the arguments of ``model.fit`` that estimate in this way."""
-        return {"method": "exact", "form": self.form}
+        return {"method": "exact", "form": self.form} | super().fit_arguments()
 
     def _extras(self) -> pd.DataFrame:
         """Give sigma, after the overall mean if that was estimated with inputs."""

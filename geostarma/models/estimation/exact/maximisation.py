@@ -13,7 +13,7 @@ from geostarma.models.engine.process import coefficient_table
 from geostarma.models.estimation import least_squares
 from geostarma.models.estimation.exact.fit import ExactFit
 from geostarma.models.estimation.exact.likelihood import Likelihood, Profile
-from geostarma.models.estimation.fit_checks import _check_estimable
+from geostarma.models.estimation.fit_checks import check_estimable
 from geostarma.models.estimation.gauss_newton import MAX_JOINT_COEFFICIENTS, inestimable
 from geostarma.models.estimation.gls import MAX_DENSE_AREAS
 
@@ -26,7 +26,7 @@ _JAMMED = 0.01  # the share of a step below which the edge is in the way
 _EDGE = 0.9999
 
 
-def fit_exactly(model: STARMA, form: str, start_params: Any, max_iterations: int) -> ExactFit:
+def fit_exactly(model: STARMA, form: str, start_params: Any, max_iterations: int, options: dict[str, Any]) -> ExactFit:
     """Estimate a STAR or GSTAR model with its inputs."""
     require_choice("form", form, ("mean", "recursion"), ModelError)
     _check_model(model)
@@ -44,8 +44,8 @@ def fit_exactly(model: STARMA, form: str, start_params: Any, max_iterations: int
         informed = np.where(inestimable(each.rough_information).T, 0.0, each.polynomial.coefficients)
         found, converged = maximise(_stationary(data, informed), max_iterations)
 
-    fit = ExactFit.at(found, form, converged)
-    _check_estimable(fit)
+    fit = ExactFit.at(found, form, converged=converged, options=options)
+    check_estimable(fit)
     if len(found.stationary.powers) > 16 and fit.ar_radius > _EDGE:
         warn(
             f"{model.name} is at the edge of stationarity, which the exact likelihood assumes. Its standard errors "

@@ -34,7 +34,7 @@ def one_step_centre(fit: Fit) -> np.ndarray:
     return levels[-len(errors) :] - surprise
 
 
-class Outlook:
+class Predictor:
     """A fit's next ``horizon`` periods."""
 
     def __init__(self, fit: Fit, horizon: int, exog: Any = None) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from geostarma.errors import DataError, ModelError, counted, listing, no_such_column, require_integer
 from geostarma.models.engine.order import FACTOR_LABELS, MAX_TERMS, require_period
-from geostarma.models.inputs.input import Input, Recipe
+from geostarma.models.inputs.input import Input, InputSpec
 from geostarma.panel.ids import locate_ids
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import season_length, spacing, ticks
@@ -22,7 +22,7 @@ _CALENDAR = {"M": "month", "Q": "quarter", "D": "day_of_week", "h": "hour"}
 _RESERVED = (*FACTOR_LABELS.values(), "bl")
 
 
-class Source(NamedTuple):
+class InputSeries(NamedTuple):
     """Values for any period: by a rule of some ``kind`` with its ``numbers``, except where ``table`` has them.
 
     ``origin`` is the first period of the data that the input was made for, which a step's dates count from.
@@ -61,13 +61,13 @@ class Source(NamedTuple):
             return np.busday_count(first, after, weekdays.tolist(), holidays)[:, None].astype(float)
         return np.full(time.shape, np.nan)
 
-    def updated(self, values: Any, periods: pd.Index, after: bool, name: str) -> Source:
+    def updated(self, values: Any, periods: pd.Index, after: bool, name: str) -> InputSeries:
         """Lay newer values over these, only on ``periods`` if they come ``after`` the data.
 
         A number, or a Series by area, holds in all of ``periods``.
         """
         values = values.values if isinstance(values, Input) else values
-        if isinstance(values, Source) and values.ids.equals(self.ids) and not after:
+        if isinstance(values, InputSeries) and values.ids.equals(self.ids) and not after:
             return values
         if isinstance(values, numbers.Real):
             table = pd.DataFrame(_floats(np.full(len(periods), values), name), index=periods)
@@ -89,8 +89,8 @@ def _widened(table: pd.DataFrame, width: int) -> pd.DataFrame:
     return pd.DataFrame(np.tile(table.to_numpy(), width), index=table.index)
 
 
-def bind(exog: Any, panel: Panel, period: int | None, per_area: bool) -> dict[str, Input]:
-    """Give every input a Source for this panel. A trend or a season becomes one input for each of its parts."""
+def align(exog: Any, panel: Panel, period: int | None, per_area: bool) -> dict[str, Input]:
+    """Give every input a InputSeries for this panel. A trend or a season becomes one input for each of its parts."""
     if not isinstance(exog, Mapping):
         raise ModelError(f"exog takes inputs by name, like {{'price': gs.Input(prices)}}, not {type(exog).__name__}.")
     bound: dict[str, Input] = {}
@@ -98,7 +98,7 @@ def bind(exog: Any, panel: Panel, period: int | None, per_area: bool) -> dict[st
         if not isinstance(name, str) or not name or name in _RESERVED:
             raise ModelError(f"{name!r} cannot name an input. Use text other than {listing(_RESERVED)}.")
         given = given if isinstance(given, Input) else Input(given)
-        for part, source in _sources(given.values, panel, period, f"the input {name}").items():
+        for part, source in _series(given.values, panel, period, f"the input {name}").items():
             if name + part in bound:
                 raise ModelError(f"Two inputs are called {name + part}. Rename one.")
             own = per_area and source.kind != "fixed" if given.per_area is None else given.per_area
@@ -106,21 +106,21 @@ def bind(exog: Any, panel: Panel, period: int | None, per_area: bool) -> dict[st
     return bound
 
 
-def _sources(values: Any, panel: Panel, period: int | None, name: str) -> dict[str, Source]:
+def _series(values: Any, panel: Panel, period: int | None, name: str) -> dict[str, InputSeries]:
     periods, ids = panel.data.index, panel.areas.index
 
-    def rule(kind: str, figures: Any) -> Source:
-        return Source(kind, np.asarray(figures, dtype=float), ids, periods[:1])
+    def rule(kind: str, figures: Any) -> InputSeries:
+        return InputSeries(kind, np.asarray(figures, dtype=float), ids, periods[:1])
 
-    if isinstance(values, Source):
+    if isinstance(values, InputSeries):
         if not values.ids.equals(ids) or values.origin.dtype != periods.dtype:
             raise ModelError(f"Cannot use {name}: it belongs to a model of other areas or periods. Make it anew.")
         return {"": values}
     if isinstance(values, str):
         if values not in panel.areas.columns:
             raise ModelError(no_such_column(values, panel.areas.columns, "the areas", name))
-        values = Recipe("by_area", (panel.areas[values],))
-    kind, arguments = values if isinstance(values, Recipe) else ("", ())
+        values = InputSpec("by_area", (panel.areas[values],))
+    kind, arguments = values if isinstance(values, InputSpec) else ("", ())
     if kind == "trend":
         return {f"_{power}" * (power > 1): rule(kind, [power]) for power in range(1, arguments[0] + 1)}
     if kind == "step":
@@ -160,9 +160,9 @@ def _calendar(weekdays: str, holidays: Any, periods: pd.Index) -> np.ndarray:
     return np.r_[calendar.weekmask, calendar.holidays.astype(int)]
 
 
-def _of_values(values: Any, periods: pd.Index, ids: pd.Index, name: str, partial: bool = False) -> Source:
+def _of_values(values: Any, periods: pd.Index, ids: pd.Index, name: str, partial: bool = False) -> InputSeries:
     """Read a table, or a Series by area or by period. A ``partial`` one may leave areas out."""
-    kind, (values, *_) = values if isinstance(values, Recipe) else ("", (values,))
+    kind, (values, *_) = values if isinstance(values, InputSpec) else ("", (values,))
     values = values.data if isinstance(values, Panel) else pd.Series(values) if isinstance(values, Mapping) else values
     if not isinstance(values, pd.DataFrame | pd.Series) or values.empty or values.index.nlevels > 1:
         raise ModelError(
@@ -173,10 +173,10 @@ def _of_values(values: Any, periods: pd.Index, ids: pd.Index, name: str, partial
         row = _by_id(values.to_frame().T, ids, name, partial)[0]
         if np.isnan(row).any() and not partial:
             raise ModelError(f"There is no value of {name} for {listing(ids[np.isnan(row)])}. Fill them in.")
-        return Source("fixed", row, ids, periods[:1])
+        return InputSeries("fixed", row, ids, periods[:1])
     cells = _floats(values, name)[:, None] if values.ndim == 1 else _by_id(values, ids, name, partial)
     table = pd.DataFrame(cells, index=like_periods(values.index, periods, name)).sort_index()
-    return Source("table", np.zeros(0), ids, periods[:1], table)
+    return InputSeries("table", np.zeros(0), ids, periods[:1], table)
 
 
 def _is_by_area(labels: pd.Index, periods: pd.Index, ids: pd.Index, name: str) -> bool:

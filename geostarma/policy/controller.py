@@ -14,7 +14,7 @@ _MOST_DENSE = 2_500
 _LEAST_EFFORT = 1e-10  # as a share of the squared response: among equally good paths, it picks the calmest
 
 
-class Plant:
+class PredictiveController:
     """Chooses the moves ``u`` (periods by areas, or by one for all) that minimise ``|R u - gap|^2 + effort |D u|^2``.
 
     A move is the input less its last value. ``R`` gives its effects from the first period that it reaches, in the

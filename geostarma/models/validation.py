@@ -12,7 +12,7 @@ from geostarma.panel.panel import Panel
 from geostarma.panel.periods import spacing, span
 
 if TYPE_CHECKING:
-    from geostarma.models.starma import STARMA
+    from geostarma.models.lag_model import LagPolynomialModel
 
 
 def check_panel(panel: Any) -> None:
@@ -39,7 +39,7 @@ def check_enough(panel: Panel, used: int) -> None:
         )
 
 
-def check_length(model: STARMA) -> None:
+def check_length(model: LagPolynomialModel) -> None:
     """Refuse a panel that is too short to estimate the model."""
     used, have = model.used_up, len(model.panel.data)
     sharing = 1 if model.per_area else len(model.panel.areas)
@@ -52,7 +52,7 @@ def check_length(model: STARMA) -> None:
         )
 
 
-def check_observed(model: STARMA, differenced: np.ndarray) -> None:
+def check_observed(model: LagPolynomialModel, differenced: np.ndarray) -> None:
     """Refuse values that leave nothing to fit."""
     empty = model.panel.data.columns[np.isnan(differenced[model.start :]).all(axis=0)]
     if len(empty):
