@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from geostarma.models.bilinear.polynomial import BilinearFiltered
-from geostarma.models.engine.polynomial import Filtered
+from geostarma.models.engine.filtered import Filtered
 from geostarma.models.estimation.gls import GLSWeights
 from geostarma.models.estimation.least_squares import Estimate, minimise
 
@@ -27,26 +27,26 @@ def sum_of_squares(filtered: Filtered) -> float:
 
 
 def estimate(first: BilinearFiltered, max_iterations: int, settle: int = 0) -> Estimate:
-    """Descend from a starting point and from the guide that it leads to, and keep the lower minimum.
+    """Descend from a starting point and from the robust start that it leads to, and keep the lower minimum.
 
     The errors before the data are taken as zero. If the data open with a burst, that mistake grows before it fades,
     and would decide the fit. Then, and only then, ``settle`` more periods are left out.
     """
-    guided, limit = guide(first), _HOPELESS * sum_of_squares(first)
-    found = [minimise(each, False, max_iterations) for each in (first, guided) if sum_of_squares(each) <= limit]
+    robust, limit = robust_start(first), _HOPELESS * sum_of_squares(first)
+    found = [minimise(each, False, max_iterations) for each in (first, robust) if sum_of_squares(each) <= limit]
     whole = min(found, key=lambda each: sum_of_squares(each.filtered))
-    guided = replace(guided, start=first.start + settle)
-    if not settle or sum_of_squares(guided) > 10 * sum_of_squares(whole.filtered):
+    robust = replace(robust, start=first.start + settle)
+    if not settle or sum_of_squares(robust) > 10 * sum_of_squares(whole.filtered):
         return whole
-    settled = minimise(guided, False, max_iterations)
+    settled = minimise(robust, False, max_iterations)
     later = sum_of_squares(settled.filtered)
     early = sum_of_squares(replace(settled.filtered, start=first.start)) - later
-    rival = sum_of_squares(replace(whole.filtered, start=guided.start))
-    gain = (rival - later) * guided.observed.sum() / len(first.polynomial.coefficients)
+    rival = sum_of_squares(replace(whole.filtered, start=robust.start))
+    gain = (rival - later) * robust.observed.sum() / len(first.polynomial.coefficients)
     return settled if gain > _CLEAR_GAIN * later and early > 1.1 * (sum_of_squares(whole.filtered) - rival) else whole
 
 
-def guide(filtered: BilinearFiltered) -> BilinearFiltered:
+def robust_start(filtered: BilinearFiltered) -> BilinearFiltered:
     """Estimate from the quiet stretches, with clipped errors, and run the true recursion at those coefficients.
 
     Clipping keeps the recursion from running away, and cells count for less after large values. The spikes are then
@@ -67,7 +67,7 @@ def guide(filtered: BilinearFiltered) -> BilinearFiltered:
 
 def is_held(filtered: BilinearFiltered) -> bool:
     """Tell whether the quiet stretches call for clearly other products, at which the residuals run away."""
-    wanted, rows = guide(filtered), filtered.polynomial.product_rows
+    wanted, rows = robust_start(filtered), filtered.polynomial.product_rows
     ours, theirs = filtered.polynomial.coefficients[rows], wanted.polynomial.coefficients[rows]
     differs = np.linalg.norm(theirs - ours) > 0.25 * np.linalg.norm(theirs)
     return bool(differs and sum_of_squares(wanted) > 4 * sum_of_squares(filtered))

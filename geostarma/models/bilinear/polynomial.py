@@ -13,10 +13,10 @@ import pandas as pd
 from geostarma.errors import ModelError
 from geostarma.models.bilinear import recursion
 from geostarma.models.bilinear.terms import Product
+from geostarma.models.engine.filtered import Filtered
 from geostarma.models.engine.order import AR
-from geostarma.models.engine.polynomial import Filtered, LagPolynomial
-from geostarma.models.engine.recursion import Forcing, Stages, blank_sums
-from geostarma.models.engine.waves import wave
+from geostarma.models.engine.polynomial import LagPolynomial
+from geostarma.models.engine.recursion import Forcing, Stages
 
 
 class DivergenceError(ModelError):
@@ -77,44 +77,42 @@ class BilinearPolynomial(LagPolynomial):
 
     def run(
         self,
-        stages: Stages,
+        stages: Sequence[np.ndarray],
         unknown: np.ndarray,
         *,
         first: int = 0,
         start: int = 0,
         around: np.ndarray | None = None,
-        push: tuple[int, np.ndarray] | None = None,
+        extra: tuple[int, np.ndarray] | None = None,
     ) -> np.ndarray:
         """Fill the stages in place, and give the series and the errors at every spatial order.
 
-        ``around`` is that result of an earlier run: the stages then hold first-order changes to it. ``push`` is a
+        ``around`` is that result of an earlier run: the stages then hold first-order changes to it. ``extra`` is a
         factor, and a series that joins its lagged sum.
         """
         lagged = np.zeros((2, self.product_table[:, 2:].max(initial=0) + 1, *unknown.shape))
         betas = self.coefficients[self.product_rows, 0] * (0.5 if around is None else 1.0)
         partner = lagged if around is None else around
         products = recursion.Products(self.product_table, betas, lagged, partner, around is not None, self.cap)
-        factors, series = zip((AR, np.zeros(unknown.shape)), *([push] if push else []), strict=True)
+        factors, series = zip((AR, np.zeros(unknown.shape)), *([extra] if extra else []), strict=True)
         forcing = Forcing(np.array(factors, np.int64), np.ones((len(factors), self.graph.size)), np.array(series))
-        linear, sums = (self.graph.operators, self.table, self.by_area), blank_sums(self.graph.size)
-        recursion.advance(
-            *linear, products, stages, unknown, forcing, first, start, sums, wave(self.graph.size, span=0, periods=1)
-        )
+        sums = np.empty((len(stages), self.graph.size))
+        recursion.advance(self.lag_terms, products, Stages(*stages), unknown, forcing, first, start, sums)
         return lagged
 
     def filter(self, series: np.ndarray, start: int) -> BilinearFiltered:
         """Turn a series into errors from period ``start`` on. NaN cells are predicted."""
         unknown = np.ascontiguousarray(np.isnan(series))
         stages = self.blank_stages(len(series), self.factors)
-        np.copyto(stages[0], series - self.intercept, where=~unknown)
+        np.copyto(stages.series, series - self.intercept, where=~unknown)
         return BilinearFiltered(self, stages, unknown, start, self.run(stages, unknown, start=self.reach))
 
     def generate(self, errors: np.ndarray) -> np.ndarray:
         """Turn errors into a series that starts from rest."""
         stages = self.blank_stages(len(errors), self.factors)
-        stages[3][:] = errors
+        stages.errors[:] = errors
         self.run(stages, np.ones(errors.shape, dtype=bool))
-        return stages[0] + self.intercept
+        return stages.series + self.intercept
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +125,7 @@ class BilinearFiltered(Filtered):
     @property
     def series(self) -> np.ndarray:
         """The series, with each unknown cell replaced by its one-step prediction."""
-        return self.stages[0] + self.polynomial.intercept
+        return self.stages.series + self.polynomial.intercept
 
     def continued(self, periods: int) -> np.ndarray:
         """Give the series in the next periods, if their errors are zero."""
@@ -146,24 +144,24 @@ class BilinearFiltered(Filtered):
         distinct = sorted({(product.series_lag, product.series_order) for product in self.polynomial.products})
         return [self.lagged[0, order, self.start - lag : -lag] for lag, order in distinct]
 
-    def change(self, push: tuple[int, np.ndarray] | None = None, shift: float = 0.0) -> np.ndarray:
-        """Give the first-order change in the errors that a push causes, or a shift of the known cells."""
+    def _perturbation(self, extra: tuple[int, np.ndarray] | None = None, shift: float = 0.0) -> np.ndarray:
+        """Give the first-order change in the errors that an extra forcing causes, or a shift of the known cells."""
         polynomial = self.polynomial
         stages = polynomial.blank_stages(len(self.unknown), polynomial.factors)
-        stages[0][~self.unknown] = shift
-        polynomial.run(stages, self.unknown, start=polynomial.reach, around=self.lagged, push=push)
-        return stages[3][self.start :]
+        stages.series[~self.unknown] = shift
+        polynomial.run(stages, self.unknown, start=polynomial.reach, around=self.lagged, extra=extra)
+        return stages.errors[self.start :]
 
     def jacobian(self, through: LagPolynomial | None = None) -> np.ndarray:
         """Give the derivatives of the errors in each coefficient: coefficients by periods by areas."""
         polynomial = self.polynomial
         out = np.empty((len(polynomial.coefficients), *self.errors.shape))
-        for row, factor in enumerate(polynomial.factors):
-            out[row] = self.change((factor, self.regressors(slice(row, row + 1))[0]))
+        for row, regressor in enumerate(self.regressors()):
+            out[row] = self._perturbation((polynomial.factors[row], regressor))
         for row, product in enumerate(polynomial.products, len(polynomial.terms)):
-            out[row] = self.change((AR, self.product(product)))
+            out[row] = self._perturbation((AR, self.product(product)))
         if len(out) > polynomial.product_rows.stop:
-            out[-1] = self.change(shift=-1.0)
+            out[-1] = self._perturbation(shift=-1.0)
         return out
 
 

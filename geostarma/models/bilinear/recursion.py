@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geostarma._numba.compile import inner, kernel
-from geostarma.models.engine.recursion import ORIGIN, Forcing, Operators, Stages, _add_lagged
+from geostarma.models.engine.recursion import Forcing, LagTerms, Stages, add_spatial_lag
 from geostarma.models.engine.recursion import advance as advance_linear
 
 
@@ -51,9 +51,7 @@ def _clip(out: np.ndarray, errors: np.ndarray, products: Products, t: int) -> No
 
 @kernel
 def advance(
-    weights: Operators,
-    terms: np.ndarray,
-    coefficients: np.ndarray,
+    terms: LagTerms,
     products: Products,
     stages: Stages,
     unknown: np.ndarray,
@@ -61,20 +59,16 @@ def advance(
     first: int,
     start: int,
     sums: np.ndarray,
-    blocks: np.ndarray,
 ) -> None:
-    """Fill the stages from period ``first`` on, with the ``blocks`` of a wave of one period.
-
-    The products go into the first forcing, whose scale must be 1.
-    """
+    """Fill the stages from period ``first`` on. The products go into the first forcing, whose scale must be 1."""
     z, _, _, e = stages
     for t in range(len(z)):
         if t >= first:
             _add_products(forcing.series[0, t], products, t)
-            advance_linear(weights, terms, coefficients, stages, unknown, forcing, start, sums, blocks, t, t + 1)
+            advance_linear(terms, stages, unknown, forcing, t, t + 1, start, sums)
         clipped = products.lagged[1, 0, t]
         _clip(clipped, e[t], products, t)
         for order in range(products.lagged.shape[1]):
-            _add_lagged(products.lagged[0, order, t], ORIGIN, weights, order, forcing.scale[0], z[t])
+            add_spatial_lag(products.lagged[0, order, t], terms.weights, order, forcing.scale[0], z[t])
             if order:
-                _add_lagged(products.lagged[1, order, t], ORIGIN, weights, order, forcing.scale[0], clipped)
+                add_spatial_lag(products.lagged[1, order, t], terms.weights, order, forcing.scale[0], clipped)

@@ -11,8 +11,8 @@ from geostarma.models.engine.polynomial import LagPolynomial
 EDGE = 0.9999  # estimates are kept at or below this radius
 _DENSE_SIZE = 200  # larger companion operators are only iterated, never formed
 _BOUNDS = 12  # tries to bound the radius, before it is estimated
-_STRIDES = 12
-_STRIDE = 25
+_STRIDES = 12  # rescalings in a power iteration
+_STRIDE = 25  # periods between them, for each lag
 _PEAK = 0.5  # an area is at fault if a growing mode reaches this share of its peak there
 
 
@@ -20,22 +20,22 @@ def spectral_radius(polynomial: LagPolynomial, factor: int) -> float:
     """Give a factor's spectral radius: below 1 it is stationary (AR) or invertible (MA)."""
     if factor not in polynomial.factors:
         return 0.0
-    part = _alone(polynomial, factor)
-    return (
-        float(np.abs(linalg.eigvals(_companion(part))).max()) if _is_small(part) else _free_run(part, 4 * _STRIDES)[0]
-    )
+    part = _as_autoregression(polynomial, factor)
+    if _is_small(part):
+        return float(np.abs(linalg.eigvals(_companion(part))).max())
+    return _power_iteration(part, 4 * _STRIDES)[0]
 
 
 def unstable(polynomial: LagPolynomial) -> np.ndarray:
     """Mark the coefficients that take a factor past the edge. With one for each area, only those where it does."""
     marks = np.zeros(polynomial.coefficients.shape, dtype=bool)
     for factor in np.unique(polynomial.factors):
-        part = _alone(polynomial, factor)
+        part = _as_autoregression(polynomial, factor)
         totals = (np.abs(part.by_area) * part.graph.row_sums[part.table[:, 2]]).sum(axis=0)
         suspects = totals > EDGE ** _lags(part)  # without such a row no mode can grow
         if not suspects.any() or (part.per_area and not _is_small(part) and _is_bounded(part)):
             continue
-        radius, peaks = _free_run(part)
+        radius, peaks = _power_iteration(part)
         if radius > 0.98 and _is_small(part):
             radius, peaks = _exact_modes(part)
         if radius > EDGE:
@@ -56,7 +56,7 @@ def _is_bounded(part: LagPolynomial) -> bool:
     return False
 
 
-def _alone(polynomial: LagPolynomial, factor: int) -> LagPolynomial:
+def _as_autoregression(polynomial: LagPolynomial, factor: int) -> LagPolynomial:
     """Give one factor as a plain autoregression, counting time in seasons if it is seasonal."""
     part = polynomial.only(polynomial.factors == factor)
     unit = int(np.gcd.reduce(part.table[:, 1]))
@@ -87,14 +87,11 @@ def _exact_modes(part: LagPolynomial) -> tuple[float, np.ndarray]:
     return float(np.abs(values).max()), (modes >= _PEAK * modes.max(axis=0)).any(axis=1)
 
 
-def _free_run(part: LagPolynomial, strides: int = _STRIDES) -> tuple[float, np.ndarray]:
+def _power_iteration(part: LagPolynomial, strides: int = _STRIDES) -> tuple[float, np.ndarray]:
     """Estimate the same by letting a disturbance run until the weaker modes have faded."""
-    if part.graph.needs_tour:
-        radius, peaks = _free_run(part.toured, strides)
-        return radius, part.graph.restore(peaks)
     size, lags = part.graph.size, _lags(part)
     stages = part.blank_stages(lags + _STRIDE * lags, ())
-    series, unknown = stages[0], np.ones(stages[0].shape, dtype=bool)
+    series, unknown = stages.series, np.ones(stages.series.shape, dtype=bool)
     series[:lags] = np.random.default_rng(0).normal(0.5, 1, size)[part.graph.ranks]
     growth, heights = [], []
     for _ in range(strides):

@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property, reduce
-from operator import iadd
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from geostarma._threads import in_halves
-from geostarma.models.engine import streaming
-from geostarma.models.engine.polynomial import Filtered
+from geostarma.models.engine.filtered import Filtered
 from geostarma.models.engine.recursion import Forcing
-from geostarma.models.engine.waves import WAVE
 from geostarma.models.estimation.gls import OLS, GLSWeights
 
 MAX_JOINT_COEFFICIENTS = 2_500
 _RANK_TOLERANCE = 1e-12
-_CACHED_CELLS = 2**17
 
 
 def inverse(gram: np.ndarray, damping: np.ndarray | float = 0.0) -> np.ndarray:
@@ -48,11 +42,16 @@ def area_products(columns: np.ndarray) -> np.ndarray:
     return grams
 
 
-class NormalEquations:
-    """The normal equations of coefficients that all areas share."""
+class SharedEquations:
+    """The normal equations of coefficients that all areas share. ``errors`` and ``jacobian`` are whitened."""
 
-    def __init__(self, gram: np.ndarray, gradient: np.ndarray) -> None:
-        self.gram, self.gradient = gram, gradient[:, None]
+    def __init__(self, filtered: Filtered, gls: GLSWeights) -> None:
+        self.filtered, self.gls = filtered, gls
+        self.errors = gls.whiten(filtered.errors)
+        self.jacobian = gls.whiten(filtered.jacobian())
+        columns = self.jacobian.reshape(len(self.jacobian), self.errors.size)
+        self.gram = columns @ columns.T
+        self.gradient = (columns @ self.errors.ravel())[:, None]
 
     def step(self, damping: np.ndarray) -> np.ndarray:
         """Give the Levenberg-Marquardt step."""
@@ -63,45 +62,15 @@ class NormalEquations:
         """Mark the coefficients that cannot be estimated."""
         return inestimable(self.gram)[:, None]
 
-
-class SharedEquations(NormalEquations):
-    """Those of a filtered series, whose whole Jacobian is a few columns. It is formed only when it is needed."""
-
-    def __init__(self, filtered: Filtered, gls: GLSWeights) -> None:
-        self.filtered, self.gls, self.errors = filtered, gls, gls.whiten(filtered.errors)
-        if streaming.suits(filtered.polynomial, gls):
-            sums = streaming.products(filtered.polynomial, filtered.series, filtered.unknown, filtered.start, gls)
-            super().__init__(sums[1:, 1:], sums[0, 1:])
-        else:
-            columns = self.jacobian.reshape(len(self.jacobian), filtered.errors.size)
-            super().__init__(columns @ columns.T, columns @ self.errors.ravel())
-
-    @cached_property
-    def jacobian(self) -> np.ndarray:
-        """The derivatives of the whitened errors: terms by periods by areas."""
-        return self.gls.whiten(self.filtered.jacobian())
-
     @cached_property
     def covariance(self) -> np.ndarray:
         """The sandwich, which allows for errors that are correlated across areas."""
         periods, areas = self.errors.shape
-        products = self._with_errors().reshape(len(self.gram), periods * min(periods, areas))
+        products = (self.jacobian @ smaller_root(self.errors).T).reshape(len(self.gram), periods * min(periods, areas))
         observed = periods * self.filtered.observed.mean()
         bread = inverse(self.gram)
         meat = products @ products.T / (observed - len(self.gram) / areas)
         return bread @ meat @ bread * self.gls.inflation
-
-    def _with_errors(self) -> np.ndarray:
-        """Multiply the Jacobian by a root of the errors' inner products. A large map holds one term's at a time."""
-        graph, scale = self.filtered.polynomial.graph, self.gls.scale
-        if not (graph.needs_tour and streaming.suits(self.filtered.polynomial, self.gls)):
-            return self.jacobian @ smaller_root(self.errors).T
-        toured, gls = self.filtered.toured, GLSWeights(None if scale is None else graph.on_tour(scale))
-        root = gls.whiten(smaller_root(gls.whiten(toured.errors)))
-        products = np.empty((len(self.gram), len(self.errors), len(root)))
-        for derivative, out in zip(toured.each_derivative(), products, strict=True):
-            np.matmul(derivative, root.T, out=out)
-        return products
 
     def unbiased_meat(self) -> np.ndarray:
         """Estimate the gradient's covariance from errors that are no earlier than the derivatives they multiply.
@@ -127,48 +96,32 @@ class AreaEquations:
     def __init__(self, filtered: Filtered, gls: GLSWeights) -> None:
         self.filtered, self.gls = filtered, gls
         self.separable = gls.is_diagonal and (filtered.is_linear or not filtered.polynomial.table[:, 2].any())
-        parts = in_halves(self._sums, self._stretches(), filtered.errors.shape[1])
-        self.blocks, self.gradient = (reduce(iadd, each) for each in zip(*parts, strict=True))
-        self.blocks *= np.reshape(gls.own_weights, (-1, 1, 1))
-        if not self.separable:
+        own = self._own_jacobian()
+        self.blocks = area_products(own) * np.reshape(gls.own_weights, (-1, 1, 1))
+        if self.separable:
+            self.gradient = np.einsum("ati,ti->ai", own, gls.weigh(filtered.errors))
+        else:
             self.regressors = filtered.regressors()
-            self.gradient = self._pull(filtered.errors)
+            self.gradient = self._rmatvec(filtered.errors)
 
-    @cached_property
-    def own_jacobian(self) -> np.ndarray:
+    def _own_jacobian(self) -> np.ndarray:
         """Leaving out what reaches an area by way of its neighbours' coefficients separates the areas."""
         polynomial = self.filtered.polynomial
         return self.filtered.jacobian(through=polynomial.only(polynomial.table[:, 2] == 0))
-
-    def _stretches(self) -> list[range]:
-        """Divide the periods. A linear model takes a few at a time, which fit the cache."""
-        filtered, (periods, areas) = self.filtered, self.filtered.unknown.shape
-        length = max(_CACHED_CELLS // areas, WAVE) if filtered.is_linear else periods
-        return [range(first, min(first + length, periods)) for first in range(filtered.start, periods, length)]
-
-    def _sums(self, stretches: Sequence[range]) -> tuple[np.ndarray, np.ndarray]:
-        """Give each area's Gram matrix of that Jacobian over these periods and, if the areas separate, the gradient."""
-        filtered, (terms, areas) = self.filtered, self.filtered.polynomial.coefficients.shape
-        blocks, gradient = np.zeros((areas, terms, terms)), np.zeros((terms, areas))
-        for periods in stretches:
-            columns = filtered.linear_jacobian(periods) if filtered.is_linear else self.own_jacobian
-            blocks += area_products(columns)
-            if self.separable:
-                errors = filtered.stages[3][periods.start : periods.stop]
-                gradient += np.einsum("ati,ti->ai", columns, self.gls.weigh(errors))
-        return blocks, gradient
 
     @cached_property
     def inverses(self) -> np.ndarray:
         """The inverse of each area's own block."""
         return inverse(self.blocks)
 
-    def _push(self, direction: np.ndarray) -> np.ndarray:
+    def _matvec(self, direction: np.ndarray) -> np.ndarray:
+        """Multiply by the Jacobian."""
         direction = direction.reshape(self.gradient.shape)
         return self.filtered.response(Forcing(self.filtered.polynomial.factors, direction, self.regressors))
 
-    def _pull(self, errors: np.ndarray) -> np.ndarray:
-        return self.filtered.pull_back(self.gls.weigh(errors), self.regressors)
+    def _rmatvec(self, errors: np.ndarray) -> np.ndarray:
+        """Multiply by the GLS weights, and then by the transposed Jacobian."""
+        return self.filtered.coefficient_gradient(self.gls.weigh(errors), self.regressors)
 
     def step(self, damping: np.ndarray) -> np.ndarray:
         """Give the Levenberg-Marquardt step."""
@@ -182,10 +135,11 @@ class AreaEquations:
         ridge = (damping * np.einsum("iaa->ai", self.blocks)).ravel()
 
         def normal(vector: np.ndarray) -> np.ndarray:
-            return self._pull(self._push(vector)).ravel() + ridge * vector
+            return self._rmatvec(self._matvec(vector)).ravel() + ridge * vector
 
-        system, guide = (LinearOperator((ridge.size,) * 2, matvec=f, dtype=float) for f in (normal, precondition))
-        return -cg(system, self.gradient.ravel(), rtol=1e-3, maxiter=50, M=guide)[0].reshape(shape)
+        system = LinearOperator((ridge.size, ridge.size), normal, dtype=float)
+        preconditioner = LinearOperator(system.shape, precondition, dtype=float)
+        return -cg(system, self.gradient.ravel(), rtol=1e-3, maxiter=50, M=preconditioner)[0].reshape(shape)
 
     @property
     def inestimable(self) -> np.ndarray:
@@ -203,15 +157,15 @@ class AreaEquations:
         errors = self.filtered.errors / np.sqrt(self._degrees)
         sigma, size = errors.T @ errors, self.gradient.size
         if self.separable:
-            columns = self.own_jacobian.transpose(1, 0, 2).reshape(len(errors), size)
+            columns = self._own_jacobian().transpose(1, 0, 2).reshape(len(errors), size)
             cross, tiles = columns.T @ columns, (len(self.gradient),) * 2
             gram, meat = cross * np.tile(np.eye(len(sigma)), tiles), cross * np.tile(sigma, tiles)
         else:
             gram, meat = np.empty((2, size, size))
             for position, unit in enumerate(np.eye(size)):
-                column = self._push(unit)
-                gram[position] = self._pull(column).ravel()
-                meat[position] = self._pull(self.gls.weigh(column) @ sigma).ravel()
+                column = self._matvec(unit)
+                gram[position] = self._rmatvec(column).ravel()
+                meat[position] = self._rmatvec(self.gls.weigh(column) @ sigma).ravel()
         bread = inverse(gram)
         return bread @ meat @ bread * self.gls.inflation
 

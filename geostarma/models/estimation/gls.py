@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import linalg
 
 from geostarma.errors import ModelError, listing, require_choice
-from geostarma.models.engine.polynomial import Filtered
+from geostarma.models.engine.filtered import Filtered
 
 MAX_DENSE_AREAS = 2_000
 
@@ -52,9 +52,10 @@ class GLSWeights:
     @property
     def n_params(self) -> int:
         """The number of variances and correlations, counting shrunk ones in part."""
-        return (
-            1 if self.scale is None else round(len(self.scale) * (1 + (1 - self.shrinkage) * (len(self.scale) - 1) / 2))
-        )
+        if self.scale is None:
+            return 1
+        areas = len(self.scale)
+        return round(areas * (1 + (1 - self.shrinkage) * (areas - 1) / 2))
 
     def log_likelihood(self, filtered: Filtered) -> float:
         """Give the Gaussian log likelihood of the errors."""
@@ -108,7 +109,7 @@ def shrinkage_for(covariance: str, filtered: Filtered) -> float:
 
 
 def estimate_gls(filtered: Filtered, kind: str, shrinkage: float) -> GLSWeights:
-    """Estimate the metric from the errors."""
+    """Estimate the GLS weights from the errors."""
     errors, scale = standardised(filtered)
     if not scale.all():
         raise ModelError("The likelihood has no maximum, because an area is fitted exactly. Use least squares.")

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from geostarma.models.engine import stability, streaming
+from geostarma.models.engine import stability
+from geostarma.models.engine.filtered import Filtered
 from geostarma.models.engine.graph import SpatialGraph
 from geostarma.models.engine.order import MA, Term
-from geostarma.models.engine.polynomial import Filtered, LagPolynomial
-from geostarma.models.estimation.gauss_newton import AreaEquations, NormalEquations, linearise
+from geostarma.models.engine.polynomial import LagPolynomial
+from geostarma.models.estimation.gauss_newton import linearise
 from geostarma.models.estimation.gls import OLS, GLSWeights, estimate_gls, shrinkage_for
 
 MAX_ITERATIONS = 300
@@ -23,7 +23,8 @@ _EDGE_TOLERANCE = 1e-5
 _SETTLED = 1e-7
 _LEAST_DAMPING = 1e-4
 _MOST_DAMPING = 1e12
-_FIRST_HOLD = 0.05
+_FIRST_EDGE_DAMPING = 0.05
+_LARGE_MAP = 1024  # areas; the values of fewer stay in the cache in any order
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,48 +41,6 @@ class Estimate:
     inestimable: np.ndarray | None = None
 
 
-class _Point:
-    """A polynomial on a series. Where its sums can be streamed, the errors are stored only when they are asked for."""
-
-    def __init__(
-        self, polynomial: LagPolynomial, series: np.ndarray, unknown: np.ndarray, start: int, gls: GLSWeights = OLS
-    ) -> None:
-        self.polynomial, self.series, self.unknown, self.start, self.gls = polynomial, series, unknown, start, gls
-        self.is_streamed = streaming.suits(polynomial, gls)
-
-    def at(self, polynomial: LagPolynomial) -> _Point:
-        return _Point(polynomial, self.series, self.unknown, self.start, self.gls)
-
-    @cached_property
-    def filtered(self) -> Filtered:
-        return self.polynomial.filter(self.series, self.start)
-
-    @cached_property
-    def _sums(self) -> np.ndarray:
-        return streaming.products(self.polynomial, self.series, self.unknown, self.start, self.gls)
-
-    @cached_property
-    def total(self) -> float:
-        return float(self._sums[0, 0]) if self.is_streamed else sum_of_squares(self.filtered, self.gls)
-
-    @cached_property
-    def normal_equations(self) -> NormalEquations | AreaEquations:
-        if self.is_streamed:
-            return NormalEquations(self._sums[1:, 1:], self._sums[0, 1:])
-        return linearise(self.filtered, self.gls)
-
-    @cached_property
-    def inestimable(self) -> np.ndarray:
-        return self.normal_equations.inestimable
-
-    @property
-    def is_linear(self) -> bool:
-        return self.polynomial.is_linear and not self.unknown[self.polynomial.reach :].any()
-
-
-_Descent = tuple[_Point, bool, np.ndarray]  # where the steps end, whether they converged, and what is held
-
-
 def estimate(
     graph: SpatialGraph,
     terms: tuple[Term, ...],
@@ -93,42 +52,61 @@ def estimate(
     max_iterations: int = MAX_ITERATIONS,
     tolerance: float | None = None,
 ) -> Estimate:
-    """Fit the terms, by way of simpler models that give good starting values."""
-    polynomial = LagPolynomial(graph, terms, np.zeros((len(terms), 1)))
-    rows, polynomial = polynomial.with_room(series) if graph.needs_tour else series, polynomial.toured
-    zero = _Point(polynomial, rows[-len(series) :], np.isnan(rows[-len(series) :]), start)
-    per_area = per_area and graph.size > 1
-    direct = _in_one_step(zero, stable, tolerance) if per_area and zero.is_linear else None
-    point, converged, held = direct or _in_stages(zero, per_area, stable, max_iterations, tolerance)
-    inestimable = graph.restore(point.inestimable.copy()) if converged and terms else None
-    filtered = point.polynomial.filter_over(rows, start) if graph.needs_tour else point.filtered
-    return Estimate(filtered.restored(graph, series), converged, graph.restore(held), inestimable=inestimable)
+    """Fit the terms by least squares. A large map is fitted in an order that keeps neighbours close in memory."""
+
+    def fit(graph: SpatialGraph, series: np.ndarray) -> Estimate:
+        zero = LagPolynomial(graph, terms, np.zeros((len(terms), 1)))
+        if not per_area or graph.size == 1:
+            return _fit_shared(zero, series, start, stable, max_iterations, tolerance)
+        direct = _in_one_step(zero, series, start, stable, tolerance)
+        return direct or _from_shared(zero, series, start, stable, max_iterations, tolerance)
+
+    if graph.size <= _LARGE_MAP or len(graph.matrices) == 1:
+        return fit(graph, series)
+    order = graph.banded_order()
+    found = fit(graph.reordered(order), series.take(order, axis=1))
+
+    def restored(table: np.ndarray) -> np.ndarray:
+        return table.take(np.argsort(order), axis=1) if table.shape[1] > 1 else table
+
+    polynomial = LagPolynomial(graph, terms, restored(found.filtered.polynomial.coefficients))
+    inestimable = None if found.inestimable is None else restored(found.inestimable)
+    return Estimate(polynomial.filter(series, start), found.converged, restored(found.held), inestimable=inestimable)
 
 
-def _in_one_step(zero: _Point, stable: bool, tolerance: float | None) -> _Descent | None:
-    """Solve for each area's own AR coefficients, unless that meets the edge of stability."""
-    point = zero.at(zero.polynomial.with_coefficients(zero.polynomial.by_area))
-    point.filtered = point.polynomial.unfiltered(point.series, point.unknown, point.start)
-    end, converged, held = _descend(point, stable, 1, tolerance)
-    return (end, converged, held) if converged and end is not point and not held.any() else None
-
-
-def _in_stages(point: _Point, per_area: bool, stable: bool, max_iterations: int, tolerance: float | None) -> _Descent:
-    polynomial, autoregressive = point.polynomial, point.polynomial.factors < MA
+def _fit_shared(
+    zero: LagPolynomial, series: np.ndarray, start: int, stable: bool, max_iterations: int, tolerance: float | None
+) -> Estimate:
+    """Fit coefficients that the areas share. AR terms go first, since at zero their MA twins have the same slope."""
+    coefficients, autoregressive = zero.coefficients.copy(), zero.factors < MA
     if autoregressive.any() and not autoregressive.all():
-        # At zero, an AR term and its MA twin have the same derivative.
-        first = _descend(point.at(polynomial.only(autoregressive)), stable, max_iterations=3)[0]
-        coefficients = polynomial.coefficients.copy()
-        coefficients[autoregressive] = first.polynomial.coefficients
-        point = point.at(polynomial.with_coefficients(coefficients))
-    point, converged, held = _descend(point, stable, max_iterations, tolerance)
-    if per_area:
-        coefficients = point.polynomial.by_area * (0.9 if held.any() else 1.0)
-        point = point.at(polynomial.with_coefficients(coefficients))
-        if (flat := point.inestimable).any():
-            point = point.at(polynomial.with_coefficients(np.where(flat, 0.0, coefficients)))
-        return _descend(point, stable, max_iterations, tolerance)
-    return point, converged, held
+        first = minimise(zero.only(autoregressive).filter(series, start), stable, max_iterations=3)
+        coefficients[autoregressive] = first.filtered.polynomial.coefficients
+    polynomial = zero.with_coefficients(coefficients)
+    return minimise(polynomial.filter(series, start), stable, max_iterations, tolerance=tolerance)
+
+
+def _in_one_step(
+    zero: LagPolynomial, series: np.ndarray, start: int, stable: bool, tolerance: float | None
+) -> Estimate | None:
+    """Solve for each area's own coefficients, if the errors are linear in them and the result is stable."""
+    if not zero.is_linear or np.isnan(series[zero.reach :]).any():
+        return None
+    first = zero.with_coefficients(zero.by_area).filter(series, start)
+    found = minimise(first, stable, max_iterations=1, tolerance=tolerance)
+    return found if found.converged and found.filtered is not first and not found.held.any() else None
+
+
+def _from_shared(
+    zero: LagPolynomial, series: np.ndarray, start: int, stable: bool, max_iterations: int, tolerance: float | None
+) -> Estimate:
+    """Fit each area's own coefficients, starting from shared ones. Those that the data cannot tell start at zero."""
+    shared = _fit_shared(zero, series, start, stable, max_iterations, tolerance)
+    coefficients = shared.filtered.polynomial.by_area * (0.9 if shared.held.any() else 1.0)
+    first = zero.with_coefficients(coefficients).filter(series, start)
+    if (flat := linearise(first).inestimable).any():
+        first = zero.with_coefficients(np.where(flat, 0.0, coefficients)).filter(series, start)
+    return minimise(first, stable, max_iterations, tolerance=tolerance)
 
 
 def maximise_likelihood(found: Estimate, covariance: str, stable: bool, max_iterations: int) -> Estimate:
@@ -147,57 +125,55 @@ def maximise_likelihood(found: Estimate, covariance: str, stable: bool, max_iter
 def minimise(
     filtered: Filtered, stable: bool, max_iterations: int, gls: GLSWeights = OLS, tolerance: float | None = None
 ) -> Estimate:
-    """Lower the sum of squared errors from this starting point."""
-    series = np.where(filtered.unknown, np.nan, filtered.series)
-    point = _Point(filtered.polynomial, series, filtered.unknown, filtered.start, gls)
-    point.filtered = filtered
-    point, converged, held = _descend(point, stable, max_iterations, tolerance)
-    return Estimate(point.filtered, converged, held)
-
-
-def _descend(point: _Point, stable: bool, max_iterations: int, tolerance: float | None = None) -> _Descent:
-    """Take Gauss-Newton steps, damped where they fail.
+    """Lower the sum of squared errors from this starting point, by Gauss-Newton steps that are damped where they fail.
 
     With ``stable``, a step that leaves the stationary and invertible region is cut short and damped in the
     coefficients at fault, while the others go on to their best values.
     """
-    hold = np.zeros(point.polynomial.coefficients.shape)
-    tolerance = tolerance or (_PER_AREA_TOLERANCE if point.polynomial.per_area else _SHARED_TOLERANCE)
-    if not hold.size:
-        return point, True, hold > 0
-
+    edge_damping = np.zeros(filtered.polynomial.coefficients.shape)
+    if not edge_damping.size:
+        return Estimate(filtered, True, edge_damping > 0)
+    tolerance = tolerance or (_PER_AREA_TOLERANCE if filtered.polynomial.per_area else _SHARED_TOLERANCE)
+    series = np.where(filtered.unknown, np.nan, filtered.series)
+    total = sum_of_squares(filtered, gls)
     damping, last = 0.0, None
     for _ in range(max_iterations):
-        problem, current, total = point.normal_equations, point.polynomial, point.total
-        enough = hold.size * total / point.series[point.start :].size
+        problem, current = linearise(filtered, gls), filtered.polynomial
+        enough = edge_damping.size * total / filtered.errors.size
         while True:
-            step = problem.step(damping + hold)
-            if -np.vdot(problem.gradient, step) <= enough * max(tolerance, _EDGE_TOLERANCE * hold.any()):
-                return point, True, hold > 0
-            plain, free = step, not (damping or hold.any() or current.per_area)
-            step = _extrapolated(step, *last) if free and last else step
+            proposed = problem.step(damping + edge_damping)
+            if -np.vdot(problem.gradient, proposed) <= enough * max(tolerance, _EDGE_TOLERANCE * edge_damping.any()):
+                return Estimate(filtered, True, edge_damping > 0, inestimable=problem.inestimable)
+            may_extrapolate = not (damping or edge_damping.any() or current.per_area)
+            step = _extrapolated(proposed, *last) if may_extrapolate and last else proposed
             if stable:
                 step, cut = _kept_stable(current, step)
-                hold[cut] = np.maximum(10 * hold[cut], _FIRST_HOLD)
-            trial = point.at(current.with_coefficients(current.coefficients + step))
-            if trial.is_linear and trial.gls.is_diagonal and not damping and not hold.any():
-                trial.inestimable = point.inestimable  # a linear model has one Jacobian everywhere, and needs one step
-                return trial, True, hold > 0
-            if trial.total < total:
+                edge_damping[cut] = np.maximum(10 * edge_damping[cut], _FIRST_EDGE_DAMPING)
+            trial = current.with_coefficients(current.coefficients + step).filter(series, filtered.start)
+            if trial.is_linear and gls.is_diagonal and not damping and not edge_damping.any():
+                # A linear model has one Jacobian everywhere, and needs one step.
+                return Estimate(trial, True, edge_damping > 0, inestimable=problem.inestimable)
+            if (lower := sum_of_squares(trial, gls)) < total:
                 break
             damping = max(4 * damping, _LEAST_DAMPING)
             if damping > _MOST_DAMPING:
-                return point, False, hold > 0
+                return Estimate(filtered, False, edge_damping > 0)
 
-        # A step that gains as much as the linearisation promised earns less damping, and a poor one more.
-        quality = (total - trial.total) / abs(np.vdot(problem.gradient, step))
-        if quality < 0.25:
-            damping = max(2 * damping, _LEAST_DAMPING)
-        elif quality > 0.75:
-            damping = damping / 4 if damping > _LEAST_DAMPING / 100 else 0.0
-        hold = np.where(hold > _LEAST_DAMPING, hold / 2, 0.0)
-        point, last = trial, (plain, step) if free else None
-    return point, False, hold > 0
+        damping = _next_damping(damping, gain_ratio=(total - lower) / abs(np.vdot(problem.gradient, step)))
+        edge_damping = np.where(edge_damping > _LEAST_DAMPING, edge_damping / 2, 0.0)
+        last = (proposed, step) if may_extrapolate else None
+        filtered, total = trial, lower
+        del problem  # frees its Jacobian before the next is formed
+    return Estimate(filtered, False, edge_damping > 0)
+
+
+def _next_damping(damping: float, gain_ratio: float) -> float:
+    """A step that gains as much as the linear model promised earns less damping, and a poor one more (Marquardt)."""
+    if gain_ratio < 0.25:
+        return max(2 * damping, _LEAST_DAMPING)
+    if gain_ratio > 0.75:
+        return damping / 4 if damping > _LEAST_DAMPING / 100 else 0.0
+    return damping
 
 
 def _extrapolated(step: np.ndarray, proposed: np.ndarray, taken: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from geostarma.models.engine.polynomial import Filtered
+from geostarma.models.engine.filtered import Filtered
 from geostarma.models.estimation.gauss_newton import area_products, inverse
 from geostarma.models.estimation.gls import GLSWeights
 from geostarma.models.inputs.design import Design, number_slots
@@ -62,8 +62,8 @@ class Regression:
         return self.filtered.errors_of(np.einsum("kti,ki->ti", self.regressors, self.spread(vector)))
 
     def pull(self, errors: np.ndarray) -> np.ndarray:
-        """Weigh errors by the metric, and apply the transpose of ``push``."""
-        gradient = self.filtered.pull_to_series(self.gls.weigh(errors))
+        """Multiply errors by the GLS weights, and apply the transpose of ``push``."""
+        gradient = self.filtered.series_gradient(self.gls.weigh(errors))
         return self.gather(np.einsum("kti,ti->ki", self.regressors, gradient))
 
     @cached_property
@@ -92,9 +92,9 @@ class Regression:
         """Solve the normal equations, by conjugate gradients on coefficients that are scaled alike."""
         scale, shape = self.scale, (self.size, self.size)
         system = LinearOperator(shape, lambda x: scale * self.pull(self.push(scale * x)), dtype=float)
-        guide = LinearOperator(shape, lambda x: self._precondition(x / scale) / scale, dtype=float)
+        preconditioner = LinearOperator(shape, lambda x: self._precondition(x / scale) / scale, dtype=float)
         with np.errstate(invalid="ignore", divide="ignore"):  # a flat direction leaves nothing to solve
-            found = cg(system, scale * target, rtol=tolerance, maxiter=1000, M=guide)[0]
+            found = cg(system, scale * target, rtol=tolerance, maxiter=1000, M=preconditioner)[0]
         return scale * np.nan_to_num(found)
 
     @cached_property

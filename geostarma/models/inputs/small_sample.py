@@ -93,7 +93,7 @@ def _slope(fit: Fit, errors: np.ndarray, weights: np.ndarray) -> np.ndarray:
     polynomial, start = fit.polynomial, fit.model.start
     series = polynomial.generate(np.vstack([np.zeros((start, errors.shape[1])), errors]))
     filtered = polynomial.filter(series, start)
-    slope = -filtered.pull_back(weights, filtered.regressors()).reshape(polynomial.by_area.shape)
+    slope = -filtered.coefficient_gradient(weights, filtered.regressors()).reshape(polynomial.by_area.shape)
     return slope if polynomial.per_area else slope.sum(axis=1, keepdims=True)
 
 

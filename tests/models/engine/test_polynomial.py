@@ -1,22 +1,21 @@
 import numpy as np
 import pytest
-from scipy import sparse
 
 import geostarma as gs
-from geostarma.models.engine import stability, streaming
+from geostarma.models.engine import stability
 from geostarma.models.engine.graph import SpatialGraph
 from geostarma.models.engine.order import AR, MA, SAR, SMA, Order
 from geostarma.models.engine.polynomial import LagPolynomial
 from geostarma.models.engine.recursion import Forcing
 from geostarma.models.estimation import gauss_newton
-from geostarma.models.estimation.gls import GLSWeights
 from tests import dense
-from tests.helpers import irregular, lattice
+from tests.helpers import irregular, lattice, panel_of
 
 ORDERS = [
     {AR: (2, 0)},
     {MA: (1, 1)},
     {SAR: (1,), SMA: (1,)},
+    {SAR: (1,), MA: (1,)},
     {AR: (1, 2), MA: (2,), SAR: (1, 0), SMA: (1,)},
 ]
 
@@ -56,7 +55,7 @@ def test_derivatives_equal_finite_differences_and_their_transpose(orders, gaps):
     direction, gradient = rng.normal(size=polynomial.coefficients.shape), rng.normal(size=filtered.errors.shape)
     pushed = filtered.response(Forcing(polynomial.factors, direction, filtered.regressors()))
     np.testing.assert_allclose(pushed, slope(direction), atol=1e-6)
-    pulled = filtered.pull_back(gradient, filtered.regressors())
+    pulled = filtered.coefficient_gradient(gradient, filtered.regressors())
     assert np.vdot(pulled, direction) == pytest.approx(np.vdot(gradient, pushed))
 
 
@@ -83,36 +82,47 @@ def test_instability_is_traced_to_the_areas_that_cause_it(side):
     assert np.flatnonzero(stability.unstable(LagPolynomial(graph, terms, coefficients))[0]).tolist() == [3, side**2 - 2]
 
 
-@pytest.mark.parametrize("orders", [*ORDERS, {}, {AR: (1,), SMA: (0,)}, {SAR: (2, 2), MA: (2, 2, 2)}])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_large_polynomial_is_marked_unstable_when_its_dense_companion_is(seed):
+    rng, graph = np.random.default_rng(seed), SpatialGraph.of(gs.spatial_weights(irregular(110)), 1)
+    drawn = rng.uniform(-0.5 * (seed % 2), 0.5, (3, 110))
+    for scale in np.linspace(0.6, 2, 8):
+        polynomial = LagPolynomial(graph, Order.from_orders({AR: (1, 0)}, None).terms, scale * drawn)
+        first, second = (matrix.toarray() for matrix in polynomial.matrices().values())
+        radius = np.abs(np.linalg.eigvals(np.block([[first, second], [np.eye(110, 220)]]))).max()
+        if abs(radius - 1) > 0.01:
+            assert stability.unstable(polynomial).any() == (radius > 1)
+
+
+@pytest.mark.parametrize("orders", ORDERS)
 @pytest.mark.parametrize("gaps", [0, 0.1])
-@pytest.mark.parametrize("later", [0, 3])
-def test_streamed_sums_equal_those_of_the_stored_errors_and_derivatives(orders, gaps, later):
-    polynomial, series, start, _ = make(orders, 1, gaps)
-    filtered, scale = polynomial.filter(series, start + later), np.linspace(0.5, 2, 9)
-    rows = (np.concatenate([filtered.errors[None], filtered.jacobian()]) * scale).reshape(len(polynomial.terms) + 1, -1)
-    sums = streaming.products(polynomial, series, np.isnan(series), start + later, GLSWeights(scale))
-    np.testing.assert_allclose(sums, rows @ rows.T, atol=1e-10)
+def test_the_gradient_in_the_series_is_the_transpose_of_filtering(orders, gaps):
+    polynomial, series, start, _ = make(orders, 9, gaps)
+    filtered, rng = polynomial.filter(series, start + 1), np.random.default_rng(1)
+    other, gradient = rng.normal(size=series.shape), rng.normal(size=filtered.errors.shape)
+    expected = np.vdot(gradient, filtered.errors_of(other))
+    assert np.vdot(filtered.series_gradient(gradient), other) == pytest.approx(expected)
 
 
-def test_streaming_renumbers_a_large_map_whose_links_may_run_one_way():
-    rng, size = np.random.default_rng(0), 1500
-    links = sparse.random_array((size, size), density=0.002, format="csr", rng=rng) / 4
-    graph, terms = (
-        SpatialGraph([sparse.eye_array(size, format="csr"), links]),
-        Order.from_orders({AR: (1,), MA: (1,)}, 4).terms,
-    )
-    polynomial, series = LagPolynomial(graph, terms, rng.uniform(-0.3, 0.3, (4, 1))), rng.normal(size=(8, size))
-    filtered, scale = polynomial.filter(series, 1), rng.uniform(1, 2, size)
-    rows = (np.concatenate([filtered.errors[None], filtered.jacobian()]) * scale).reshape(5, -1)
-    np.testing.assert_allclose(
-        streaming.products(polynomial, series, np.isnan(series), 1, GLSWeights(scale)), rows @ rows.T
-    )
-    assert (np.sort(graph.renumbered.areas[0]) == np.arange(size)).all()
+@pytest.mark.parametrize("orders", ORDERS)
+@pytest.mark.parametrize("gaps", [0, 0.1])
+def test_continuing_equals_predicting_missing_periods(orders, gaps):
+    polynomial, series, start, _ = make(orders, 9, gaps)
+    longer = np.vstack([series, np.full((7, 9), np.nan)])
+    expected = polynomial.filter(longer, start).series[-7:]
+    np.testing.assert_allclose(polynomial.filter(series, start).continued(7), expected, atol=1e-12)
+
+
+def test_a_fit_keeps_its_own_copy_of_the_series():
+    areas = irregular(9)
+    model = gs.STARMA(panel_of(np.random.default_rng(0).normal(size=(30, 9)), areas), gs.spatial_weights(areas))
+    fit, before = model.fit(), model.series.copy()
+    model.series[:] = 0
+    np.testing.assert_array_equal(fit.filtered.series, before)
 
 
 @pytest.mark.parametrize("orders", [{AR: (1, 0)}, {SAR: (1,)}])
-def test_a_linear_models_blocks_add_up_over_stretches_of_periods(monkeypatch, orders):
-    monkeypatch.setattr(gauss_newton, "_CACHED_CELLS", 1)
+def test_a_linear_models_blocks_are_the_products_of_its_regressors(orders):
     polynomial, series, start, _ = make(orders, 9, 0)
     filtered = polynomial.filter(given := series.copy(), start + 1)
     columns, problem = filtered.regressors()[:, start + 1 :], gauss_newton.linearise(filtered)
