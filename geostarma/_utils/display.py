@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
+# What ``explore`` takes as tiles: a provider's name, an address with its credit, or an xyzservices provider.
+Basemap = str | tuple[str, str] | Mapping[str, Any]
+
 
 def _figure(value: float) -> str:
     """Write four significant digits, and no exponent unless the number is tiny."""

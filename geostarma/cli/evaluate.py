@@ -8,6 +8,7 @@ import geostarma as gs
 from geostarma.cli.judging import JudgingOptions, echo_findings, read_zones, table_of, write_pages
 from geostarma.cli.options import (
     AreaOptions,
+    BasemapOptions,
     ModelOptions,
     OutputOptions,
     SeriesOptions,
@@ -30,20 +31,19 @@ def evaluate(
     series: SeriesOptions,
     orders: ModelOptions,
     output: OutputOptions,
+    tiles: BasemapOptions,
     zones: Annotated[list[str], option("Regions", "A zoning: a column, or a table of id and region; repeatable.")],
     random: Annotated[int, option("Regions", "Random zonings to rank each one among; 0 for none.")] = 200,
     seed: Annotated[int, option("Regions", "The same seed gives the same random zonings.")] = 0,
-    basemap: Annotated[str | None, option("Output", "Put the web map on tiles, such as OpenStreetMap.")] = None,
 ) -> None:
     """Judge given zonings: can their regions be forecast without the areas' data?"""
     import pandas as pd
 
     from geostarma.io.write.formats import write_csv
-    from geostarma.viz.webmap import check_basemap
     from geostarma.viz.zones.findings import Findings
 
     output.check(FILES, polygons.areas, values.table, *map(table_of, zones))
-    check_basemap(basemap)
+    basemap = tiles.checked()
     require_integer("--random", random, 0, gs.ZoningError)
     panel = values.read(polygons.read())
     labels = [read_zones(panel.areas, source, "--zones") for source in zones]

@@ -10,6 +10,7 @@ import geostarma as gs
 from geostarma.cli.inputs import InputOptions, fit_with
 from geostarma.cli.options import (
     AreaOptions,
+    BasemapOptions,
     ModelOptions,
     OutputOptions,
     SeriesOptions,
@@ -33,22 +34,21 @@ def forecast(
     series: SeriesOptions,
     orders: ModelOptions,
     output: OutputOptions,
+    tiles: BasemapOptions,
     horizon: Annotated[int, option("Forecast", "How many periods ahead.")] = 12,
     alpha: Annotated[float, option("Forecast", "The share of outcomes that intervals may miss.")] = 0.05,
     zones: Annotated[str | None, option("Forecast", "Also forecast the regions in this column.")] = None,
     how: Annotated[Literal["sum", "mean"], option("Forecast", "Sum counts; average rates.")] = "sum",
     weight_by: Annotated[str | None, option("Forecast", "The column that weights a mean.")] = None,
-    basemap: Annotated[str | None, option("Output", "Put the web map on tiles, such as OpenStreetMap.")] = None,
 ) -> None:
     """Forecast areas and regions. In place of the polygons, give a saved model.gsfit, alone or with a newer table."""
     from matplotlib.figure import Figure
 
-    from geostarma.viz.colors import number
+    from geostarma._utils.colors import number
     from geostarma.viz.figures import png_bytes
-    from geostarma.viz.webmap import check_basemap
 
     output.check(AREA_FILES + REGION_FILES, polygons.areas, values.table, inputs.input_table)
-    check_basemap(basemap)
+    basemap = tiles.checked()
     if polygons.areas.suffix.lower() != ".gsfit":
         panel = values.read(polygons.read())
         fit = fit_with(inputs.read(values, panel.areas), panel, orders, weights, series)

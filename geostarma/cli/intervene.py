@@ -11,6 +11,7 @@ import geostarma as gs
 from geostarma.cli.inputs import InputOptions, fit_with
 from geostarma.cli.options import (
     AreaOptions,
+    BasemapOptions,
     ModelOptions,
     OutputOptions,
     SeriesOptions,
@@ -89,11 +90,11 @@ def intervene(
     series: SeriesOptions,
     orders: ModelOptions,
     output: OutputOptions,
+    tiles: BasemapOptions,
     alpha: Annotated[float, option("Checks", "The share of true effects that intervals may miss.")] = 0.05,
     adjust: Annotated[Literal["fdr", "bonferroni"], option("Checks", "How to allow for several effects.")] = "fdr",
     placebo: Annotated[bool, option("Checks", "Run placebos in time and space.", "--placebo")] = False,
     seed: Annotated[int, option("Checks", "Seeds the placebos in space.")] = 0,
-    basemap: Annotated[str | None, option("Output", "Put the web map on tiles, such as OpenStreetMap.")] = None,
 ) -> None:
     """Estimate the effect of a policy or an event, and compare the data with what they would have been."""
     import pandas as pd
@@ -103,10 +104,9 @@ def intervene(
     from geostarma.policy.intervention_fit import InterventionFit
     from geostarma.policy.interventions import check_treated, intervention_input
     from geostarma.viz.figures import png_bytes
-    from geostarma.viz.webmap import check_basemap
 
     output.check(FILES + PLACEBO_FILES, polygons.areas, values.table, inputs.input_table)
-    check_basemap(basemap)
+    basemap = tiles.checked()
     require_alpha(alpha)
     if orders.method == "exact":
         raise GeostarmaError("Interventions are estimated by --method ls or ml.")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 import geostarma as gs
+from geostarma._utils.display import Basemap
 from geostarma.cli.options import option
 from geostarma.cli.runner import Run, echo_table
 from geostarma.errors import require_integer
@@ -65,7 +66,7 @@ def read_zones(areas: Any, source: str, flag: str) -> Any:
     return area_column(areas, read_assignments(table, areas) if table else source, flag)
 
 
-def write_pages(run: Run, findings: Findings, folder: Path, basemap: str | None) -> None:
+def write_pages(run: Run, findings: Findings, folder: Path, basemap: Basemap | None) -> None:
     """Write the web map of the last two zonings, the picture of all, and the report."""
     from geostarma.viz.figures import png_bytes
     from geostarma.viz.zones.report import zoning_report

@@ -9,7 +9,7 @@ import typer
 
 import geostarma as gs
 from geostarma.cli.inputs import InputOptions
-from geostarma.cli.options import OutputOptions, TableOptions, option
+from geostarma.cli.options import BasemapOptions, OutputOptions, TableOptions, option
 from geostarma.cli.runner import Run
 from geostarma.errors import GeostarmaError
 
@@ -24,10 +24,10 @@ def monitor(
     model: Annotated[Path, typer.Argument(help="A model.gsfit, fitted on periods that count as normal.")],
     values: TableOptions,
     output: OutputOptions,
+    tiles: BasemapOptions,
     input_table: Annotated[Path | None, option("Table", "The covariates' newer values, if not in the table.")] = None,
     alpha: Annotated[float, option("Alerts", "Each chart's share of periods with a false alert.")] = 0.05,
     until: Annotated[str | None, option("Alerts", "Refit up to this period, and monitor the rest.")] = None,
-    basemap: Annotated[str | None, option("Output", "Put the web map on tiles, such as OpenStreetMap.")] = None,
 ) -> None:
     """Compare new periods with a saved model's forecasts, and raise alerts."""
     from matplotlib.figure import Figure
@@ -35,10 +35,9 @@ def monitor(
     from geostarma.io.write.formats import write_csv
     from geostarma.panel.timing import position_of
     from geostarma.viz.figures import png_bytes
-    from geostarma.viz.webmap import check_basemap
 
     output.check(FILES, model, values.table, input_table)
-    check_basemap(basemap)
+    basemap = tiles.checked()
     if model.suffix.lower() != ".gsfit":
         raise GeostarmaError(f"{model.name} is not a saved model. Run geostarma fit, and give its model.gsfit.")
     fit = gs.load(model)

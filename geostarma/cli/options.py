@@ -231,6 +231,27 @@ class ModelOptions:
 
 
 @dataclass
+class BasemapOptions:
+    """Which tiles lie under the web map."""
+
+    basemap: Annotated[
+        str | None, option("Output", "Tiles under the web map: an address with {z}, {x} and {y}, or a provider's name.")
+    ] = None
+    basemap_credit: Annotated[str | None, option("Output", "The credit that those tiles' owner asks for.")] = None
+
+    def checked(self) -> Any:
+        """Give the basemap as ``explore`` takes it, or refuse it before any work is done."""
+        from geostarma.viz.basemaps import tile_options
+
+        if self.basemap_credit and not self.basemap:
+            raise GeostarmaError("--basemap-credit needs --basemap. Give the tiles' address too.")
+        basemap = (self.basemap, self.basemap_credit) if self.basemap and self.basemap_credit else self.basemap
+        if basemap:
+            tile_options(basemap)
+        return basemap
+
+
+@dataclass
 class OutputOptions:
     """Where results go."""
 

@@ -9,7 +9,15 @@ from typing import Annotated, Any, Literal
 import typer
 
 import geostarma as gs
-from geostarma.cli.options import AreaOptions, OutputOptions, WeightOptions, comma_list, conditions, option
+from geostarma.cli.options import (
+    AreaOptions,
+    BasemapOptions,
+    OutputOptions,
+    WeightOptions,
+    comma_list,
+    conditions,
+    option,
+)
 from geostarma.cli.runner import Run, echo_table
 from geostarma.errors import GeostarmaError, ModelError, ModelWarning, warn
 
@@ -119,19 +127,18 @@ def smr(
     weights: WeightOptions,
     orders: RateModelOptions,
     output: OutputOptions,
+    tiles: BasemapOptions,
     zones: Annotated[str | None, option("Rates", "Also give the ratios of the regions in this column.")] = None,
-    basemap: Annotated[str | None, option("Output", "Put the web map on tiles, such as OpenStreetMap.")] = None,
 ) -> None:
     """Standardise cases by age, sex or any strata; map the ratios; and fit a space-time model with a trend."""
     from matplotlib.figure import Figure
 
+    from geostarma._utils.colors import number
     from geostarma.io.write.formats import write_csv
-    from geostarma.viz.colors import number
     from geostarma.viz.figures import png_bytes
-    from geostarma.viz.webmap import check_basemap
 
     output.check(FILES, polygons.areas, counts.table, counts.standard, orders.covariates)
-    check_basemap(basemap)
+    basemap = tiles.checked()
     rates = counts.read(polygons.read())
     results = {"": rates} | ({"region_": rates.aggregate(zones)} if zones else {})
     fit = orders.fitted(rates, counts, weights) if orders.fit else None

@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 from scipy import special
 
+from geostarma._utils.display import Basemap
 from geostarma.errors import DataError, require_alpha, require_choice
 from geostarma.panel.grouping import dissolve, group_codes, grouping_matrix
 from geostarma.panel.longitudes import unwrapped
@@ -144,7 +145,7 @@ class SMR(Panel):
 
         return plot_smr(self, period, ax, figure)
 
-    def explore(self, *, basemap: str | None = None, m: folium.Map | None = None) -> folium.Map:
+    def explore(self, *, basemap: Basemap | None = None, m: folium.Map | None = None) -> folium.Map:
         """Make a web map with a time slider that needs no network, unless a ``basemap`` is named.
 
         With ``m``, the layers are added to that map.

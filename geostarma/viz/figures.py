@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from geostarma._utils.colors import Classes
 from geostarma.panel.longitudes import unwrapped
-from geostarma.viz.colors import Classes
 
 
 def literal(text: Any) -> str:

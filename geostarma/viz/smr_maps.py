@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from geostarma._utils.colors import NO_DATA, RATIO_COLORS, RatioClasses, number
+from geostarma._utils.display import Basemap
 from geostarma.errors import DataError
 from geostarma.panel.longitudes import unwrapped
 from geostarma.panel.periods import span
-from geostarma.viz.colors import number
 from geostarma.viz.figures import axes_or_new, draw_legend, draw_polygons, figure_or_new, literal
 
 if TYPE_CHECKING:
@@ -25,41 +22,8 @@ if TYPE_CHECKING:
 
     from geostarma.panel.standardisation import SMR
 
-_COLORS = [to_hex(color) for color in colormaps["RdBu_r"](np.linspace(0.08, 0.92, 7))]
-_NO_DATA = ("#999999", "no data")
-_LADDERS = ((1.02, 1.05, 1.1), (1.05, 1.15, 1.3), (1.1, 1.25, 1.5), (1.1, 1.5, 2.0), (1.25, 2.0, 4.0))
 _MOST_MAPS = 24
 _MEANING = "observed / expected"
-
-
-@dataclass(frozen=True, eq=False)
-class Scale:
-    """Seven classes, whose edges below 1 are the reciprocals of those above. An eighth is for missing cells."""
-
-    edges: np.ndarray
-    has_missing: bool
-
-    @classmethod
-    def suiting(cls, ratios: np.ndarray) -> Scale:
-        """Take the narrowest ladder that leaves at most a fifth of the ratios in its two open classes."""
-        known = ratios[~np.isnan(ratios)]
-        fitting = (each for each in _LADDERS if ((known > each[-1]) | (known < 1 / each[-1])).sum() <= len(known) / 5)
-        ladder = np.array(next(fitting, _LADDERS[-1]))
-        return cls(np.r_[1 / ladder[::-1], ladder], len(known) < ratios.size)
-
-    def of(self, ratios: np.ndarray) -> np.ndarray:
-        """Give each ratio's place in the legend."""
-        return np.where(np.isnan(ratios), len(_COLORS), np.searchsorted(self.edges, ratios))
-
-    def legend(self) -> list[tuple[str, str]]:
-        """Give each class's colour and range."""
-        edges = [f"{edge:.2f}" for edge in self.edges]
-        ranges = [f"up to {edges[0]}", *(f"{low} to {high}" for low, high in pairwise(edges)), f"over {edges[-1]}"]
-        return [*zip(_COLORS, ranges, strict=True), *[_NO_DATA] * self.has_missing]
-
-    def fills(self, ratios: np.ndarray) -> list[str]:
-        """Give each ratio's colour."""
-        return [(*_COLORS, _NO_DATA[0])[place] for place in self.of(ratios)]
 
 
 def plot_smr(rates: SMR, period: Any, ax: Axes | None, figure: Figure | None) -> Axes | Figure:
@@ -70,7 +34,7 @@ def plot_smr(rates: SMR, period: Any, ax: Axes | None, figure: Figure | None) ->
         return _small_maps(rates, period, figure_or_new(figure, (7, 7)))
     row = len(rates.data) - 1 if period is None else _row(rates, period)
     ax = axes_or_new(ax if figure is None else figure.subplots())
-    scale = Scale.suiting(rates.ratio.to_numpy())
+    scale = RatioClasses.suiting(rates.ratio.to_numpy())
     _draw(ax, rates, scale, row)
     draw_legend(ax, scale.legend(), _MEANING)
     ax.set_title(literal(f"{rates.name}, {rates.data.index[row]}"))
@@ -83,7 +47,7 @@ def _small_maps(rates: SMR, periods: Any, figure: Figure) -> Figure:
     rows = list(spaced) if periods is None else [_row(rates, period) for period in periods]
     if not rows:
         raise DataError("There is no period to map. Name at least one.")
-    scale, lines = Scale.suiting(rates.ratio.to_numpy()), round(np.sqrt(len(rows) / 1.5))
+    scale, lines = RatioClasses.suiting(rates.ratio.to_numpy()), round(np.sqrt(len(rows) / 1.5))
     columns = -(-len(rows) // lines)
     west, south, east, north = unwrapped(rates.areas.geometry).total_bounds
     width = max(11 / max(columns, 3), 1.5)
@@ -106,21 +70,21 @@ def _row(rates: SMR, period: Any) -> int:
     return labels.index(str(period))
 
 
-def _draw(ax: Axes, rates: SMR, scale: Scale, row: int) -> None:
+def _draw(ax: Axes, rates: SMR, scale: RatioClasses, row: int) -> None:
     fills = scale.fills(rates.ratio.to_numpy()[row])
     draw_polygons(ax, rates.areas.geometry, fills, "#777777", min(0.3, 3 / len(fills) ** 0.5))
 
 
-def explore_smr(rates: SMR, basemap: str | None, m: folium.Map | None) -> folium.Map:
+def explore_smr(rates: SMR, basemap: Basemap | None, m: folium.Map | None) -> folium.Map:
     """Map the ratios, and which of them differ from 1 by more than chance."""
     from geostarma.viz.webmap import Frame, Layer, Shapes, web_map
 
     observed, expected, ratio, lower, upper, _ = (frame.to_numpy() for frame in rates.frames().values())
-    scale, level = Scale.suiting(ratio), f"{100 * (1 - rates.alpha):g}%"
+    scale, level = RatioClasses.suiting(ratio), f"{100 * (1 - rates.alpha):g}%"
 
     def text(value: float, low: float, high: float, cases: float, due: float) -> str:
         counts = f"{number(cases)} observed, {number(due)} expected"
-        return _NO_DATA[1] if np.isnan(value) else f"{value:.2f} ({level}: {low:.2f} to {high:.2f}); {counts}"
+        return NO_DATA[1] if np.isnan(value) else f"{value:.2f} ({level}: {low:.2f} to {high:.2f}); {counts}"
 
     texts = [list(map(text, *row)) for row in zip(ratio, lower, upper, observed, expected, strict=True)]
 
@@ -129,14 +93,14 @@ def explore_smr(rates: SMR, basemap: str | None, m: folium.Map | None) -> folium
         frames = [Frame(str(period), chosen, row) for period, chosen, row in steps]
         return Layer(name, "areas", [legend[place][0] for place in classes[0]], legend, note, frames=frames)
 
-    verdicts = [(_COLORS[1], "below 1"), (_COLORS[3], "holds 1"), (_COLORS[-2], "above 1")]
+    verdicts = [(RATIO_COLORS[1], "below 1"), (RATIO_COLORS[3], "holds 1"), (RATIO_COLORS[-2], "above 1")]
     layers = [
         layer(rates.name, _MEANING, scale.of(ratio), scale.legend()),
         layer(
             f"The {level} interval",
             "Each cell alone, so some stand out by chance",
             np.where(np.isnan(ratio), 3, 1 + (lower > 1) * 1 - (upper < 1)),
-            verdicts + [_NO_DATA] * scale.has_missing,
+            verdicts + [NO_DATA] * scale.has_missing,
         ),
     ]
     tooltip = {str(rates.data.columns.name or "area"): list(rates.data.columns)}

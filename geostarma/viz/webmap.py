@@ -18,7 +18,9 @@ import shapely
 from branca.element import Element, MacroElement
 from jinja2 import Template
 
+from geostarma._utils.display import Basemap
 from geostarma.errors import DataWarning, OutputError, warn
+from geostarma.viz.basemaps import tile_options
 
 _GRID = 1e-5  # coordinates are rounded to this share of the map's extent
 _MOST_VERTICES = 100_000
@@ -106,7 +108,11 @@ def simplified(coverage: np.ndarray) -> np.ndarray:
 
 
 def web_map(
-    title: str, shapes: Mapping[str, Shapes], layers: Sequence[Layer], basemap: str | None, m: folium.Map | None = None
+    title: str,
+    shapes: Mapping[str, Shapes],
+    layers: Sequence[Layer],
+    basemap: Basemap | None,
+    m: folium.Map | None = None,
 ) -> folium.Map:
     """Build the map, or add the layers to the map ``m``. Shapes with no place on the Earth go on a plain grid."""
     crs = next(iter(shapes.values())).geometry.crs
@@ -123,6 +129,7 @@ def web_map(
         "is_guest": m is not None,
         "fits": m is None or (list(m.location or (0, 0)) == [0, 0]),  # a view that the user chose stays
         "opacity": 0.65 if (basemap and on_earth) or m is not None else 1,
+        "tiles": tile_options(basemap) if basemap and on_earth else None,
         "layers": [asdict(layer) for layer in layers],
         "shapes": {
             key: {
@@ -135,20 +142,14 @@ def web_map(
     if (chart := m) is None:
         chart = folium.Map(tiles=None, crs="EPSG3857" if on_earth else "Simple", control_scale=on_earth, zoom_snap=0.1)
         chart.default_js, chart.default_css = [], []
-    if basemap and on_earth:
-        check_basemap(basemap)
-        folium.TileLayer(basemap, control=False).add_to(chart)
     chart.add_child(_Layers(_inert_json(content)))
     return chart
 
 
 def check_basemap(basemap: str | None) -> None:
-    """Refuse a name that folium does not know."""
-    try:
-        if basemap:
-            folium.TileLayer(basemap)
-    except ValueError:
-        raise OutputError(f"{basemap!r} is not a known basemap. Try 'OpenStreetMap' or 'CartoDB Positron'.") from None
+    """Refuse a basemap that cannot be used."""
+    if basemap:
+        tile_options(basemap)
 
 
 def _inert_json(content: Any) -> str:

@@ -10,8 +10,8 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from geostarma._utils import colors
 from geostarma.panel.longitudes import unwrapped
-from geostarma.viz import colors
 from geostarma.viz.figures import axes_or_new, draw_polygons
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import geopandas as gpd
 import pandas as pd
 
 from geostarma._utils.atomic_writing import staged
+from geostarma._utils.colors import VALUE_RAMP, Classes
 from geostarma.io.write import formats, styles
-from geostarma.viz.colors import VALUE_RAMP, Classes
 
 if TYPE_CHECKING:
     from geostarma.models.forecasting.forecast import Forecast

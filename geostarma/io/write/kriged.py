@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 
 from geostarma._utils.atomic_writing import staged
+from geostarma._utils.colors import CONTINUOUS_CLASSES, VALUE_RAMP, Classes
 from geostarma.errors import OutputError, no_such_column
 from geostarma.io.write import formats, styles
-from geostarma.viz.colors import VALUE_RAMP, Classes
-from geostarma.viz.geostat.kriging_figures import CLASSES
 
 if TYPE_CHECKING:
     from geostarma.geostat.result import Kriged
@@ -47,7 +46,7 @@ def _style(result: Kriged) -> str:
     """Show the prediction, under the name that it gets if one of the targets' own fields clashes with it."""
     fields = [name for name in _with_ids(result).columns if name != result.geometry.name]
     values = result["prediction"].to_numpy(float)
-    classes = Classes.quantiles(values[np.isfinite(values)], VALUE_RAMP, CLASSES)
+    classes = Classes.quantiles(values[np.isfinite(values)], VALUE_RAMP, CONTINUOUS_CLASSES)
     field, points = formats.distinct_names(fields)[fields.index("prediction")], result.geom_type.str.endswith("Point")
     return styles.by_class(
         field, classes.edges, classes.legend(), outline=not result._settings.grid, points=points.all()

@@ -12,8 +12,7 @@ import pandas as pd
 from geostarma._utils.atomic_writing import staged
 from geostarma.errors import OutputError
 from geostarma.io.write import formats, styles
-from geostarma.viz.policy.intervention_figures import effect_classes
-from geostarma.viz.policy.monitor_figures import LEGEND, alert_states
+from geostarma.policy.map_classes import ALERT_LEGEND, alert_states, effect_classes
 
 if TYPE_CHECKING:
     from geostarma.policy.control import Control
@@ -76,8 +75,8 @@ def write_alerts(result: Monitor, path: str | Path, overwrite: bool) -> None:
     latest = result.to_frame().iloc[periods - 1 :: periods, 1:].set_axis(areas.index).astype({"period": str})
     single, cumulative = (chart.flags.sum() for chart in result.charts.values())
     latest = latest.assign(alerts=single, cusum_alerts=cumulative)
-    latest[_CLASS] = [LEGEND[state][1] for state in alert_states(result)[-1]]
-    _write(path, overwrite, result.alerts, _layer(latest, areas), _SHORT, LEGEND)
+    latest[_CLASS] = [ALERT_LEGEND[state][1] for state in alert_states(result)[-1]]
+    _write(path, overwrite, result.alerts, _layer(latest, areas), _SHORT, ALERT_LEGEND)
 
 
 def write_path(control: Control, path: str | Path, overwrite: bool) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from geostarma._utils.atomic_writing import staged
+from geostarma._utils.colors import RatioClasses
 from geostarma.io.write import formats, styles
-from geostarma.viz.smr_maps import Scale
 
 if TYPE_CHECKING:
     from geostarma.panel.standardisation import SMR
@@ -38,7 +38,7 @@ def write_smr(rates: SMR, path: str | Path, overwrite: bool) -> None:
 def _style(rates: SMR) -> str:
     """Show the last period, on the scale of the other maps."""
     ratios, field = rates.ratio.to_numpy(), f"smr_{rates.data.index[-1]}"
-    scale = Scale.suiting(ratios)
+    scale = RatioClasses.suiting(ratios)
     edges, legend = [0, *scale.edges, np.nanmax(ratios, initial=2 * scale.edges[-1])], scale.legend()
     if scale.has_missing:  # QGIS would not draw an area without a value
         field, edges, legend = f'coalesce("{field}", -1)', [-1, -0.5, *edges[1:]], [legend[-1], *legend[:-1]]

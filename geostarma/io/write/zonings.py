@@ -12,13 +12,14 @@ import pandas as pd
 
 from geostarma import __version__
 from geostarma._utils.atomic_writing import staged
+from geostarma._utils.colors import INK
 from geostarma.errors import DataWarning, warn
 from geostarma.io.read.headers import plain_name
 from geostarma.io.read.rows import read_rows
 from geostarma.io.read.tables import read_table
 from geostarma.io.write import formats, styles
 from geostarma.models.engine.order import FACTOR_ARGUMENTS
-from geostarma.viz.colors import INK, region_fills
+from geostarma.zones.coloring import region_fills
 
 if TYPE_CHECKING:
     from geostarma.models.fit import Coefficients, Fit

@@ -12,14 +12,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.path import Path
 
+from geostarma._utils import colors
 from geostarma.errors import DataError, no_such_column
-from geostarma.viz import colors
 from geostarma.viz.figures import axes_or_new, draw_polygons, literal
 
 if TYPE_CHECKING:
     from geostarma.geostat.result import Kriged
 
-CLASSES = 7  # where the scale cannot be continuous
 MOST_SITES = 5000  # more would hide the map
 _OF_SPREAD = ("uncertainty", "variance", "transformed_variance")
 
@@ -31,7 +30,7 @@ def finite(values: np.ndarray) -> np.ndarray:
 
 def interval_width(result: Kriged) -> tuple[np.ndarray, str]:
     """Give the widths of the intervals, and their name."""
-    level = 100 * (1 - result._settings.way.alpha)
+    level = 100 * (1 - result._settings.back_transform.alpha)
     return finite((result["upper"] - result["lower"]).to_numpy()), f"width of the {level:g}% interval"
 
 

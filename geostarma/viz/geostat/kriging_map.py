@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geostarma.viz import colors
-from geostarma.viz.colors import Classes, number
-from geostarma.viz.geostat.kriging_figures import CLASSES, MOST_SITES, interval_width, site_points
+from geostarma._utils import colors
+from geostarma._utils.colors import Classes, number
+from geostarma._utils.display import Basemap
+from geostarma.viz.geostat.kriging_figures import MOST_SITES, interval_width, site_points
 from geostarma.viz.webmap import Layer, Shapes, web_map
 
 if TYPE_CHECKING:
@@ -21,10 +22,10 @@ if TYPE_CHECKING:
 MOST_SHAPES = 20_000  # a browser draws more too slowly
 
 
-def explore_kriged(result: Kriged, basemap: str | None, m: folium.Map | None) -> folium.Map:
+def explore_kriged(result: Kriged, basemap: Basemap | None, m: folium.Map | None) -> folium.Map:
     """Map the prediction, the interval's width and the data. Too many cells or points are shown as means of groups."""
     settings, grid, geometry = result._settings, result._grid, result.geometry
-    name, level = settings.sites.name, f"{100 * (1 - settings.way.alpha):g}%"
+    name, level = settings.sites.name, f"{100 * (1 - settings.back_transform.alpha):g}%"
     widths, width_name = interval_width(result)
     table = pd.DataFrame(result[["prediction", "lower", "upper"]]).assign(width=widths)
     points, note = bool((shapely.get_dimensions(geometry.to_numpy()) == 0).all()), ""
@@ -42,7 +43,10 @@ def explore_kriged(result: Kriged, basemap: str | None, m: folium.Map | None) ->
     shapes, shown = {"targets": Shapes(geometry, tooltip)}, len(settings.sites) <= MOST_SITES
 
     def layer(title: str, key: str, values: np.ndarray, ramp: str, note: str) -> Layer:
-        classes, edge = Classes.quantiles(values, ramp, CLASSES), 0.0 if settings.grid and key == "targets" else 0.4
+        classes, edge = (
+            Classes.quantiles(values, ramp, colors.CONTINUOUS_CLASSES),
+            0.0 if settings.grid and key == "targets" else 0.4,
+        )
         outlines = [3] if shown and key == "targets" else []
         return Layer(title, key, classes.fills(values), classes.legend(), note, weight=edge, outlines=outlines)
 

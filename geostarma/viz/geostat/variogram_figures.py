@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
+from geostarma._utils import colors
 from geostarma.errors import ModelError, require_choice
 from geostarma.geostat.empirical import ESTIMATORS, Variogram
 from geostarma.geostat.invariance import QUANTITIES, InvarianceReport
 from geostarma.geostat.model import VariogramModel
-from geostarma.viz import colors
 from geostarma.viz.figures import axes_or_new, literal
 
 if TYPE_CHECKING:

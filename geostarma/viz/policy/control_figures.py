@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from geostarma._utils import colors
 from geostarma.panel.timing import area_positions
-from geostarma.viz import colors
 from geostarma.viz.figures import figure_or_new, literal, time_axis
 from geostarma.viz.policy.intervention_figures import beside
 

@@ -12,19 +12,18 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from geostarma._utils import colors
+from geostarma._utils.colors import number
+from geostarma._utils.display import Basemap
 from geostarma.errors import counted, listing
 from geostarma.panel.timing import area_positions
-from geostarma.viz import colors
-from geostarma.viz.colors import number
+from geostarma.policy.map_classes import NOTHING, effect_classes
 from geostarma.viz.figures import axes_or_new, draw_polygons, literal, time_axis
 from geostarma.viz.webmap import Layer, Shapes, web_map
 
 if TYPE_CHECKING:
     from geostarma.policy.intervention_fit import InterventionFit
     from geostarma.policy.placebo import Placebo
-
-# ColorBrewer's blue to red, which is safe for colour-blind readers.
-FALLS, RISES, NOTHING = ("#2166ac", "#67a9cf", "#d1e5f0"), ("#fddbc7", "#ef8a62", "#b2182b"), "#e0e0e0"
 
 
 def beside(ax: Axes) -> None:
@@ -58,36 +57,10 @@ def plot_counterfactual(result: InterventionFit, areas: Any, ax: Axes | None) ->
     return ax
 
 
-def effect_classes(result: InterventionFit, table: pd.DataFrame) -> tuple[list[str], list[tuple[str, str]], str]:
-    """Give fills, a legend and its title. Effects are in percent where the data are amounts.
-
-    The classes are centred on zero and on the largest effects, so that neither is split by a trifle.
-    """
-    reached, name = (table["se"] > 0).to_numpy(), result.fit.model.panel.name
-    in_percent = table["percent"].notna().all() and not (result.fit.model.panel.data < 0).any(axis=None)
-    values, unit = (table["percent"].to_numpy(), "%") if in_percent else (table["estimate"].to_numpy(), "")
-    limit = np.quantile(np.abs(values[reached]), 0.95) if reached.any() else 0.0
-    chosen, ramp = np.round(3 * values / (limit or 1.0)).clip(-3, 3).astype(int) + 3, (*FALLS, "#fffbe0", *RISES)
-    fills = [ramp[place] if inside else NOTHING for place, inside in zip(chosen, reached, strict=True)]
-    legend = []
-    for place in np.unique(chosen[reached]):
-        members = values[reached & (chosen == place)]
-        legend.append(
-            (ramp[place], " to ".join(dict.fromkeys(number(end) + unit for end in (min(members), max(members)))))
-        )
-    legend += [(NOTHING, "not reached")] * (not reached.all())
-    return fills, legend, f"change in {name if in_percent else _scale(result)}"
-
-
 def tidy_dates(ax: Axes, periods: pd.Index) -> None:
     """Label dates briefly, so that they fit on narrow axes."""
     if isinstance(periods, pd.PeriodIndex):
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
-
-
-def _scale(result: InterventionFit) -> str:
-    model = result.fit.model
-    return model.panel.name + ("" if model.transform.name == "none" else f" ({model.transform})")
 
 
 def plot_effects(result: InterventionFit, name: str, ax: Axes | None) -> Axes:
@@ -113,7 +86,7 @@ def plot_effects(result: InterventionFit, name: str, ax: Axes | None) -> Axes:
     return ax
 
 
-def explore_effects(result: InterventionFit, basemap: str | None, m: folium.Map | None) -> folium.Map:
+def explore_effects(result: InterventionFit, basemap: Basemap | None, m: folium.Map | None) -> folium.Map:
     """Map each intervention's effects, and the significant ones alone."""
     panel, level = result.fit.model.panel, f"{100 * (1 - result.alpha):g}%"
     tooltip, layers = {str(panel.areas.index.name or "area"): list(panel.areas.index)}, []

@@ -9,29 +9,23 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from geostarma._utils import colors
+from geostarma._utils.colors import number
+from geostarma._utils.display import Basemap
 from geostarma.errors import DataError, listing, require_choice
 from geostarma.panel.ids import own_id
 from geostarma.panel.timing import position_of
 from geostarma.policy.control_limits import CHARTS
+from geostarma.policy.map_classes import ALERT_LEGEND, RISES, alert_states
 from geostarma.policy.monitoring import WHOLE_MAP
-from geostarma.viz import colors
-from geostarma.viz.colors import number
 from geostarma.viz.figures import axes_or_new, draw_legend, draw_polygons, figure_or_new, literal, time_axis
-from geostarma.viz.policy.intervention_figures import FALLS, NOTHING, RISES, beside, tidy_dates
+from geostarma.viz.policy.intervention_figures import beside, tidy_dates
 from geostarma.viz.webmap import Frame, Layer, Shapes, web_map
 
 if TYPE_CHECKING:
     from geostarma.policy.monitoring import Monitor
 
 _MOST_NAMED = 15
-LEGEND = (
-    (RISES[2], "high in this period"),
-    (RISES[1], "running high"),
-    (NOTHING, "no alert"),
-    (FALLS[1], "running low"),
-    (FALLS[0], "low in this period"),
-    ("#777777", "no data"),
-)
 
 
 def plot_chart(result: Monitor, area: Any, ax: Axes | None, kind: str) -> Axes:
@@ -75,20 +69,14 @@ def plot_charts(result: Monitor, area: Any, figure: Figure | None) -> Figure:
     return figure
 
 
-def alert_states(result: Monitor) -> np.ndarray:
-    """Give each period's and area's place in the legend."""
-    single, summed = (np.sign(chart.statistic.where(chart.flags, 0)).to_numpy() for chart in result.charts.values())
-    return np.where(result.pvalues.isna(), 5, 2 - np.where(single, 2 * single, summed)).astype(int)
-
-
 def plot_alerts(result: Monitor, period: Any, ax: Axes | None) -> Axes:
     """Map one period's alerts."""
     periods, panel = result.actual.index, result.fit.model.panel
     row = -1 if period is None else position_of(period, periods, "period")
     ax, states = axes_or_new(ax), alert_states(result)[row]
-    fills = [LEGEND[state][0] for state in states]
+    fills = [ALERT_LEGEND[state][0] for state in states]
     draw_polygons(ax, panel.areas.geometry, fills, "#777777", min(0.4, 4 / len(fills) ** 0.5))
-    draw_legend(ax, LEGEND if 5 in states else LEGEND[:5], "against the forecasts")
+    draw_legend(ax, ALERT_LEGEND if 5 in states else ALERT_LEGEND[:5], "against the forecasts")
     flagged = panel.areas.geometry[~np.isin(states, (2, 5))]
     for area, point in flagged.representative_point().items() if len(flagged) <= _MOST_NAMED else ():
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
@@ -98,7 +86,7 @@ def plot_alerts(result: Monitor, period: Any, ax: Axes | None) -> Axes:
     return ax
 
 
-def explore_alerts(result: Monitor, basemap: str | None, m: folium.Map | None) -> folium.Map:
+def explore_alerts(result: Monitor, basemap: Basemap | None, m: folium.Map | None) -> folium.Map:
     """Map the alerts of every period, opening on the last."""
     panel, states = result.fit.model.panel, alert_states(result)
     rows = zip(*(each.to_numpy() for each in (result.actual, result.expected, result.pvalues)), states, strict=True)
@@ -106,7 +94,7 @@ def explore_alerts(result: Monitor, basemap: str | None, m: folium.Map | None) -
         [
             "no data"
             if np.isnan(p)
-            else f"{number(actual)}, expected {number(expected)} (p = {p:.2g}): {LEGEND[state][1]}"
+            else f"{number(actual)}, expected {number(expected)} (p = {p:.2g}): {ALERT_LEGEND[state][1]}"
             for actual, expected, p, state in zip(*row, strict=True)
         ]
         for row in rows
@@ -116,7 +104,9 @@ def explore_alerts(result: Monitor, basemap: str | None, m: folium.Map | None) -
         for period, shown, told in zip(result.actual.index, states.tolist(), texts, strict=True)
     ]
     note = f"Against one-step forecasts, at a false discovery rate of {100 * result.alpha:g}%"
-    fills = [LEGEND[state][0] for state in states[-1]]
-    layer = Layer(f"Alerts for {panel.name}", "areas", fills, LEGEND, note, frames=frames, first_frame=len(frames) - 1)
+    fills = [ALERT_LEGEND[state][0] for state in states[-1]]
+    layer = Layer(
+        f"Alerts for {panel.name}", "areas", fills, ALERT_LEGEND, note, frames=frames, first_frame=len(frames) - 1
+    )
     shapes = Shapes(panel.areas.geometry, {str(panel.areas.index.name or "area"): list(panel.areas.index)})
     return web_map(f"Alerts for {panel.name}", {"areas": shapes}, [layer], basemap, m)

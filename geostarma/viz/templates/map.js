@@ -73,6 +73,7 @@ var geostarma = (function () {
   }
 
   function draw(map, content) {
+    if (content.tiles) L.tileLayer(content.tiles.url, content.tiles).addTo(map);
     const box = L.DomUtil.create("div", "gs-legend");
     const legend = L.control({ position: "bottomright" });
     L.DomEvent.disableClickPropagation(box);

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
+from geostarma._utils import colors
 from geostarma.errors import ZoningError, require_integer
 from geostarma.panel.longitudes import unwrapped
-from geostarma.viz import colors
 from geostarma.viz.figures import axes_or_new, draw_polygons, literal
 from geostarma.viz.zones.static_maps import check_compared
 from geostarma.zones.inference.folding import regional_steps

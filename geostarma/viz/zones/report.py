@@ -11,8 +11,8 @@ import jinja2
 
 from geostarma import __version__
 from geostarma._utils.atomic_writing import staged
+from geostarma._utils.colors import number
 from geostarma.errors import ModelError, listing
-from geostarma.viz.colors import number
 from geostarma.viz.figures import png_bytes
 from geostarma.viz.zones.findings import Findings
 from geostarma.viz.zones.static_maps import check_compared, zonings_figure

@@ -12,10 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from geostarma._utils import colors
 from geostarma.errors import ZoningError, counted, require_choice
 from geostarma.panel.longitudes import unwrapped
-from geostarma.viz import colors
 from geostarma.viz.figures import axes_or_new, draw_choropleth, draw_polygons, literal
+from geostarma.zones.coloring import region_fills
 
 if TYPE_CHECKING:
     from geostarma.zones.zoning import Zoning
@@ -38,7 +39,7 @@ def plot_zoning(zoning: Zoning, ax: Axes | None, column: str | None, labels: boo
     require_choice("column", column, [None, *regions.columns.drop("geometry")], ZoningError)
     ax, name = axes_or_new(ax), zoning.fit.model.panel.name
     if column is None:
-        draw_polygons(ax, regions.geometry, colors.region_fills(zoning), "none", 0)
+        draw_polygons(ax, regions.geometry, region_fills(zoning), "none", 0)
     else:
         titles = {
             "n_areas": "areas",

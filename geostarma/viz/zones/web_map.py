@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING
 import folium
 import geopandas as gpd
 
+from geostarma._utils import colors
+from geostarma._utils.display import Basemap
 from geostarma.errors import DataWarning, counted, listing, warn
 from geostarma.panel.grouping import dissolve
-from geostarma.viz import colors
 from geostarma.viz.webmap import Layer, Shapes, simplified, web_map
 from geostarma.viz.zones.static_maps import check_compared
+from geostarma.zones.coloring import region_fills
 
 if TYPE_CHECKING:
     from geostarma.zones.zoning import Zoning
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 _MOST_AREAS = 20_000
 
 
-def explore_zoning(zoning: Zoning, compare: Zoning | None, basemap: str | None, m: folium.Map | None) -> folium.Map:
+def explore_zoning(zoning: Zoning, compare: Zoning | None, basemap: Basemap | None, m: folium.Map | None) -> folium.Map:
     """Map the regions, the compared ones and the areas, with choropleths of the value and the loss."""
     check_compared(zoning, compare)
     panel = zoning.fit.model.panel
@@ -88,4 +90,4 @@ def _region_layer(key: str, zoning: Zoning, outlines: tuple[int, ...]) -> Layer:
         f"{counted(zoning.cut_edges, 'cut edge')}. Colours only tell neighbours apart."
     )
     name = zoning.title.capitalize() if "seed" in zoning.settings else zoning.title
-    return Layer(name, key, colors.region_fills(zoning), note=note, outlines=outlines)
+    return Layer(name, key, region_fills(zoning), note=note, outlines=outlines)

@@ -10,7 +10,7 @@ from scipy import sparse
 from xstatic.pkg import leaflet
 
 import geostarma as gs
-from geostarma.viz.colors import Classes, distinct_fills
+from geostarma._utils.colors import Classes, distinct_fills
 from geostarma.viz.figures import png_bytes
 from geostarma.viz.webmap import simplified
 from geostarma.viz.zones.findings import Findings
@@ -119,6 +119,6 @@ def test_the_report_fits_a_phone_and_lists_the_moves(tmp_path, open_page):
 def test_a_basemap_is_optional():
     zoning = gs.evaluate_zones(star_fit(lattice(2, 3, half=list("aabaab"))), "half")
     assert "openstreetmap.org/{z}" not in zoning.explore().get_root().render()
-    assert "openstreetmap.org/{z}" in zoning.explore(basemap="OpenStreetMap").get_root().render()
+    assert "nationalmap.gov" in zoning.explore(basemap="USGS.USTopo").get_root().render()
     with pytest.raises(gs.OutputError, match="not a known basemap"):
         zoning.explore(basemap="nonesuch")

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import geostarma as gs
-from geostarma.viz.smr_maps import Scale
+from geostarma._utils.colors import RatioClasses
 from tests.helpers import lattice, quiet, tooltip_text
 
 AREAS = lattice(1, 3, side=["west", "west", "east"])
@@ -135,7 +135,7 @@ def test_files_hold_every_figure(tmp_path):
 
 def test_the_scale_is_centred_on_one_and_shared_by_the_years():
     found = rates()
-    scale = Scale.suiting(found.ratio.to_numpy())
+    scale = RatioClasses.suiting(found.ratio.to_numpy())
     assert_allclose(scale.edges * scale.edges[::-1], 1)
     assert list(scale.of(np.array([0, 1, 99, np.nan]))) == [0, 3, 6, 7]
     for ax, (year, row) in zip(found.plot().axes, found.ratio.iterrows(), strict=True):
