@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -89,13 +90,24 @@ class Aggregation:
             np.divide(overlap, length, out=row, where=length > 0)
         return LagPolynomial(self.graph, polynomial.terms, coefficients)
 
+    @property
+    def fit_options(self) -> dict[str, Any]:
+        """The fit's ``stable`` and ``max_iterations``, which the regions' estimates follow."""
+        asked = self.fit.fit_arguments()
+        return {
+            "stable": asked.get("stable", True),
+            "max_iterations": asked.get("max_iterations", least_squares.MAX_ITERATIONS),
+        }
+
     @cached_property
     def refitted(self) -> least_squares.Estimate:
-        """The regional model, fitted to the regions' own series: by likelihood if the areas' model was."""
-        model, covariance = self.fit.model, self.fit.gls.kind
-        found = least_squares.estimate(self.graph, model.order.terms, self.series, model.start, per_area=model.per_area)
-        if self.fit.method == "ml" and covariance:
-            found = least_squares.maximise_likelihood(found, covariance, True, least_squares.MAX_ITERATIONS)
+        """The regional model, fitted to the regions' own series with the areas' options: by likelihood if they were."""
+        model, asked = self.fit.model, self.fit.fit_arguments()
+        found = least_squares.estimate(
+            self.graph, model.order.terms, self.series, model.start, per_area=model.per_area, **self.fit_options
+        )
+        if asked.get("covariance"):
+            found = least_squares.maximise_likelihood(found, asked["covariance"], **self.fit_options)
         return found
 
     def deviations(self, regional: LagPolynomial) -> dict[tuple[int, int], Matrix]:

@@ -9,7 +9,8 @@ import geopandas as gpd
 import pandas as pd
 
 from geostarma.errors import ZoningError, ZoningWarning, listing, require_choice, warn
-from geostarma.models.fit import Fit
+from geostarma.models.base import BaseFit
+from geostarma.models.fit import Fit, LinearFit
 from geostarma.panel.columns import AreaValues
 from geostarma.panel.grouping import area_mass, group_codes
 from geostarma.zones.aggregation import Aggregation
@@ -79,14 +80,14 @@ def own_settings(zoning: Zoning) -> dict[str, Any]:
     }
 
 
-def fitted_areas(fit: Fit) -> gpd.GeoDataFrame:
-    """Give a fit's areas, or refuse what is not a fit."""
-    if not isinstance(fit, Fit):
+def fitted_areas(fit: BaseFit) -> gpd.GeoDataFrame:
+    """Give a fit's areas, or refuse what is not a linear fit."""
+    if not isinstance(fit, BaseFit):
         raise ZoningError(f"Zonings are judged by a fitted model, not by {type(fit).__name__}. Pass model.fit().")
-    if not fit.linear:
+    if not isinstance(fit, LinearFit):
         raise ZoningError(
-            "Zonings cannot be judged by a bilinear fit: a sum of products is no product of sums, so the regions have "
-            "no model of the same form. Fit gs.STARMA with its linear terms instead."
+            f"Zonings cannot be judged by {fit.model.name}: only under a linear model, and not a bilinear or count "
+            "one, do the regions have a model of the same form. Fit gs.STARMA or gs.GSTARMA instead."
         )
     return fit.model.panel.areas
 

@@ -160,6 +160,6 @@ def _regional_forecasts(zoning: Zoning, applied: Fit, totals: pd.DataFrame, earl
         totals, earlier = totals.iloc[model.design.skipped :], earlier - model.design.skipped
         settings["exog"] = {"inputs": Input(_by_region(zoning, effect), per_area=False)}
     source = applied.origin or applied
-    arguments = source.fit_arguments() if source.method == "ml" else {}
+    arguments = source.fit_arguments() if source.method == "ml" else zoning.aggregation.fit_options
     regional = type(model)(Panel(totals.iloc[:earlier], regions), weights, **settings).fit(**arguments)
     return regional.apply(Panel(totals, regions)).one_step()

@@ -79,7 +79,7 @@ def _likelihood(aggregation: Aggregation) -> PoolabilityTest:
             f"periods and {regions:,} regions. Use test='variance'."
         )
     # At the least-squares estimates, the test would often reject poolable zonings whose regions differ in variance.
-    found = least_squares.maximise_likelihood(aggregation.refitted, "full", True, least_squares.MAX_ITERATIONS).filtered
+    found = least_squares.maximise_likelihood(aggregation.refitted, "full", **aggregation.fit_options).filtered
     regional, log_dets, scores = found.errors, [], []
     for errors, jacobian in zip((summed, regional), jacobians(aggregation, found), strict=True):
         root = linalg.cholesky(errors.T @ errors / periods)

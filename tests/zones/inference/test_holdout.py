@@ -56,3 +56,12 @@ def test_held_out_means_keep_the_zonings_weights():
     regional = gs.STARMA(gs.Panel(means[:45], zoning.regions), gs.spatial_weights(zoning.regions, standardize="equal"))
     expected = means.iloc[45] - regional.fit().forecast().mean.iloc[0]
     np.testing.assert_allclose(zoning.holdout(panel).regional_errors.iloc[0], expected)
+
+
+def test_the_regional_model_may_be_unstable_if_the_areas_may():
+    growing = 1.05 ** np.arange(60)[:, None] * np.arange(10, 26) + np.random.default_rng(0).normal(0, 0.1, (60, 16))
+    with quiet():
+        fit = gs.STARMA(panel_of(growing, AREAS), WEIGHTS, ar=(0,), center=None).fit(stable=False)
+        zoning = gs.evaluate_zones(fit, "quarter")
+        assert zoning.fitted_params.iloc[0] == pytest.approx(1.05, abs=0.001)
+        assert zoning.holdout(10).ratio == pytest.approx(1, abs=0.1)
