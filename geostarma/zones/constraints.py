@@ -22,14 +22,14 @@ from geostarma.weights import graphs
 class Constraints:
     """The constraints by the areas' positions in ``ids``.
 
-    ``home`` holds each area's current region where the search must start from those, and is None otherwise.
+    ``current`` holds each area's current region where the search must start from those, and is None otherwise.
     """
 
     ids: pd.Index
     units: np.ndarray
     locked: np.ndarray
     pairs: np.ndarray
-    home: np.ndarray | None = None
+    current: np.ndarray | None = None
     max_moves: int | None = None
 
     @classmethod
@@ -49,13 +49,13 @@ class Constraints:
         pairs = [(group[0], other, 1) for group in _groups(together, ids, "together") for other in group[1:]]
         pairs += [(*pair, 0) for group in _groups(apart, ids, "apart") for pair in combinations(group, 2)]
         units = np.zeros(len(ids), int) if within is None else pd.factorize(area_column(areas, within, "within"))[0]
-        home = None
+        codes = None
         if max_moves is not None or is_locked.any():
             if current is None:
                 raise ZoningError("max_moves and locked need the current regions. Pass them as current (--compare).")
-            home = pd.factorize(current.loc[ids])[0]
+            codes = pd.factorize(current.loc[ids])[0]
         max_moves = None if max_moves is None else require_integer("max_moves", max_moves, 0, ZoningError)
-        return cls(ids, units, is_locked, np.array(pairs, dtype=np.int64).reshape(-1, 3), home, max_moves)
+        return cls(ids, units, is_locked, np.array(pairs, dtype=np.int64).reshape(-1, 3), codes, max_moves)
 
     def links(self, adjacency: graphs.Matrix) -> graphs.Matrix:
         """Give the links that a region may span."""
@@ -63,12 +63,16 @@ class Constraints:
         inside = self.units[rows] == self.units[columns]
         return graphs.from_pairs(rows[inside], columns[inside], len(self.ids))
 
-    def ties(self) -> tuple[np.ndarray, int]:
-        """Give ``Rules.ties`` and the budget. To move a locked area costs more than the whole budget."""
-        budget = min(self.max_moves or 0, len(self.ids))
-        tolls = np.where(self.locked, budget + 1, self.max_moves is not None)
-        home = np.full(len(self.ids), -1) if self.home is None else self.home
-        return np.ascontiguousarray(np.column_stack([self.units, home, tolls]), dtype=np.int64), budget
+    @property
+    def budget(self) -> int:
+        """What the moves may cost in all."""
+        return min(self.max_moves or 0, len(self.ids))
+
+    def membership(self) -> np.ndarray:
+        """Give each area's parent unit, current region and cost of moving. A locked one's is over the budget."""
+        costs = np.where(self.locked, self.budget + 1, self.max_moves is not None)
+        current = np.full(len(self.ids), -1) if self.current is None else self.current
+        return np.ascontiguousarray(np.column_stack([self.units, current, costs]), dtype=np.int64)
 
     def record(self) -> dict[str, Any]:
         """List the constraints with plain values."""
@@ -86,17 +90,18 @@ class Constraints:
 
     def check(self, links: graphs.Matrix, regions: int, max_size: int | None) -> None:
         """Refuse constraints that contradict each other, the map or the limits."""
-        if self.home is not None and regions != self.home.max() + 1:
+        if self.current is not None and regions != self.current.max() + 1:
             raise ZoningError(
-                f"max_moves and locked keep the current {counted(self.home.max() + 1, 'region')}, so there cannot be "
-                f"{regions}. Leave out the number of regions, or use together and apart."
+                f"max_moves and locked keep the current {counted(self.current.max() + 1, 'region')}, so there cannot "
+                f"be {regions}. Leave out the number of regions, or use together and apart."
             )
         joined = [(one, other, "kept together") for one, other, together in self.pairs if together]
         anchors: dict[int, int] = {}
-        if self.home is not None:
+        if self.current is not None:
             for area in np.flatnonzero(self.locked).tolist():
-                anchor = anchors.setdefault(self.home[area], area)
-                joined += [(anchor, area, "locked in one region")] * (anchor != area)
+                anchor = anchors.setdefault(self.current[area], area)
+                if anchor != area:
+                    joined.append((anchor, area, "locked in one region"))
         for one, other, reason in joined:
             self._check_reach(links, one, other, reason, max_size)
         ends = np.array([pair[:2] for pair in joined], dtype=int).reshape(-1, 2)
@@ -113,7 +118,8 @@ class Constraints:
         rivals: list[int] = []  # areas that must all be in different regions
         separated = {(groups[one], groups[other]) for *ends_, _ in parted for one, other in (ends_, ends_[::-1])}
         for area in dict.fromkeys(area for *ends_, _ in parted for area in ends_):
-            rivals += [area] * all((groups[area], groups[other]) in separated for other in rivals)
+            if all((groups[area], groups[other]) in separated for other in rivals):
+                rivals.append(area)
         if len(rivals) > regions:
             raise ZoningError(
                 f"{listing(self.ids[rivals])} must all be apart, which {counted(regions, 'region')} cannot do. "
@@ -139,11 +145,11 @@ class Constraints:
         raise ZoningError(f"{self.named(one, other)} are {reason}, but {cause}. Drop one of these constraints.")
 
     def _check_moves(self) -> None:
-        if self.home is None or self.max_moves is None:
+        if self.current is None or self.max_moves is None:
             return
         mends: list[tuple[int, int]] = []  # broken pairs that share no area, so that each takes a move of its own
         for one, other, together in self.pairs:
-            if (self.home[one] == self.home[other]) != together and not any({one, other} & set(p) for p in mends):
+            if (self.current[one] == self.current[other]) != together and not any({one, other} & set(p) for p in mends):
                 mends.append((one, other))
         if len(mends) > self.max_moves:
             raise ZoningError(
@@ -153,12 +159,12 @@ class Constraints:
 
     def start(self, links: graphs.Matrix) -> np.ndarray | None:
         """Give the current zoning, with the stray pieces of its regions joined to their neighbours."""
-        if self.home is None:
+        if self.current is None:
             return None
         rows, columns = links.nonzero()
-        inside = self.home[rows] == self.home[columns]
+        inside = self.current[rows] == self.current[columns]
         pieces = graphs.components(graphs.from_pairs(rows[inside], columns[inside], len(self.ids)))
-        cores = {self.home[p[0]]: p for p in sorted(pieces, key=lambda p: (self.locked[p].any(), len(p)))}
+        cores = {self.current[p[0]]: p for p in sorted(pieces, key=lambda p: (self.locked[p].any(), len(p)))}
         kept = np.concatenate(list(cores.values()))
         nearest = csgraph.dijkstra(links, indices=kept, min_only=True, return_predecessors=True)[2]
         if (nearest < 0).any():
@@ -166,7 +172,7 @@ class Constraints:
                 f"The current regions cannot be made contiguous: {listing(self.ids[nearest < 0])} are cut off from "
                 "the main part of every region. Pass --attach-islands, or leave out within."
             )
-        return self.home[nearest].astype(np.int64)
+        return self.current[nearest].astype(np.int64)
 
     def unmet(self, labels: np.ndarray) -> list[str]:
         """Say which constraints a zoning breaks."""
@@ -175,8 +181,8 @@ class Constraints:
             for one, other, together in self.pairs
             if (labels[one] == labels[other]) != together
         ]
-        if self.home is not None:
-            moved = labels != self.home
+        if self.current is not None:
+            moved = labels != self.current
             faults += [f"{area} locked" for area in self.ids[moved & self.locked]]
             if self.max_moves is not None and moved.sum() > self.max_moves:
                 faults.append(f"max_moves={self.max_moves} (it moves {moved.sum()})")

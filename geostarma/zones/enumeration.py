@@ -20,8 +20,8 @@ from geostarma.weights import graphs
 from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.constraints import Constraints
 from geostarma.zones.evaluate import aggregation_settings, fitted_areas
-from geostarma.zones.limits import unlimited
-from geostarma.zones.scoring import losses_and_cuts, new_search
+from geostarma.zones.limits import unlimited_space
+from geostarma.zones.scoring import losses_and_cuts, new_problem
 from geostarma.zones.zoning import Zoning
 
 MAX_AREAS = 40
@@ -91,21 +91,24 @@ def enumerate_zones(
         Refuse if there are more zonings than this. There can be at most 40 areas.
     """
     areas = fitted_areas(fit)
-    mass, positions = area_mass(areas, how, weight_by), id_order(areas.index)
+    mass = area_mass(areas, how, weight_by)
+    positions = id_order(areas.index)
     adjacency = graphs.reorder(fit.model.weights.adjacency, positions)
-    fewest, limit = len(graphs.components(adjacency)), require_integer("limit", limit, 1, ZoningError, 10_000_000)
+    fewest = len(graphs.components(adjacency))
+    limit = require_integer("limit", limit, 1, ZoningError, 10_000_000)
     counts = list(range(fewest, max(len(areas), fewest + 1)))
     if regions is not None:
         counts = [require_integer("On this map, the number of regions", regions, fewest, ZoningError, len(areas))]
-    tables, found = [], _all_labels(adjacency, counts, fewest, limit)
+    found = _all_labels(adjacency, counts, fewest, limit)
+    tables = []
     for count, labels in zip(counts, found, strict=True):
-        layout = unlimited(count, Constraints.of(areas.iloc[positions]), adjacency)
+        space = unlimited_space(count, Constraints.of(areas.iloc[positions]), adjacency)
         typical = Aggregation(fit, labels[0][np.argsort(positions)].astype(int), mass)
-        (loss, cuts), (ssc, _) = (
-            losses_and_cuts(new_search(typical, positions, layout, objective, 0.0), labels) for objective in _COLUMNS
-        )
+        loss, cuts = losses_and_cuts(new_problem(typical, positions, space, "risev"), labels)
+        ssc, _ = losses_and_cuts(new_problem(typical, positions, space, "ssc"), labels)
         tables.append(pd.DataFrame({"regions": count, "loss": loss, "ssc": ssc, "cut_edges": cuts}))
-    table, codes = pd.concat(tables, ignore_index=True), np.vstack(found)[:, np.argsort(positions)]
+    table = pd.concat(tables, ignore_index=True)
+    codes = np.vstack(found)[:, np.argsort(positions)]
     return Enumeration(fit, table, codes, mass, aggregation_settings(how, weight_by))
 
 

@@ -10,16 +10,16 @@ import numpy as np
 from geostarma.errors import ZoningError, ZoningWarning, counted, listing, require_integer, require_number, warn
 from geostarma.weights import graphs
 from geostarma.zones.constraints import Constraints
-from geostarma.zones.search.partition import Rules
-from geostarma.zones.search.starts import Layout
+from geostarma.zones.search.feasibility import ROUNDING
+from geostarma.zones.search.partition import LOWER, PENALTY_WEIGHT, UPPER, ConstraintArrays
+from geostarma.zones.search.space import SearchSpace
 
 MAX_REGIONS = 2_000
-_DEFAULT_SIZE, _GIVEN_SIZE, _BALANCE = range(3)  # the columns of Rules.loads
-_URGENCY = np.array([1.0, 20.0, 20.0])  # the user's limits come before ours
+_DEFAULT_SIZE, _GIVEN_SIZE, _BALANCE = range(3)  # the columns of ConstraintArrays.loads
+_PENALTY_WEIGHTS = np.array([1.0, 20.0, 20.0])  # the user's limits come before ours
 _ATTEMPTS = 6
-_PATIENCE = 2_000
+_REPAIRS_PER_AREA = 2_000
 _MOST_PROPOSALS = 1_500_000
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,66 +40,80 @@ class Limits:
 
 
 @dataclass(frozen=True, eq=False)
-class Feasible:
-    """The rules of a search, one zoning that obeys them, and the size limits in force."""
+class FeasibleStart:
+    """A search space, one zoning in it, and the size limits in force."""
 
-    layout: Layout
+    space: SearchSpace
     labels: np.ndarray
     min_size: int
     max_size: int
 
 
-def resolve(limits: Limits, constraints: Constraints, adjacency: graphs.Matrix, rng: np.random.Generator) -> Feasible:
-    """Turn limits into rules that some zoning obeys, or say why there is none."""
-    ids, links = constraints.ids, constraints.links(adjacency)
+def find_feasible(
+    limits: Limits, constraints: Constraints, adjacency: graphs.Matrix, rng: np.random.Generator
+) -> FeasibleStart:
+    """Turn limits into a search space that holds some zoning, or say why there is none."""
+    links = constraints.links(adjacency)
     pieces = graphs.components(links)
     sizes = np.array([len(piece) for piece in pieces])
     _check_counts(limits, pieces, constraints)
     constraints.check(links, limits.regions, limits.max_size)
     start = constraints.start(links)
     least, most = _default_sizes(limits, sizes, start)
-    rules = _rules(limits, constraints, adjacency, pieces, least, most)
-    layout = Layout(rules, links, pieces, _share_regions(limits, rules, pieces, constraints), start)
+    arrays = _arrays(limits, constraints, adjacency, pieces, least, most)
+    space = SearchSpace(arrays, links, pieces, _share_regions(limits, arrays, pieces, constraints), start)
+    space, labels = _widened(space, limits, constraints, rng)
 
-    for default_urgency in (1.0, 0.01):  # the second time, our default sizes may not stand in the way
-        urgency = np.r_[default_urgency, rules.urgency[_GIVEN_SIZE:]]
-        labels = _least_violating(replace(layout, rules=rules._replace(urgency=urgency)), rng)
-        totals = np.array([np.bincount(labels, column) for column in rules.loads.T])
-        lower, upper = np.minimum(rules.lower, totals.min(axis=1)), np.maximum(rules.upper, totals.max(axis=1))
-        misses = np.maximum(rules.lower - lower, upper - rules.upper)[_GIVEN_SIZE:]
-        if (misses <= _ROUNDING).all() and not constraints.unmet(labels):
-            break
-    else:
-        raise _not_found(limits, totals, constraints, labels)
-
-    layout = replace(layout, rules=rules._replace(lower=lower, upper=upper))
-    min_size = limits.min_size or int(min(round(lower[_DEFAULT_SIZE]), sizes.min()))
-    max_size = limits.max_size or round(upper[_DEFAULT_SIZE])
+    widened = tuple(round(bound) for bound in space.constraints.bounds[[LOWER, UPPER], _DEFAULT_SIZE])
+    min_size = limits.min_size or int(min(widened[0], sizes.min()))
+    max_size = limits.max_size or widened[1]
     usual = _default_sizes(limits, sizes.sum(keepdims=True), start)
     if min_size < usual[0] or max_size > usual[1]:
-        small = [area for piece in pieces if len(piece) < least for area in ids[piece]]
-        if small and (round(lower[_DEFAULT_SIZE]), round(upper[_DEFAULT_SIZE])) == usual:
+        small = [area for piece in pieces if len(piece) < least for area in constraints.ids[piece]]
+        if small and widened == usual:
             message = f"{listing(small)} lie apart from the rest, so their regions hold fewer than {least} areas."
         else:
             message = f"The default region sizes cannot be met here, and were widened to {min_size} to {max_size}."
         warn(message, ZoningWarning)
-    return Feasible(layout, labels, min_size, max_size)
+    return FeasibleStart(space, labels, min_size, max_size)
 
 
-def unlimited(regions: int, constraints: Constraints, adjacency: graphs.Matrix) -> Layout:
-    """Give the layout of zonings that need only be contiguous."""
-    limits, pieces = Limits(regions), graphs.components(adjacency)
-    rules = _rules(limits, constraints, adjacency, pieces, 1, adjacency.shape[0])
-    return Layout(rules, adjacency, pieces, _share_regions(limits, rules, pieces, constraints))
+def unlimited_space(regions: int, constraints: Constraints, adjacency: graphs.Matrix) -> SearchSpace:
+    """Give the space of zonings that need only be contiguous."""
+    limits = Limits(regions)
+    pieces = graphs.components(adjacency)
+    arrays = _arrays(limits, constraints, adjacency, pieces, 1, adjacency.shape[0])
+    return SearchSpace(arrays, adjacency, pieces, _share_regions(limits, arrays, pieces, constraints))
 
 
-def _least_violating(layout: Layout, rng: np.random.Generator) -> np.ndarray:
-    patience, attempts = min(_PATIENCE, max(_MOST_PROPOSALS // len(layout.rules.loads), 50)), []
+def _widened(
+    space: SearchSpace, limits: Limits, constraints: Constraints, rng: np.random.Generator
+) -> tuple[SearchSpace, np.ndarray]:
+    """Find a zoning within the user's limits, and widen our default sizes as far as it needs."""
+    arrays = space.constraints
+    for weight in (1.0, 0.01):  # the second time, our default sizes may not stand in the way
+        bounds = arrays.bounds.copy()
+        bounds[PENALTY_WEIGHT, _DEFAULT_SIZE] = weight
+        labels = _least_violating(replace(space, constraints=arrays._replace(bounds=bounds)), rng)
+        totals = np.array([np.bincount(labels, column) for column in arrays.loads.T])
+        needed = arrays.bounds.copy()
+        needed[LOWER] = np.minimum(needed[LOWER], totals.min(axis=1))
+        needed[UPPER] = np.maximum(needed[UPPER], totals.max(axis=1))
+        misses = np.abs(needed - arrays.bounds)[:, _GIVEN_SIZE:]
+        if (misses <= ROUNDING).all() and not constraints.unmet(labels):
+            return replace(space, constraints=arrays._replace(bounds=needed)), labels
+    raise _not_found(limits, totals, constraints, labels)
+
+
+def _least_violating(space: SearchSpace, rng: np.random.Generator) -> np.ndarray:
+    repairs = min(_REPAIRS_PER_AREA, max(_MOST_PROPOSALS // space.areas, 50))
+    attempts = []
     for _ in range(_ATTEMPTS):
-        attempts.append(layout.random_start(rng, patience))
-        if not attempts[-1][1]:
-            break
-    return min(attempts, key=lambda attempt: attempt[1])[0]
+        labels, violation = space.random_start(rng, repairs)
+        if not violation:
+            return labels
+        attempts.append((violation, labels))
+    return min(attempts, key=lambda attempt: attempt[0])[1]
 
 
 def _pieces_text(constraints: Constraints) -> tuple[str, str]:
@@ -110,8 +124,10 @@ def _pieces_text(constraints: Constraints) -> tuple[str, str]:
 
 
 def _check_counts(limits: Limits, pieces: list[np.ndarray], constraints: Constraints) -> None:
-    ids, (whole, remedy) = constraints.ids, _pieces_text(constraints)
-    regions, areas = require_integer("The number of regions", limits.regions, 1, ZoningError), len(ids)
+    ids = constraints.ids
+    whole, remedy = _pieces_text(constraints)
+    areas = len(ids)
+    regions = require_integer("The number of regions", limits.regions, 1, ZoningError)
     if regions > min(areas, MAX_REGIONS):
         cause = f"there are only {counted(areas, 'area')}" if regions > areas else f"the limit is {MAX_REGIONS:,}"
         raise ZoningError(f"Cannot make {regions:,} regions: {cause}. Ask for fewer regions.")
@@ -149,39 +165,48 @@ def _default_sizes(limits: Limits, sizes: np.ndarray, start: np.ndarray | None) 
     return least, most
 
 
-def _rules(
+def _arrays(
     limits: Limits, constraints: Constraints, adjacency: graphs.Matrix, pieces: list[np.ndarray], least: int, most: int
-) -> Rules:
+) -> ConstraintArrays:
     areas = adjacency.shape[0]
     loads = np.ones((areas, 2))
     for piece in pieces:  # a piece too small for the default counts as just large enough, so no other region shrinks
         loads[piece, _DEFAULT_SIZE] = max(least / len(piece), 1)
     bounds: list[tuple[float, float]] = [(least, most), (limits.min_size or 0, limits.max_size or areas)]
     if limits.amounts is not None:
-        loads, mean = np.column_stack([loads, limits.amounts / limits.amounts.mean()]), areas / limits.regions
+        loads = np.column_stack([loads, limits.amounts / limits.amounts.mean()])
+        mean = areas / limits.regions
         bounds.append((mean * (1 - limits.tolerance), mean * (1 + limits.tolerance)))
-    lower, upper = np.array(bounds, dtype=float).T.copy()
-    starts, neighbours = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int64)
-    widths, urgency, (ties, budget) = np.ones_like(neighbours), _URGENCY[: len(bounds)].copy(), constraints.ties()
-    loads = np.ascontiguousarray(loads)
-    return Rules(starts, neighbours, widths, loads, lower, upper, urgency, ties, constraints.pairs, budget)
+    return ConstraintArrays(
+        starts=adjacency.indptr.astype(np.int64),
+        neighbours=adjacency.indices.astype(np.int64),
+        edge_counts=np.ones(adjacency.nnz, dtype=np.int64),
+        loads=np.ascontiguousarray(loads),
+        bounds=np.ascontiguousarray(np.column_stack([bounds, _PENALTY_WEIGHTS[: len(bounds)]]).T),
+        membership=constraints.membership(),
+        pairs=constraints.pairs,
+        budget=constraints.budget,
+    )
 
 
-def _share_regions(limits: Limits, rules: Rules, pieces: list[np.ndarray], constraints: Constraints) -> np.ndarray:
+def _share_regions(
+    limits: Limits, arrays: ConstraintArrays, pieces: list[np.ndarray], constraints: Constraints
+) -> np.ndarray:
     """Decide how many regions each piece starts with."""
-    ids, (whole, remedy) = constraints.ids, _pieces_text(constraints)
-    if limits.amounts is not None and (heavy := rules.loads[:, _BALANCE] > rules.upper[_BALANCE] + _ROUNDING).any():
+    ids = constraints.ids
+    whole, remedy = _pieces_text(constraints)
+    loads, lower, upper = arrays.loads, arrays.bounds[LOWER], arrays.bounds[UPPER]
+    if limits.amounts is not None and (heavy := loads[:, _BALANCE] > upper[_BALANCE] + ROUNDING).any():
         ratio = limits.amounts.max() / limits.amounts.sum() * limits.regions
         raise ZoningError(
             f"The balance cannot be met: {listing(ids[heavy])} alone would exceed it, with up to {ratio:.2f} times the "
             f"mean region's amount. Raise balance_tolerance to at least {ratio - 0.995:.2f}, or ask for fewer regions."
         )
     sizes = np.array([len(piece) for piece in pieces])
-    totals = np.array([rules.loads[piece, _GIVEN_SIZE:].sum(axis=0) for piece in pieces])
-    fewest = np.ceil(totals / rules.upper[_GIVEN_SIZE:] - _ROUNDING).max(axis=1)
-    lower = rules.lower[_GIVEN_SIZE:]
-    room = np.divide(totals, lower, out=np.full(totals.shape, np.inf), where=lower > 0)
-    most = np.minimum(np.floor(room + _ROUNDING).min(axis=1), sizes)
+    totals = np.array([loads[piece, _GIVEN_SIZE:].sum(axis=0) for piece in pieces])
+    fewest = np.ceil(totals / upper[_GIVEN_SIZE:] - ROUNDING).max(axis=1)
+    room = np.divide(totals, lower[_GIVEN_SIZE:], out=np.full(totals.shape, np.inf), where=lower[_GIVEN_SIZE:] > 0)
+    most = np.minimum(np.floor(room + ROUNDING).min(axis=1), sizes)
     if (fewest > most).any() or not fewest.sum() <= limits.regions <= most.sum():
         stuck = [piece for piece, bad in zip(pieces, fewest > most, strict=True) if bad] or pieces[1:]
         raise ZoningError(
@@ -190,7 +215,7 @@ def _share_regions(limits: Limits, rules: Rules, pieces: list[np.ndarray], const
         )
     counts = fewest.astype(int)
     for _ in range(limits.regions - counts.sum()):
-        oversized = sizes > counts * rules.upper[_DEFAULT_SIZE]
+        oversized = sizes > counts * upper[_DEFAULT_SIZE]
         counts[np.argmax(np.where(counts < most, sizes / (counts + 1) + oversized * len(ids), -1))] += 1
     return counts
 
@@ -204,9 +229,8 @@ def _not_found(limits: Limits, totals: np.ndarray, constraints: Constraints, lab
     closest = f"{totals[_GIVEN_SIZE].min():.0f} to {totals[_GIVEN_SIZE].max():.0f} areas in a region"
     if limits.amounts is not None:
         closest += f", balanced within {np.abs(totals[_BALANCE] / totals[_BALANCE].mean() - 1).max():.1%}"
+    more_moves = "" if constraints.current is None else " Or allow more moves."
     return ZoningError(
         f"Found no zoning into {limits.regions} contiguous regions that meets the limits ({limits.describe()}). "
-        f"The closest has {closest}. Loosen the limits, or change the number of regions."
-        + " Or allow more moves."
-        * (constraints.home is not None)
+        f"The closest has {closest}. Loosen the limits, or change the number of regions.{more_moves}"
     )

@@ -5,41 +5,39 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from geostarma._utils.parallel import Progress, cluster, progress_bar, run_tasks
-from geostarma.errors import ZoningError, ZoningWarning, require_choice, require_integer, require_number, warn
+from geostarma._utils.parallel import cluster, progress_bar
+from geostarma.errors import ZoningError, ZoningWarning, require_integer, warn
 from geostarma.models.fit import Fit
 from geostarma.panel.columns import AreaValues, area_amounts, area_column
-from geostarma.panel.grouping import area_mass
 from geostarma.panel.ids import id_order
 from geostarma.weights import graphs
 from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.constraints import Constraints
-from geostarma.zones.evaluate import aggregation_settings, fitted_areas, source_name
-from geostarma.zones.limits import Limits, resolve
+from geostarma.zones.evaluate import fitted_areas, source_name
+from geostarma.zones.limits import FeasibleStart, Limits, find_feasible
 from geostarma.zones.naming import inherited_names
-from geostarma.zones.scoring import new_search, search_order
-from geostarma.zones.search.chains import Search
-from geostarma.zones.search.custom import CustomSearch
-from geostarma.zones.search.deadline import Deadline
+from geostarma.zones.options import Criteria, Execution, Pooling, checked_budget
+from geostarma.zones.scoring import new_problem, search_order
+from geostarma.zones.search.compiled import CompiledSearch
+from geostarma.zones.search.multistart import Budget, Search, best_of_starts
+from geostarma.zones.search.objective import TermWeights
+from geostarma.zones.search.user_objective import UserSearch
 from geostarma.zones.zoning import Zoning
-
-_DESCENT_STARTS = 100
-_COMPACTNESS = 2.0
 
 
 def optimize_zones(
     fit: Fit,
     regions: int | None = None,
     *,
-    how: str = "sum",
+    how: str | None = None,
     weight_by: AreaValues | None = None,
     min_size: int | None = None,
     max_size: int | None = None,
@@ -74,7 +72,7 @@ def optimize_zones(
     regions : int, optional
         How many regions to make. By default, as many as ``current`` has.
     how, weight_by
-        As in :func:`evaluate_zones`.
+        As in :func:`evaluate_zones`. By default those of ``current`` if that is a Zoning, and otherwise the sum.
     min_size, max_size : int, optional
         Areas in a region. By default half to one and a half times the mean, widened if that cannot be met.
     balance : str or Series, optional
@@ -96,7 +94,8 @@ def optimize_zones(
     compactness : float, optional
         The weight on cut edges: by default 2, or 0 with a function.
     method : {"anneal", "descent"}
-        "descent" is the dissertation's Algorithm 1.
+        Annealing takes the form that suits the map, which the result's ``algorithm`` names. "descent" is the
+        dissertation's Algorithm 1.
     starts : int, optional
         Independent random starts: by default 2 for annealing, and 100 for descent.
     effort : float
@@ -111,111 +110,131 @@ def optimize_zones(
         The address of a Dask scheduler to run the starts on.
     progress : bool, optional
         Show a progress bar. By default, in a terminal or a notebook.
+
+    Returns
+    -------
+    Zoning
+        Its ``settings`` record the arguments, the size limits in force and the algorithm that ran.
+
+    Examples
+    --------
+    >>> best = gs.optimize_zones(fit, current="district", max_moves=5)  # doctest: +SKIP
+    >>> best.moves  # doctest: +SKIP
     """
     areas = fitted_areas(fit)
-    mass, positions = area_mass(areas, how, weight_by), search_order(fit.model.weights)
-    require_choice("method", method, ("anneal", "descent"), ZoningError)
-    if not callable(objective):
-        require_choice("objective", objective, ("risev", "ssc"), ZoningError)
-        if not fit.model.order.spatial_order and not fit.model.per_area:
-            warn("This model has no spatial terms, so every zoning loses nothing. Try ar=(1,).", ZoningWarning)
-    compactness = _COMPACTNESS * (not callable(objective)) if compactness is None else compactness
-    compactness = require_number("compactness", compactness, ZoningError, zero=True)
-    effort = require_number("effort", effort, ZoningError)
+    pooling = Pooling.of(areas, how, weight_by, current)
+    criteria = Criteria.of(objective, compactness)
+    budget = checked_budget(method, starts, effort, time_limit)
+    execution = Execution(n_jobs, scheduler, progress)
     seed = require_integer("seed", seed, 0, ZoningError)
-    starts = None if starts is None else require_integer("starts", starts, 1, ZoningError, 100_000)
-    time_limit = None if time_limit is None else require_number("time_limit", time_limit, ZoningError)
-    today = None if current is None else area_column(areas, getattr(current, "labels", current), "current")
+    if not callable(objective) and not fit.model.order.spatial_order and not fit.model.per_area:
+        warn("This model has no spatial terms, so every zoning loses nothing. Try ar=(1,).", ZoningWarning)
+
+    today = None
+    if current is not None:
+        today = area_column(areas, current.labels if isinstance(current, Zoning) else current, "current")
     if regions is None:
         if today is None:
             raise ZoningError("Say how many regions to make (--regions), or pass the current ones (--compare).")
         regions = int(today.nunique())
-
+    positions = search_order(fit.model.weights)
     constraints = Constraints.of(areas.iloc[positions], today, max_moves, locked, together, apart, within)
-    amounts = None if balance is None else _amounts(fit, balance, mass)
+    amounts = None if balance is None else _amounts(fit, balance, pooling.mass)
     limits = Limits(regions, min_size, max_size, None if amounts is None else amounts[positions], balance_tolerance)
-    rng, rows = np.random.default_rng(seed), np.argsort(positions)
-    by_id = rows[id_order(areas.index)]
 
-    def as_zoning(labels: np.ndarray) -> Zoning:
-        names = pd.RangeIndex(1, limits.regions + 1, name="region")
-        numbers = np.argsort(pd.unique(labels[by_id]))  # regions count in the order of their first ids
-        aggregation = Aggregation(fit, numbers[labels[rows]], mass)
-        return Zoning(aggregation, names, "new regions", aggregation_settings(how, weight_by), amounts, today)
+    study = StudyArea(fit, positions, pooling, amounts, today)
+    zoning = search_zones(study, limits, constraints, criteria, budget, execution, seed)
+    sources = {"balance": source_name(balance), "within": source_name(within)}
+    return replace(zoning, settings={**zoning.settings, **sources}).checked()
 
-    with cluster(scheduler), progress_bar("Searching for regions", progress) as bar:
-        feasible = resolve(limits, constraints, graphs.reorder(fit.model.weights.adjacency, positions), rng)
-        search: Search | CustomSearch
-        if callable(objective):
-            search = CustomSearch(feasible.layout, partial(_called, objective, as_zoning, compactness), feasible.labels)
-        else:
-            typical = Aggregation(fit, feasible.labels[rows], mass)
-            search = new_search(typical, positions, feasible.layout, objective, compactness)
-        chains, proposals = search.plan() if method == "anneal" else (_DESCENT_STARTS, 0)
-        seeds = rng.integers(2**62, size=starts or chains).tolist()
-        labels, interrupted = _run(
-            search, int(proposals * effort) if proposals else None, seeds, time_limit, n_jobs, bar
-        )
 
-    settings = aggregation_settings(how, weight_by) | {
+@dataclass(frozen=True, eq=False)
+class StudyArea:
+    """A fit's areas, with what a Zoning shows of them. The search takes them in the order of ``positions``."""
+
+    fit: Fit
+    positions: np.ndarray
+    pooling: Pooling
+    balanced_amounts: np.ndarray | None
+    current: pd.Series | None
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return np.argsort(self.positions)
+
+    @cached_property
+    def _by_id(self) -> np.ndarray:
+        return self._rows[id_order(self.fit.model.panel.areas.index)]
+
+    def zoning(self, labels: np.ndarray) -> Zoning:
+        """Turn the search's labels into regions that count from 1, in the order of their first ids."""
+        numbers = np.argsort(pd.unique(labels[self._by_id]))
+        aggregation = Aggregation(self.fit, numbers[labels[self._rows]], self.pooling.mass)
+        names = pd.RangeIndex(1, len(numbers) + 1, name="region")
+        return Zoning(aggregation, names, "new regions", self.pooling.record, self.balanced_amounts, self.current)
+
+    def named_zoning(self, labels: np.ndarray, locked: np.ndarray) -> Zoning:
+        """Give the same with the names of the current regions, if there are any."""
+        zoning = self.zoning(labels)
+        if self.current is None:
+            return zoning
+        codes = zoning.aggregation.codes
+        surfaces = shapely.area(self.fit.model.weights.coverage)
+        names = inherited_names(codes, self.current, surfaces, locked[self._rows])
+        names, order = names.sort_values(return_indexer=True)
+        return replace(zoning, aggregation=replace(zoning.aggregation, codes=np.argsort(order)[codes]), names=names)
+
+
+def search_zones(
+    study: StudyArea,
+    limits: Limits,
+    constraints: Constraints,
+    criteria: Criteria,
+    budget: Budget,
+    execution: Execution,
+    seed: int,
+) -> Zoning:
+    """Find a feasible zoning, search from there, and record how."""
+    rng = np.random.default_rng(seed)
+    adjacency = graphs.reorder(study.fit.model.weights.adjacency, study.positions)
+    with cluster(execution.scheduler), progress_bar("Searching for regions", execution.progress) as bar:
+        start = find_feasible(limits, constraints, adjacency, rng)
+        found = best_of_starts(_new_search(study, start, criteria), budget, rng, execution.n_jobs, bar)
+    settings = {
+        **study.pooling.record,
         "regions": int(limits.regions),
-        "min_size": int(feasible.min_size),
-        "max_size": int(feasible.max_size),
-        "balance": source_name(balance),
-        "balance_tolerance": None if balance is None else float(balance_tolerance),
+        "min_size": int(start.min_size),
+        "max_size": int(start.max_size),
+        "balance_tolerance": None if limits.amounts is None else float(limits.tolerance),
         **constraints.record(),
-        "within": source_name(within),
-        "objective": objective if isinstance(objective, str) else getattr(objective, "__name__", "function"),
-        "compactness": compactness,
-        "method": method,
-        "starts": len(seeds),
-        "effort": effort,
-        "time_limit": time_limit,
-        "interrupted": interrupted,
+        **criteria.record(),
+        **budget._asdict(),
+        "algorithm": found.algorithm,
+        "interrupted": found.interrupted,
         "seed": seed,
     }
-    zoning = replace(as_zoning(labels), settings=settings)
-    if today is not None:
-        codes, surfaces = zoning.aggregation.codes, shapely.area(fit.model.weights.coverage)
-        names, order = inherited_names(codes, today, surfaces, constraints.locked[rows]).sort_values(
-            return_indexer=True
-        )
-        zoning = replace(zoning, aggregation=Aggregation(fit, np.argsort(order)[codes], mass), names=names)
-    return zoning.checked()
+    return replace(study.named_zoning(found.labels, constraints.locked), settings=settings)
 
 
-def _run(
-    search: Search | CustomSearch,
-    proposals: int | None,
-    seeds: list[int],
-    time_limit: float | None,
-    n_jobs: int,
-    bar: Progress,
-) -> tuple[np.ndarray, bool]:
-    """Run the chains side by side. Give the best labels, and whether the user interrupted."""
-    if time_limit is not None:
-        search.warm_up()
-        search = replace(search, deadline=Deadline.after(time_limit, len(seeds), n_jobs))
-    task = search.descend if proposals is None else partial(search.anneal, proposals=proposals)
-    try:
-        results = run_tasks(task, seeds, n_jobs, bar)
-    except KeyboardInterrupt:
-        warn("The search was interrupted, so this is the best zoning that it had found so far.", ZoningWarning)
-        return search.best_of([search.fallback, *search.latest.copy().values()]), True
-    # Rounded, so that chains that tie are ranked by their number and not by rounding error.
-    return min(results, key=lambda result: float(f"{result[0]:.9g}"))[1], False
+def _new_search(study: StudyArea, start: FeasibleStart, criteria: Criteria) -> Search:
+    if callable(criteria.objective):
+        function = partial(_users_score, criteria.objective, criteria.weights, study)
+        return UserSearch(start.space, function, fallback=start.labels)
+    typical = study.zoning(start.labels).aggregation
+    problem = new_problem(typical, study.positions, start.space, criteria.objective, criteria.weights)
+    return CompiledSearch(problem, fallback=start.labels)
 
 
-def _called(
-    function: Callable[[Zoning], float],
-    as_zoning: Callable[[np.ndarray], Zoning],
-    compactness: float,
-    labels: np.ndarray,
+def _users_score(
+    function: Callable[[Zoning], float], weights: TermWeights, study: StudyArea, labels: np.ndarray
 ) -> float:
-    value = function(zoning := as_zoning(labels))
+    zoning = study.zoning(labels)
+    value = function(zoning)
     if not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise ZoningError(f"The objective must give a finite number for every zoning, but gave {value!r}. Correct it.")
-    return float(value) + (compactness * math.log(max(zoning.cut_edges, 1)) if compactness else 0.0)
+    if weights.compactness:
+        return float(value) + weights.compactness * math.log(max(zoning.cut_edges, 1))
+    return float(value)
 
 
 def _amounts(fit: Fit, balance: AreaValues, mass: np.ndarray | None) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -70,6 +70,8 @@ def tradeoff_zones(
 def _sweep(fit: Fit, varied: str, values: Iterable[Any], options: dict[str, Any]) -> Sweep:
     if isinstance(values, str) or not isinstance(values, Iterable) or not (values := sorted(set(values))):
         raise ZoningError(f"{varied} takes several values here, like [2, 4, 8]. For one, use optimize_zones.")
+    # An iterator, such as zip gives, would be spent by the first search and leave the others unconstrained.
+    options = {name: _reusable(value) for name, value in options.items()}
     zonings = {}
     for value in values:
         try:
@@ -79,3 +81,9 @@ def _sweep(fit: Fit, varied: str, values: Iterable[Any], options: dict[str, Any]
         if zonings[value].settings["interrupted"]:
             break
     return Sweep(varied, zonings)
+
+
+def _reusable(value: Any) -> Any:
+    if isinstance(value, Iterator | list | tuple):
+        return [_reusable(each) for each in value]
+    return value

@@ -49,7 +49,7 @@ class Zoning:
     title : str
         What the zoning is called in maps and reports.
     settings : dict
-        How areas are combined and, after a search, its limits and seed.
+        How areas are combined and, after a search, its limits, algorithm and seed.
     current : Series or None
         The regions that a search was given as today's.
     """
@@ -74,6 +74,11 @@ class Zoning:
     def fit(self) -> Fit:
         """The model of the areas."""
         return self.aggregation.fit
+
+    @property
+    def algorithm(self) -> str | None:
+        """The algorithm that found this zoning, such as "population annealing". None if it was given."""
+        return self.settings.get("algorithm")
 
     @property
     def labels(self) -> pd.Series:
@@ -206,7 +211,8 @@ class Zoning:
         Parameters
         ----------
         test : {"variance", "likelihood", "kohn"}
-            The dissertation's Tests 2 and 3, or Kohn's test in an unrestricted VAR of ``lags`` lags.
+            The dissertation's Tests 2 and 3, or Kohn's test in an unrestricted VARMA with the fit's lags;
+            ``lags`` replaces its number of AR lags.
         """
         return poolability.run(self, test, lags)
 
@@ -232,7 +238,10 @@ class Zoning:
         return holdout.holdout(self, later, alpha)
 
     def among_random(self, draws: int = 1000, *, seed: int = 0) -> random_zonings.RandomZonings:
-        """Place this zoning among random contiguous ones with as many regions, in the same range of sizes."""
+        """Place this zoning among random contiguous ones with as many regions, in the same range of sizes.
+
+        They are judged as this one is. The other constraints of a search do not bind them.
+        """
         return random_zonings.among_random(self, draws, seed)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
@@ -268,9 +277,10 @@ class Zoning:
         write_report(self, compare, path, overwrite)
 
     def __repr__(self) -> str:
+        found = f", by {self.algorithm}" if self.algorithm else ""
         return (
             f"<Zoning '{self.title}': {counted(len(self.names), 'region')}, RISEV {self.risev:.6f}, "
-            f"{counted(self.cut_edges, 'cut edge')}>"
+            f"{counted(self.cut_edges, 'cut edge')}{found}>"
         )
 
     def _repr_html_(self) -> str:
@@ -281,5 +291,9 @@ class Zoning:
             "SSC": f"{self.ssc:.6g}",
             "Cut edges": self.cut_edges,
             "Not contiguous": listing(self.disconnected) or "none",
-        } | ({} if self.current is None else {"Areas that move": len(self.moves)})
+        }
+        if self.current is not None:
+            facts["Areas that move"] = len(self.moves)
+        if self.algorithm:
+            facts["Found by"] = self.algorithm
         return facts_html(f"Zoning: {self.title}", facts, self.table)

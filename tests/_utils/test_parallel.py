@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 
@@ -5,9 +6,13 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from distributed.diagnostics.plugin import SchedulerPlugin
+from typer.testing import CliRunner
 
 import geostarma as gs
-from tests.helpers import irregular, star_fit
+from geostarma.cli import app
+from tests.helpers import irregular, long_table, star_fit
+
+pytestmark = pytest.mark.slow
 
 FIT = star_fit(irregular(30))
 QUICK = {"effort": 0.05, "starts": 8}
@@ -47,6 +52,20 @@ def test_candidates_folds_and_sweeps_give_the_same_on_a_cluster(cluster):
         watcher = Watcher(cluster)
         pd.testing.assert_frame_equal(call(scheduler=cluster.scheduler_address), call())
         assert watcher.finished >= 4
+
+
+def test_the_scheduler_flag_runs_the_search_on_the_cluster(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    FIT.model.panel.areas.to_file("areas.gpkg")
+    long_table(FIT.model.panel).to_csv("values.csv", index=False)
+    command = "zones areas.gpkg values.csv --id id --time month --value n --ar 1 --regions 5 --effort 0.05 --starts 4"
+    watcher = Watcher(cluster)
+    result = CliRunner().invoke(app, [*command.split(), "--scheduler", cluster.scheduler_address])
+    assert result.exit_code == 0, result.output
+    assert watcher.finished >= 4
+    expected = gs.optimize_zones(FIT, 5, effort=0.05, starts=4)
+    assert pd.read_csv("out/assignments.csv")["region"].tolist() == expected.labels.tolist()
+    assert json.loads((tmp_path / "out/summary.json").read_text())["settings"]["algorithm"] == expected.algorithm
 
 
 def test_a_search_gives_the_same_when_a_worker_is_stopped_midway(cluster):

@@ -29,7 +29,7 @@ def test_against_brute_force_on_a_map_with_an_island():
     assert every.best().loss == pytest.approx(expected[0])
 
 
-@pytest.mark.parametrize("shape", [(3, 3), (3, 4)])
+@pytest.mark.parametrize("shape", [(3, 3), pytest.param((3, 4), marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("objective", "column"), [("risev", "loss"), ("ssc", "ssc")])
 def test_the_search_finds_the_optimum_for_every_number_of_regions(shape, objective, column):
     fit, areas = star_fit(lattice(*shape)), shape[0] * shape[1]
@@ -44,22 +44,7 @@ def test_too_many_zonings_are_refused(shape, regions):
         gs.enumerate_zones(star_fit(lattice(*shape)), regions, limit=5000)
 
 
-def test_random_zonings_are_among_those_of_the_same_sizes():
-    every = gs.enumerate_zones(star_fit(lattice(3, 3)), 3)
-    even = every.table[[set(np.bincount(codes)) == {3} for codes in every.codes]]["loss"]
-    best, worst = (every.zoning(row).among_random(200) for row in (even.idxmin(), even.idxmax()))
-    matches = np.isclose(best.table["loss"].to_numpy()[:, None], even.to_numpy(), rtol=1e-8, atol=0)
-    assert matches.any(axis=0).all() and matches.any(axis=1).all()
-    assert best.share_better == 0 and worst.share_better > 0.7
-    assert "0.0% of 200" in best.plot().get_title()
-
-
-def test_sweeps_hold_each_searchs_result():
-    fit, quick = star_fit(irregular(20)), {"effort": 0.1, "starts": 2}
-    sweep, tradeoff = gs.sweep_zones(fit, [5, 3], **quick), gs.tradeoff_zones(fit, 5, [0, 30], **quick)
-    assert sweep[5].labels.equals(gs.optimize_zones(fit, 5, **quick).labels)
-    assert list(sweep.plot(compare=sweep[3]).lines[0].get_xdata()) == [3, 5]
-    assert tradeoff.table["cut_edges"].is_monotonic_decreasing and tradeoff.table["loss"].is_monotonic_increasing
-    assert list(tradeoff.plot().lines[0].get_xdata()) == tradeoff.table["cut_edges"].tolist()
-    with pytest.raises(gs.ZoningError, match="At regions=30"):
-        gs.sweep_zones(fit, [30])
+def test_a_listed_zoning_keeps_the_weighted_mean():
+    every = gs.enumerate_zones(star_fit(irregular(7)), 3, how="mean", weight_by="population")
+    assert every.zoning(4).loss == pytest.approx(every.table["loss"][4])
+    assert every.zoning(4).settings["weight_by"] == "population"

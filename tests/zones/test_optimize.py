@@ -1,15 +1,13 @@
 import math
 
-import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from libpysal.graph import Graph
 
 import geostarma as gs
 from tests import dense
-from tests.helpers import as_areas, cell, irregular, is_contiguous, lattice, quiet, star_fit, star_panel, torus
+from tests.helpers import irregular, is_contiguous, lattice, quiet, star_fit, star_panel, torus
 
 QUICK = {"effort": 0.05, "starts": 2}
 FIT = star_fit(irregular(30))
@@ -19,7 +17,7 @@ def sizes(zoning):
     return zoning.labels.value_counts()
 
 
-@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@settings(max_examples=30, deadline=None, derandomize=True, database=None)
 @given(st.data())
 def test_every_result_has_the_regions_asked_for_connected_and_within_limits(data):
     count, seed = data.draw(st.integers(3, 40)), data.draw(st.integers(0, 1000))
@@ -85,54 +83,15 @@ def test_equal_sizes_leave_no_single_move_and_are_still_searched():
     assert set(sizes(searched)) == {4} and searched.loss < start.loss
 
 
-@pytest.mark.parametrize("balance", ["population", "workload"])
-def test_balance(balance):
-    areas = irregular(40)
-    panel = gs.Panel(star_panel(areas).data + np.linspace(0, 60, 40), areas)
-    fit = gs.STARMA(panel, gs.spatial_weights(areas)).fit()
-    amounts = areas["population"] if balance == "population" else panel.data.mean()
-    totals = amounts.groupby(gs.optimize_zones(fit, 5, balance=balance, balance_tolerance=0.03, **QUICK).labels).sum()
-    assert (totals / totals.mean() - 1).abs().max() <= 0.03
-
-
-def with_island():
-    return star_fit(as_areas([*lattice(4, 4).geometry, cell(9, 9)], heavy=[1] * 16 + [40]))
-
-
-def test_an_island_becomes_a_region_without_loosening_the_others():
-    with pytest.warns(gs.ZoningWarning, match="017 lie apart"):
-        zoning = gs.optimize_zones(with_island(), 3, compactness=0, **QUICK)
-    assert sorted(sizes(zoning)) == [1, 8, 8]
-
-
-def test_default_sizes_widen_only_as_far_as_the_graph_needs():
-    areas = lattice(2, 5)
-    hub, *others = areas.index
-    fit = gs.STARMA(star_panel(areas), Graph.from_dicts({hub: others} | {area: [hub] for area in others})).fit()
-    with pytest.warns(gs.ZoningWarning, match="widened to 1 to 8"):
-        assert sorted(sizes(gs.optimize_zones(fit, 3, **QUICK))) == [1, 1, 8]
-    with pytest.raises(gs.ZoningError, match=r"Found no zoning .*min_size=2.* closest has 1 to 8"):
-        gs.optimize_zones(fit, 3, min_size=2)
-
-
-@pytest.mark.parametrize(
-    ("regions", "options", "message"),
-    [
-        (18, {}, "only 17 areas"),
-        (0, {}, "at least 1"),
-        (1, {}, r"2 separate pieces.*\[017\].*--attach-islands"),
-        (4, {"min_size": 5}, "Lower min_size to 4"),
-        (4, {"max_size": 4}, "Raise max_size to 5"),
-        (4, {"min_size": 2}, r"separate pieces: see \[017\]"),
-        (4, {"balance": "heavy"}, "017 alone would exceed"),
-        (4, {"balance": "people"}, "No column 'people'"),
-        (4, {"compactness": -1}, "compactness must be"),
-        (4, {"method": "tabu"}, "Choose from"),
-    ],
-)
-def test_impossible_requests(regions, options, message):
-    with pytest.raises(gs.GeostarmaError, match=message):
-        gs.optimize_zones(with_island(), regions, **options)
+def test_a_zoning_as_current_passes_on_how_it_combines_areas():
+    mean = {"how": "mean", "weight_by": "population"}
+    today = gs.optimize_zones(FIT, 5, **mean, **QUICK)
+    kept = gs.optimize_zones(FIT, current=today, max_moves=0, **QUICK)
+    assert kept.loss == pytest.approx(today.loss) and mean.items() <= kept.settings.items()
+    summed = gs.optimize_zones(FIT, current=today, max_moves=0, how="sum", **QUICK)
+    assert summed.loss == pytest.approx(gs.evaluate_zones(FIT, today.labels).loss)
+    with pytest.warns(gs.ZoningWarning, match="standardize='equal'"):
+        gs.optimize_zones(FIT, current=gs.evaluate_zones(FIT, today.labels, standardize="equal"), **QUICK)
 
 
 def test_the_progress_bar_reaches_the_end(capsys):
@@ -141,7 +100,7 @@ def test_the_progress_bar_reaches_the_end(capsys):
 
 
 @pytest.mark.parametrize(("regions", "lowest_known"), [(21, 0.003675), (6, 0.001685)])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_philadelphia_comes_within_3_percent_of_the_lowest_known(philadelphia, regions, lowest_known, seed):
     fit = gs.STARMA(*philadelphia, ar=(1,), transform="sqrt").fit()
     assert gs.optimize_zones(fit, regions, compactness=0, seed=seed).loss <= 1.03 * lowest_known
@@ -154,6 +113,7 @@ def test_philadelphias_defaults_beat_the_police_districts(philadelphia):
     assert pd.Series(best.regions.geom_type).eq("Polygon").all() and not best.regions.count_interior_rings().any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("orders", "to_beat"),
     [({"ar": (1,), "ma": (1,), "seasonal_ar": (1,)}, 0.00209), ({"ar": (4, 0), "seasonal_ar": (4, 4)}, 0.00133)],

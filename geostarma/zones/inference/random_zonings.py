@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,8 +13,8 @@ from geostarma.errors import ZoningError, require_integer
 from geostarma.panel.ids import id_order
 from geostarma.weights import graphs
 from geostarma.zones.constraints import Constraints
-from geostarma.zones.limits import Limits, resolve
-from geostarma.zones.scoring import losses_and_cuts, new_search
+from geostarma.zones.limits import Limits, find_feasible
+from geostarma.zones.scoring import losses_and_cuts, new_problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,19 +56,25 @@ class RandomZonings:
 
 
 def among_random(zoning: Zoning, draws: int, seed: int) -> RandomZonings:
-    """Draw zonings, and score them."""
+    """Draw zonings, and score them as the given one was."""
     draws = require_integer("draws", draws, 1, ZoningError, 1_000_000)
     rng = np.random.default_rng(require_integer("seed", seed, 0, ZoningError))
-    model, sizes = zoning.fit.model, np.bincount(zoning.aggregation.codes)
+    model = zoning.fit.model
+    sizes = np.bincount(zoning.aggregation.codes)
     positions = id_order(model.weights.ids)
     limits = Limits(len(sizes), int(sizes.min()), int(sizes.max()))
     adjacency = graphs.reorder(model.weights.adjacency, positions)
     try:
-        feasible = resolve(limits, Constraints.of(model.panel.areas.iloc[positions]), adjacency, rng)
+        start = find_feasible(limits, Constraints.of(model.panel.areas.iloc[positions]), adjacency, rng)
     except ZoningError as error:
         raise ZoningError(
             f"No random contiguous zoning is like {zoning.title} in its regions' sizes. {error}"
         ) from None
-    drawn = (feasible.layout.valid_start(rng, feasible.labels) for _ in range(draws))
-    losses, cuts = losses_and_cuts(new_search(zoning.aggregation, positions, feasible.layout, "risev", 0.0), drawn)
-    return RandomZonings(zoning, pd.DataFrame({"loss": losses, "cut_edges": cuts}))
+    drawn = (start.space.feasible_start(rng, start.labels) for _ in range(draws))
+    if zoning.aggregation.standardize == "row":
+        losses, cuts = losses_and_cuts(new_problem(zoning.aggregation, positions, start.space, "risev"), drawn)
+        return RandomZonings(zoning, pd.DataFrame({"loss": losses, "cut_edges": cuts}))
+    rows = np.argsort(positions)  # the compiled losses know only weights that are scaled by row
+    others = (replace(zoning, aggregation=replace(zoning.aggregation, codes=labels[rows])) for labels in drawn)
+    table = pd.DataFrame([(other.loss, other.cut_edges) for other in others], columns=["loss", "cut_edges"])
+    return RandomZonings(zoning, table)

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from geostarma.zones.search import steps
+from geostarma.zones.search import kernels
 from geostarma.zones.search.deadline import Deadline
-from geostarma.zones.search.moves import new_proposer
-from geostarma.zones.search.partition import assign, new_partition
-
-if TYPE_CHECKING:
-    from geostarma.zones.search.chains import Search
+from geostarma.zones.search.kernels import Incumbent, new_incumbent
+from geostarma.zones.search.partition import assign
+from geostarma.zones.search.problem import Problem
+from geostarma.zones.search.proposals import new_proposer
 
 FEWEST_MEMBERS = 4
 _GENERATIONS = 10
 _STAGES = 100
-_WORK_PER_CALL = 2e5  # microseconds: kernels return this often, so that Ctrl-C and the time limit are noticed
+_TEMPERATURE_TRIALS = 20
+_COST_PER_CALL = 2e5  # microseconds: kernels return this often, so that Ctrl-C and the time limit are noticed
 _MOST_SWEEPS = 200
 
 
@@ -30,66 +30,87 @@ class Schedule(NamedTuple):
 
 
 class Chain:
-    """One zoning on its way down."""
+    """A Markov chain of zonings. Its long methods are generators, so that the caller can report progress or stop."""
 
-    def __init__(self, search: Search, labels: np.ndarray, rng: np.random.Generator) -> None:
-        self.search, self.rules, self.full = search, search.layout.rules, search.anneals_in_full
-        self.zoning, self.objective = new_partition(self.rules, labels, search.layout.regions), search.objective()
-        self.tools, self.best = new_proposer(self.rules, rng), steps.Best(labels.copy(), np.array([np.inf]))
-        self.rng, self.temperature = rng, 0.1 / search.layout.regions
+    def __init__(self, problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> None:
+        self.problem = problem
+        self.rng = rng
+        self.constraints = problem.space.constraints
+        self.partition = problem.space.partition(labels)
+        self.objective = problem.objective()
+        self.exactly = problem.anneals_exactly
+        self.proposer = new_proposer(self.constraints, rng)
+        self.best = new_incumbent(labels)
+        self.temperature = 0.1 / problem.space.regions
 
-    def step(self, temperature: float, proposals: int, best: steps.Best | None = None) -> float:
-        """Anneal at one temperature, and give the share of uphill proposals that was accepted."""
-        return steps.anneal(
-            self.rules, self.zoning, self.tools, self.objective, self.full, best or self.best, temperature, proposals
+    def score(self) -> float:
+        """Give the exact objective of the zoning as it stands."""
+        return kernels.score(self.constraints, self.partition, self.objective, self.problem.exact is not None)
+
+    def step(self, temperature: float, proposals: int, best: Incumbent) -> float:
+        """Run at one temperature, and give the share of uphill proposals that was accepted."""
+        return kernels.metropolis(
+            self.constraints, self.partition, self.proposer, self.objective, self.exactly, best, temperature, proposals
         )
 
-    def _heat(self, acceptance: float, proposals: int, deadline: Deadline) -> int:
-        """Find the first temperature by trial, since the objective's scale differs by map. Give a stage's length."""
-        length = int(min(max(proposals / _STAGES, 100), _WORK_PER_CALL / self.search.work(self.full))) + 1
-        for trial in range(20):
-            if deadline.used() < 0.2:
-                accepted = self.step(self.temperature, max(length // 4, 100))
-                self.temperature *= float(np.clip(acceptance / (accepted + 0.01), 0.25, 4) ** (0.7 - trial / 50))
-        return length
+    def _stage_length(self, proposals: int) -> int:
+        return int(min(max(proposals / _STAGES, 100), _COST_PER_CALL / self.problem.cost(self.exactly))) + 1
 
-    def _settle(self, length: int, deadline: Deadline) -> None:
-        assign(self.rules, self.zoning, self.best.labels)
-        self.step(0.0, length * (deadline.used() < 1.1))
+    def _initial_temperature(self, acceptance: float, length: int, deadline: Deadline) -> float:
+        """Find it by trial, in ever smaller corrections, since the objective's scale differs by map."""
+        temperature = self.temperature
+        for trial in range(_TEMPERATURE_TRIALS):
+            if deadline.used() >= 0.2:
+                break
+            accepted = self.step(temperature, max(length // 4, 100), self.best)
+            temperature *= float(np.clip(acceptance / (accepted + 0.01), 0.25, 4) ** (0.7 - trial / 50))
+        return temperature
+
+    def _quench(self, length: int, deadline: Deadline) -> None:
+        """Go back to the best zoning, and take only proposals that do not go uphill."""
+        assign(self.constraints, self.partition, self.best.labels)
+        if deadline.used() < 1.1:
+            self.step(0.0, length, self.best)
 
     def anneal(self, schedule: Schedule, proposals: int, deadline: Deadline) -> Iterator[float]:
         """Cool with the work done or, if that is further on, the time used. Yield each share of progress."""
-        length = self._heat(schedule.acceptance, proposals, deadline)
-        hottest, progress, made = self.temperature, 0.0, 0
+        length = self._stage_length(proposals)
+        hottest = self.temperature = self._initial_temperature(schedule.acceptance, length, deadline)
+        progress = 0.0
+        made = 0
         while progress < 1 and deadline.used() < 1:
             self.temperature = hottest / schedule.cooling**progress
-            self.step(self.temperature, length)
+            self.step(self.temperature, length, self.best)
             made += length
             reached = min(max(made / max(proposals, 1), deadline.used()), 1.0)
             yield reached - progress
             progress = reached
         yield 1 - progress
-        self._settle(length, deadline)
+        self._quench(length, deadline)
 
-    def evolve(self, schedule: Schedule, size: int, proposals: int, deadline: Deadline) -> Iterator[float]:
+    def anneal_population(self, schedule: Schedule, size: int, proposals: int, deadline: Deadline) -> Iterator[float]:
         """Anneal a population, whose better half replaces the other at each temperature.
 
         On a small map the best zonings lie in narrow valleys, which a single chain leaves however slowly it cools.
         """
-        length, share = self._heat(schedule.acceptance, proposals, deadline), 1 / (size * _GENERATIONS)
-        hottest, layout = self.temperature, self.search.layout
+        length = self._stage_length(proposals)
+        hottest = self._initial_temperature(schedule.acceptance, length, deadline)
+        share = 1 / (size * _GENERATIONS)
         parents: list[np.ndarray] = []
         for generation in range(_GENERATIONS):
-            self.temperature, found = hottest / schedule.cooling ** (generation / (_GENERATIONS - 1)), {}
-            for member in range(size):
-                if (began := deadline.used()) > (generation + 1) / _GENERATIONS:  # short of time, it shrinks
-                    yield (size - member) * share
+            self.temperature = hottest / schedule.cooling ** (generation / (_GENERATIONS - 1))
+            found = {}
+            for number in range(size):
+                began = deadline.used()
+                if began > (generation + 1) / _GENERATIONS:  # short of time, the population shrinks
+                    yield (size - number) * share
                     break
-                labels = (
-                    parents[member % len(parents)] if parents else layout.valid_start(self.rng, self.search.fallback)
-                )
-                assign(self.rules, self.zoning, labels)
-                own = steps.Best(labels.copy(), np.array([np.inf]))
+                if parents:
+                    labels = parents[number % len(parents)]
+                else:
+                    labels = self.problem.space.feasible_start(self.rng, self.best.labels)
+                assign(self.constraints, self.partition, labels)
+                own = new_incumbent(labels)
                 for left in range(int(proposals * share), 0, -length):
                     self.step(self.temperature, min(left, length), own)
                     if deadline.used() > began + 1 / (FEWEST_MEMBERS * _GENERATIONS):
@@ -99,27 +120,21 @@ class Chain:
                 self.best = min(self.best, own, key=lambda best: round(best.score[0], 8))
                 yield share
             parents = [found[score] for score in sorted(found)[: (len(found) + 1) // 2]] or parents
-        self._settle(length, deadline)
+        self._quench(length, deadline)
 
     def descend(self, deadline: Deadline) -> Iterator[None]:
         """Make single moves on the exact objective until none helps."""
-        search, count = self.search, len(self.zoning.labels)
-        full = search.full is not None
-        areas = np.argsort(self.zoning.labels, kind="stable")  # region by region, whose sums then stay in the cache
-        blocks = np.array_split(areas, int(min(count * search.work(full) / _WORK_PER_CALL + 1, count)))
+        exactly = self.problem.exact is not None
+        margin = np.inf if self.exactly else self.temperature
+        areas = np.argsort(self.partition.labels, kind="stable")  # region by region, whose sums then stay in the cache
+        calls = min(int(len(areas) * self.problem.cost(exactly) / _COST_PER_CALL) + 1, len(areas))
         for _ in range(_MOST_SWEEPS):
             made = 0
-            for block in blocks:
+            for block in np.array_split(areas, calls):
                 if deadline.used() >= 1:
                     return
-                made += steps.sweep(
-                    self.rules,
-                    self.zoning,
-                    self.objective,
-                    full,
-                    block,
-                    False,
-                    np.inf if self.full else self.temperature,
+                made += kernels.descend(
+                    self.constraints, self.partition, self.objective, exactly, block, False, margin
                 )[0]
                 yield
             if not made:
