@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 import geostarma as gs
-from geostarma.cli.options import OutputOptions, comma_list, conditions, option
+from geostarma.cli.options import BasemapOptions, OutputOptions, comma_list, conditions, option
 from geostarma.cli.runner import Run
 from geostarma.errors import GeostarmaError
 
@@ -131,6 +131,7 @@ def krige(
     where_to: TargetOptions,
     shape: VariogramOptions,
     output: OutputOptions,
+    tiles: BasemapOptions,
     neighbors: Annotated[str | None, option("Kriging", "Use this many nearest sites, or all.")] = None,
     alpha: Annotated[float, option("Kriging", "The share of true values that intervals may miss.")] = 0.05,
     correction: Annotated[
@@ -139,15 +140,13 @@ def krige(
     ] = None,
     invariance: Annotated[bool, option("Kriging", "Report whether transforming matters.", "--invariance")] = False,
     shifts: Annotated[str | None, option("Kriging", "The constants that this report adds, like 0,20,50.")] = None,
-    basemap: Annotated[str | None, option("Output", "Put the web map on tiles, such as OpenStreetMap.")] = None,
 ) -> None:
     """Fit a variogram and krige to points, polygons or a grid. With --time, make a panel of station readings."""
-    from geostarma.io.write.kriging_folder import write_kriging_folder, write_panel_folder
-    from geostarma.viz.webmap import check_basemap
+    from geostarma.cli.kriging_folder import write_kriging_folder, write_panel_folder
 
     names = [*FILES, *(f"{name}.aux.xml" for name in RASTERS)]
     output.check(names, source.points, where_to.targets)
-    check_basemap(basemap)
+    basemap = tiles.checked()
     _refuse_idle_options(source, where_to, shape, invariance, shifts)
     model, points = shape.written(), source.read()
     targets, size = (

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import geopandas as gpd
 import pyproj
 
+from geostarma._utils.display import Basemap
 from geostarma.errors import DataError
 from geostarma.geostat.grid import Grid
 from geostarma.geostat.model import VariogramModel
@@ -31,11 +32,6 @@ class Kriging:
     neighbors: int | None
     grid: Grid | None
     crs: pyproj.CRS | None
-
-    @property
-    def way(self) -> BackTransform:
-        """The former name of ``back_transform``."""
-        return self.back_transform
 
     def __repr__(self) -> str:
         nearest = f"the nearest {self.neighbors} of " if self.neighbors else ""
@@ -87,14 +83,19 @@ class Kriged(gpd.GeoDataFrame):
         return plot_kriged(self, column or "prediction", ax)
 
     def explore(
-        self, column: Any = None, *, basemap: str | None = None, m: folium.Map | None = None, **options: Any
+        self, column: Any = None, *, basemap: Basemap | None = None, m: folium.Map | None = None, **options: Any
     ) -> folium.Map:
         """Make a web map of the prediction, its uncertainty and the data, or add them to the map ``m``."""
+        from geostarma.viz.basemaps import tile_options
         from geostarma.viz.geostat.kriging_map import explore_kriged
 
-        if options or column is not None or not self._whole:
-            return super().explore(column, m=m, **({"tiles": basemap} if basemap else {}) | options)
-        return explore_kriged(self, basemap, m)
+        if not options and column is None and self._whole:
+            return explore_kriged(self, basemap, m)
+        if basemap:
+            tiles = tile_options(basemap)
+            options = {"tiles": tiles["url"], "attr": tiles["attribution"]} | options
+        others = self.select_dtypes("geometry").columns.drop(self.geometry.name)  # geopandas cannot show them
+        return gpd.GeoDataFrame(self).drop(columns=others).explore(column, m=m, **options)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False, column: str | None = None, **options: Any) -> None:
         """Write a .shp, .gpkg, .geojson or .csv, or one ``column`` of a grid as a GeoTIFF (.tif)."""

@@ -44,6 +44,12 @@ def test_geopandas_arguments_still_work(tmp_path):
         result.plot("uncertain")
 
 
+def test_geopandas_map_takes_a_tile_address_and_a_second_geometry():
+    result = kriged("blocks").assign(centre=AREAS.centroid)
+    page = result.explore("variance", basemap=("https://example.org/{z}/{x}/{y}.png", "Our tiles")).get_root().render()
+    assert "example.org/{z}" in page and "Our tiles" in page
+
+
 def test_layers_can_join_another_map():
     mine = folium.Map(tiles=None)
     assert kriged("blocks").explore(m=mine) is mine and "Uncertainty" in mine.get_root().render()
