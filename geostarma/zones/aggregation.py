@@ -54,11 +54,17 @@ class Aggregation:
         return graphs.from_pairs(self.codes[rows], self.codes[columns], self.size)
 
     def space_to(self, order: int) -> SpatialGraph:
-        """Give the regions' contiguity weights up to this order."""
-        orders = graphs.higher_orders(graphs.binary(self.shared_edges), order)
-        return SpatialGraph(
-            [Matrix(sparse.eye_array(self.size)), *(graphs.standardized(each, self.standardize) for each in orders)]
-        )
+        """Give the regions' contiguity weights up to this order.
+
+        A search with the user's own objective calls this for every move, which libpysal is too slow for.
+        """
+        links = graphs.binary(self.shared_edges)
+        orders = [Matrix(sparse.eye_array(self.size))]
+        reached = orders[0]
+        for _ in range(order):
+            orders.append(graphs.without(graphs.binary(orders[-1] @ links), reached).sorted_indices())
+            reached = reached + orders[-1]
+        return SpatialGraph([graphs.standardized(each, self.standardize) for each in orders])
 
     def weights(self, names: pd.Index, order: int, coverage: np.ndarray) -> Weights:
         """Give the same as Weights, for models of the regions' own."""

@@ -150,3 +150,12 @@ def test_faulty_zonings_are_named():
     ]:
         with pytest.raises(gs.GeostarmaError, match=message):
             gs.evaluate_zones(*arguments, **options)
+
+
+@pytest.mark.parametrize("standardize", ["row", "equal"])
+def test_the_regions_weights_are_those_that_libpysal_derives_from_their_polygons(standardize):
+    areas = lattice(4, 4, pairs=np.arange(16) // 2)
+    zoning = gs.evaluate_zones(star_fit(areas), "pairs", standardize=standardize)
+    expected = gs.spatial_weights(zoning.regions, order=5, standardize=standardize).matrices
+    for found, matrix in zip(zoning.aggregation.space_to(5).matrices, expected, strict=True):
+        np.testing.assert_allclose(found.toarray(), matrix.toarray())
