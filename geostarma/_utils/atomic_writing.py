@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import shutil
+import os
 import signal
-import tempfile
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -12,6 +11,7 @@ from pathlib import Path
 
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from geostarma._utils.scratch import clear_abandoned, is_half_moved, move_into_place, scratch_folder
 from geostarma.errors import OutputError, listing
 
 # Indexes and metadata that GIS programs leave beside a shapefile. They would describe the old one.
@@ -24,7 +24,7 @@ _written: set[tuple[int, ...]] = set()
 
 def protect(path: Path) -> None:
     """Remember a file as an input."""
-    _read.update(_identity(part) for part in with_sidecars(path) if part.exists())
+    _read.update(_identity(part) for part in with_sidecars(path))
 
 
 def _identity(path: Path) -> tuple[int, ...]:
@@ -33,9 +33,24 @@ def _identity(path: Path) -> tuple[int, ...]:
     return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
 
 
+def user_path(path: str | Path) -> Path:
+    """Expand a home folder. Unlike ``Path.expanduser``, leave alone a name that merely starts with a tilde."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def with_sidecars(path: Path) -> list[Path]:
-    """List every file that belongs to a shapefile, or just the path if it is anything else."""
-    return [path.with_name(path.stem + suffix) for suffix in _SIDECARS] if path.suffix.lower() == ".shp" else [path]
+    """List the existing files of a shapefile, with suffixes in any case, or just the path if it is anything else."""
+    if path.suffix.lower() != ".shp" or not path.parent.is_dir():
+        return [path] if path.exists() else []
+    size = len(path.stem)
+    alike = [file for file in path.parent.iterdir() if file.name[size:].lower() in _SIDECARS and file.exists()]
+    # Whether the stem may differ in case is for the file system to say.
+    spelt = {file: path.with_name(path.stem + file.name[size:]) for file in alike}
+    return [
+        file
+        for file, own in spelt.items()
+        if file.name.casefold() == own.name.casefold() and own.exists() and own.samefile(file)
+    ]
 
 
 def check_destination(folder: Path, names: Iterable[str], overwrite: bool, inputs: Sequence[Path] = ()) -> list[Path]:
@@ -43,8 +58,9 @@ def check_destination(folder: Path, names: Iterable[str], overwrite: bool, input
     blocker = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not blocker.is_dir():
         raise OutputError(f"{blocker} is a file, not a folder. Choose another --out.")
-    present = [path for name in names for path in with_sidecars(folder / name) if path.exists()]
-    protected = [part for path in inputs for part in with_sidecars(path) if part.exists()]
+    clear_abandoned(folder)
+    present = list(dict.fromkeys(path for name in names for path in with_sidecars(folder / name)))
+    protected = [part for path in inputs for part in with_sidecars(path)]
     for path in present:
         if path.is_dir() or _identity(path) in _read - _written or any(path.samefile(source) for source in protected):
             what = "a folder" if path.is_dir() else "one of the inputs"
@@ -60,36 +76,41 @@ def check_destination(folder: Path, names: Iterable[str], overwrite: bool, input
 @contextmanager
 def staged(folder: Path, names: Sequence[str], overwrite: bool, inputs: Sequence[Path] = ()) -> Iterator[Path]:
     """Give a scratch folder to write ``names`` in. They reach ``folder`` only if the block finishes."""
-    check_destination(folder, names, overwrite, inputs)
-    created = [path for path in (folder, *folder.absolute().parents) if not path.exists()]
-    scratch, stranded = None, False
+    created: list[Path] = []
+    scratch = None
     try:
+        check_destination(folder, names, overwrite, inputs)
+        created = [path for path in (folder, *folder.absolute().parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".geostarma-", dir=folder))  # on the same disk, so moves are atomic
-        for name in ("new", "old"):
-            (scratch / name).mkdir()
-        yield scratch / "new"
-        old = dict.fromkeys(check_destination(folder, names, overwrite, inputs))
-        new = [(path, folder / path.name) for path in sorted((scratch / "new").iterdir())]
-        with _uninterrupted():
-            stranded = True
-            _move_all([(path, scratch / "old" / path.name) for path in old] + new)
-            stranded = False
-            _written.update(_identity(target) for _, target in new)
+        with scratch_folder(folder) as scratch:  # on the same disk, so moves are atomic
+            yield scratch / "new"
+            arriving = [path.name for path in (scratch / "new").iterdir()]
+            replaced = check_destination(folder, [*names, *arriving], overwrite, inputs)
+            with _uninterrupted():
+                move_into_place(scratch, replaced)
+                with suppress(OSError):  # the files have arrived, whatever becomes of them now
+                    _written.update(_identity(folder / name) for name in arriving)
     except (OSError, DataSourceError, DataLayerError) as error:
-        kept = scratch and stranded and any((scratch / "old").iterdir())
-        outcome = f"Some earlier results are now in {scratch}." if kept else "Nothing was changed."
+        outcome = "Nothing was changed."
+        if scratch and is_half_moved(scratch):
+            outcome = f"Only some files were moved, and any earlier results are now in {scratch / 'old'} or in place."
         raise OutputError(
-            f"Cannot write to {folder}: {getattr(error, 'strerror', None) or error}. {outcome} Check the "
+            f"Cannot write to {folder}: {getattr(error, 'strerror', None) or error}. {outcome} Check the name, the "
             "free space and your permissions, and close the files in other programs."
         ) from None
     finally:
-        with _uninterrupted():
-            if scratch and not (stranded and any((scratch / "old").iterdir())):
-                shutil.rmtree(scratch, ignore_errors=True)
-            for path in created:
-                with suppress(OSError):  # it is not empty if the files arrived
-                    path.rmdir()
+        for path in created:
+            with suppress(OSError):  # it is not empty if the files arrived
+                path.rmdir()
+
+
+@contextmanager
+def staged_file(path: str | Path, overwrite: bool, sidecar: str | None = None) -> Iterator[Path]:
+    """Give a scratch path of the same name as ``path``. A ``sidecar`` is a suffix that may be added to the name."""
+    path = user_path(path)
+    names = [path.name, path.name + sidecar] if sidecar else [path.name]
+    with staged(path.parent, names, overwrite) as scratch:
+        yield scratch / path.name
 
 
 @contextmanager
@@ -106,16 +127,3 @@ def _uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
         if received:
             signal.raise_signal(signal.SIGINT)
-
-
-def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    started = []
-    try:
-        for source, target in moves:
-            started.append((source, target))
-            source.replace(target)
-    except BaseException:
-        for source, target in reversed(started):
-            if not source.exists():
-                target.replace(source)
-        raise

@@ -31,4 +31,5 @@ def _root(
 
 def main() -> None:
     """Run the command line."""
-    app(prog_name="geostarma")
+    # On Windows, typer would take a name such as a[1].shp for a pattern, and read a1.shp.
+    app(prog_name="geostarma", windows_expand_args=False)

@@ -75,7 +75,8 @@ def write_pages(run: Run, findings: Findings, folder: Path, basemap: Basemap | N
     *others, last = findings.zonings
     last.explore(others[-1] if others else None, basemap=basemap).save(folder / "map.html")
     (folder / "map.png").write_bytes(png_bytes(zonings_figure(findings.zonings)))
-    (folder / "report.html").write_text(zoning_report(findings, run.notes, run.command), encoding="utf-8")
+    report = zoning_report(findings, run.notes, run.command)
+    (folder / "report.html").write_text(report, "utf-8", errors="replace")  # a file's name need not be Unicode
 
 
 def echo_findings(findings: Findings) -> None:

@@ -258,11 +258,19 @@ class OutputOptions:
     out: Annotated[Path, option("Output", "The folder for the results.")] = Path("out")
     overwrite: Annotated[bool, option("Output", "Replace earlier results there.", "--overwrite")] = False
 
+    def __post_init__(self) -> None:
+        from geostarma._utils.atomic_writing import user_path
+
+        self.out = user_path(self.out)  # Windows's shells leave a tilde as it is
+
     def check(self, names: Sequence[str], *inputs: Path | None) -> None:
         """Refuse a bad destination before any work is done."""
         from geostarma._utils.atomic_writing import check_destination
 
-        check_destination(self.out, names, self.overwrite, [path for path in inputs if path])
+        try:
+            check_destination(self.out, names, self.overwrite, [path for path in inputs if path])
+        except OSError as error:
+            raise gs.OutputError(f"Cannot use {error.filename}: {error.strerror}. Check the path.") from None
 
     def staged(self, names: Sequence[str]) -> AbstractContextManager[Path]:
         """Give a scratch folder whose files arrive together or not at all."""

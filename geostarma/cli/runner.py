@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import inspect
 import io
+import re
 import shlex
 import sys
 import warnings
@@ -68,7 +69,19 @@ def _command_line(context: typer.Context, values: dict[str, Any]) -> str:
             else:
                 flag = parameter.opts[:1] if parameter.param_type_name == "option" else []
                 words += [*flag, (item.name or ".") if isinstance(item, Path) else str(item)]
-    return shlex.join(words)
+    return shell_line(words, sys.platform)
+
+
+def shell_line(words: Sequence[str], platform: str) -> str:
+    """Quote a command for the platform's shell. Windows's cmd takes single quotes as part of a word."""
+    if platform != "win32":
+        return shlex.join(words)
+
+    def quoted(word: str) -> str:
+        # Backslashes count as escapes only before a quote.
+        return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
+
+    return " ".join(word if re.fullmatch(r"[\w.:/\\-]+", word) else quoted(word) for word in words)
 
 
 @contextmanager

@@ -16,9 +16,10 @@ _REMEDY = (
     "basemap=(address, credit); or a name from xyzservices.providers, such as 'Esri.WorldGrayCanvas'."
 )
 _PLACEHOLDERS = {"{z}", "{x}", "{y}", "{-y}", "{s}", "{r}"}  # those that Leaflet fills in
+_CARTO = "basemaps.cartocdn.com"
 _CAVEATS = {
     "tile.openstreetmap.org": "OpenStreetMap may refuse its tiles to a page that is opened from disk.",
-    "basemaps.cartocdn.com": "CARTO stamps its tiles unless the address holds a key.",
+    _CARTO: "CARTO stamps its tiles unless the address holds a key.",
 }
 
 
@@ -54,13 +55,16 @@ def _named(name: Any) -> xyzservices.TileProvider:
 
 
 def _address(provider: xyzservices.TileProvider) -> str:
-    if provider.requires_token():
+    template = provider.url
+    if provider.requires_token() and _CARTO in template:  # it still serves tiles without a key
+        template = template.partition("?")[0]
+    elif provider.requires_token():
         raise OutputError(f"{provider.name} needs a key. Give its address with your key in it, and its credit.")
 
     def filled(match: re.Match[str]) -> str:
         return match[0] if match[0] in _PLACEHOLDERS else str(provider.get(match[1], match[0]))
 
-    address = re.sub(r"\{([^{}]*)\}", filled, provider.url)
+    address = re.sub(r"\{([^{}]*)\}", filled, template)
     found = set(re.findall(r"\{[^{}]*\}", address))
     if not (found <= _PLACEHOLDERS and {"{z}", "{x}"} <= found and found & {"{y}", "{-y}"}):
         raise OutputError(f"{address!r} must hold {{z}}, {{x}} and {{y}}, and nothing else to fill in. {_REMEDY}")

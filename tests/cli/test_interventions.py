@@ -26,6 +26,7 @@ def files(run):
     lattice(4, 4, began=["2014-01"] * 2 + [None] * 14).to_file("dated.gpkg")
 
 
+@pytest.mark.slow
 def test_intervene_writes_the_effect_and_its_checks(run, open_page):
     shown = run(f"intervene {DATA} --start 2014-01 --treated 001,002 --input price --ar 1 --placebo").output
     effect = pd.read_csv("out/effects.csv").iloc[0]
@@ -36,6 +37,7 @@ def test_intervene_writes_the_effect_and_its_checks(run, open_page):
     assert "not reached" in open_page(Path("out/map.html").resolve()).inner_text("body")
 
 
+@pytest.mark.slow
 def test_intervene_takes_dates_from_the_polygons_and_several_interventions(run):
     run(f"intervene dated.gpkg policy.csv --id id {TABLE} --start-column began --per-area --spillover 2 --max-order 1")
     names = ["intervention[001]", "intervention[002]", "intervention.W1", "intervention.W2"]
@@ -45,6 +47,7 @@ def test_intervene_takes_dates_from_the_polygons_and_several_interventions(run):
     assert {"estimate1", "adj_p2"} <= set(gpd.read_file("out/effects.shp").columns)
 
 
+@pytest.mark.slow
 def test_monitor_and_forecast_read_newer_inputs_for_a_saved_model(run, open_page):
     run(f"fit beats.shp old.csv --id id {TABLE} --input price:1 --trend 1 --ar 1 --out a")
     run(f"monitor a/model.gsfit new.csv {TABLE} --alpha 0.01")

@@ -22,6 +22,7 @@ def files(run):
     AREAS.to_file("farms.gpkg")
 
 
+@pytest.mark.slow
 def test_a_grid_with_every_file(run):
     output = run(f"{KRIGE} farms.gpkg --cell-size 1000 --transform log --bins 10 --invariance --shifts 20").stdout
     assert "Transforming w" in output and "RMSE" in output
@@ -52,6 +53,7 @@ def test_a_table_of_targets(run):
     assert_allclose(pd.read_csv("out/kriged.csv")["prediction"], expected["prediction"], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_station_readings_become_a_table_that_read_panel_takes(run):
     xy = xy_of(POINTS[:30])
     table = pd.DataFrame(simulate(xy, draws=8).T, range(2001, 2009))

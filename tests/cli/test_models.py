@@ -25,6 +25,7 @@ def test_identify(run):
     assert len(table) == 12 and table.loc[(1, 1), "pacf"] == pytest.approx(0.3, abs=0.1)
 
 
+@pytest.mark.slow
 def test_without_orders_fit_chooses_them_and_saves_the_model(run):
     assert "STARMA(ar=(1,))" in run(f"fit {DATA} --backtest 5 --method ml").stdout
     assert len(pd.read_csv("out/candidates.csv")) > 10 and len(pd.read_csv("out/backtest.csv")) == 4
@@ -44,6 +45,7 @@ def test_forecast_files_agree_and_add_up(run):
     assert "upper_2,upper_2016-10" in Path("out/forecast.fields.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_saved_model_forecasts_from_a_newer_table(run):
     table = pd.read_csv("counts.csv", dtype={"id": str})
     table[table["month"] < "2016"].to_csv("early.csv", index=False)
@@ -53,6 +55,7 @@ def test_a_saved_model_forecasts_from_a_newer_table(run):
     assert "its own" in run("forecast out/model.gsfit --ar 2 --out c", status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_time_slider_changes_colours_and_tooltips(run, open_page):
     run(f"forecast {DATA} --ar 1 --horizon 6")
     page = open_page(Path("out/map.html").absolute())

@@ -29,6 +29,7 @@ def follow_the_errors(run, files, options):
     return gs.load("out/model.gsfit").model.panel, notes
 
 
+@pytest.mark.slow
 def test_the_published_workbook_and_zip(run, shared):
     folder = shared / "data/us_states"
     options = ["--id STATEFP", "--table-id 'FIPS Code'", "--time Year", "--value 'Civilian labor force'"]
@@ -40,6 +41,7 @@ def test_the_published_workbook_and_zip(run, shared):
     np.testing.assert_array_equal(panel.data, plain[panel.data.columns])
 
 
+@pytest.mark.slow
 def test_the_published_boundaries(run, shared, philadelphia):
     files = [shared / "data/philadelphia" / name for name in ("Boundaries_PSA.geojson", "burglary.csv")]
     panel, notes = follow_the_errors(run, files, ["--id PSA_NUM", "--table-id psa", "--time month", "--drop-unmatched"])
@@ -47,6 +49,7 @@ def test_the_published_boundaries(run, shared, philadelphia):
     pd.testing.assert_frame_equal(panel.data, philadelphia[0].data, check_like=True, check_names=False)
 
 
+@pytest.mark.slow
 def test_the_published_events(run, shared):
     files = [shared / "data/philadelphia" / name for name in ("psa.shp", "burglary_events_2019.csv")]
     panel, notes = follow_the_errors(run, files, ["--id psa", "--freq M", "--time dispatch_date"])
@@ -91,6 +94,7 @@ def test_ctrl_c_while_writing_leaves_the_earlier_results(run, monkeypatch):
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before and not Path("new").exists()
 
 
+@pytest.mark.slow
 def test_heights_and_a_self_intersection_change_no_result(run):
     command = "zones {}.shp counts.csv --id id --time month --ar 1 --regions 4 --starts 1 --effort 0.1 --out {}"
     areas = gpd.read_file("beats.shp")

@@ -26,6 +26,7 @@ def table(run):
     return rows
 
 
+@pytest.mark.slow
 def test_from_a_stratified_table_to_rates_a_model_and_maps(run, table):
     result = run(f"{COMMAND} --covariate poverty --covariate smoking --covariates habits.csv --zones side")
     assert "exact maximum likelihood" in result.output
@@ -37,6 +38,7 @@ def test_from_a_stratified_table_to_rates_a_model_and_maps(run, table):
         assert pd.read_csv(f"out/{name}.csv")["expected"].sum() == pytest.approx(table["cases"].sum())
 
 
+@pytest.mark.slow
 def test_incomplete_strata_stop_it_or_fall_back_to_least_squares(run, table):
     table.drop(5).to_csv("deaths.csv", index=False)
     assert "001 in 2001 has no row for f / 50" in run(COMMAND, status=2).output

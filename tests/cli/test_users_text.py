@@ -52,6 +52,7 @@ def shown_text(page):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.slow
 def test_pages_and_tables(run, open_page, command):
     areas = lattice(2, 3, **{DISTRICT: [NAMES[0], "=1+1", NAMES[-1]] * 2}).set_axis(NAMES).rename_axis(ID)
     areas.to_file("areas.gpkg")

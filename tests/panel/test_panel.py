@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,3 +74,12 @@ def test_a_span_of_periods():
     for start in ("2030", "soon"):
         with pytest.raises(gs.DataError, match="2010-01 to 2012-06"):
             panel.between(start)
+
+
+def test_panels_and_ratios_pickle():
+    panel = star_panel(lattice(2, 2))
+    counts = panel.data.abs().round() + 1
+    for original in (panel, gs.SMR(counts, 2 * counts, panel.areas, alpha=0.1)):
+        copy = pickle.loads(pickle.dumps(original))
+        assert repr(copy) == repr(original) and copy.data.equals(original.data) and copy.areas.equals(original.areas)
+    assert copy.upper.equals(original.upper)

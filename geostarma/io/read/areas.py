@@ -63,6 +63,10 @@ def read_areas(
     frame[name] = _tidy_ids(frame[name], where)
     if crs is not None:
         frame = frame.set_crs(parse_crs(crs), allow_override=True)
+    elif frame.crs == "EPSG:4326" and not isinstance(source, gpd.GeoDataFrame) and _beyond_degrees(frame):
+        # GDAL gives this CRS to any GeoJSON that names none.
+        warn(f"The coordinates of {where} are not degrees, so its areas have no CRS. Pass --crs.", DataWarning)
+        frame = frame.set_crs(None, allow_override=True)
     if dissolve:
         frame[frame.geometry.name] = frame.geometry.make_valid(method="structure", keep_collapsed=False)
     areas = frame.dissolve(name, sort=False) if dissolve else frame.set_index(name)
@@ -76,6 +80,10 @@ def parse_crs(crs: Any) -> pyproj.CRS:
         return pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
         raise DataError(f"{crs!r} is not a known CRS. Give a code such as EPSG:4326.") from None
+
+
+def _beyond_degrees(frame: gpd.GeoDataFrame) -> bool:
+    return bool((np.abs(frame.total_bounds) > [361, 91, 361, 91]).any())
 
 
 def _with_polygons(frame: gpd.GeoDataFrame, id: str, where: str, drop_empty: bool) -> gpd.GeoDataFrame:

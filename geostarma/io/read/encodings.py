@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+from pathlib import Path
 
 from geostarma.errors import DataError, DataWarning, warn
 
@@ -14,6 +15,50 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Files that name one of these are written by Windows in its larger code page.
+_SUPERSETS = {"shift_jis": "cp932", "gb2312": "gbk", "euc_kr": "cp949", "big5": "cp950"}
+# The dBASE language driver ids of each code page. 0x57 means only "that of the writer's computer", so it is left out.
+_LANGUAGE_DRIVERS = {
+    "cp437": b"\x01\x09\x0b\x0d\x0f\x11\x15\x18\x19\x1b",
+    "cp737": b"\x6a\x86",
+    "cp850": b"\x02\x0a\x0e\x10\x12\x14\x16\x1a\x1d\x25\x37",
+    "cp852": b"\x1f\x22\x23\x40\x64\x87",
+    "cp857": b"\x6b\x88",
+    "cp860": b"\x24",
+    "cp861": b"\x67",
+    "cp863": b"\x1c\x6c",
+    "cp865": b"\x08\x17\x66",
+    "cp866": b"\x26\x65",
+    "cp874": b"\x50\x7c",
+    "cp932": b"\x13\x7b",
+    "cp936": b"\x4d\x7a",
+    "cp949": b"\x4e\x79",
+    "cp950": b"\x4f\x78",
+    "cp1250": b"\xc8",
+    "cp1251": b"\xc9",
+    "cp1252": b"\x03\x58\x59",
+    "cp1253": b"\xcb",
+    "cp1254": b"\xca",
+    "cp1255": b"\x7d",
+    "cp1256": b"\x7e",
+    "cp1257": b"\xcc",
+    "mac_cyrillic": b"\x96",
+    "mac_latin2": b"\x97",
+    "mac_roman": b"\x04",
+}
+
+
+def dbf_encoding(dbf: Path, cpg: Path | None) -> str | None:
+    """Give the encoding that a shapefile states in its .cpg file, or else in the header of its .dbf."""
+    words = cpg.read_text("ascii", errors="ignore").split() if cpg else []
+    name = words[-1] if words else ""
+    name = f"iso8859-{name[4:].lstrip('-')}" if name.startswith("8859") else f"cp{name}" if name.isdigit() else name
+    try:
+        return codecs.lookup(name).name
+    except (LookupError, ValueError):
+        with dbf.open("rb") as file:
+            driver = file.read(30).ljust(30, b"\0")[29]
+        return next((page for page, drivers in _LANGUAGE_DRIVERS.items() if driver in drivers), None)
 
 
 def is_utf8(raw: bytes) -> bool:
@@ -53,6 +98,6 @@ def decode(raw: bytes, where: str, encoding: str | None = None) -> str:
         else:
             encoding = "utf-8" if is_utf8(raw + b"\n") else guess_code_page(raw, where)
     try:
-        return raw.decode(encoding)
+        return raw.decode(_SUPERSETS.get(codecs.lookup(encoding).name, encoding))
     except (UnicodeError, LookupError) as error:
         raise DataError(f"Cannot read {where} as {encoding} ({error}). Pass the right --encoding.") from None

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import codecs
+import os
 import shutil
-import tempfile
 import warnings
 import zipfile
 import zlib
 from collections.abc import Sequence
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 
 import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geostarma._utils.atomic_writing import protect
+from geostarma._utils.atomic_writing import protect, user_path
 from geostarma.errors import DataError, DataWarning, listing, warn
-from geostarma.io.read.encodings import decode, guess_code_page, is_utf8
+from geostarma.io.gdal_paths import STEM, is_plain, plain_folder, readable
+from geostarma.io.read.encodings import dbf_encoding, decode, guess_code_page, is_utf8
 from geostarma.io.write import styles
 
 GIS_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".zip", ".fgb", ".gdb")
@@ -30,8 +30,8 @@ def existing(source: Any) -> Path:
     """Give the path of a file that exists."""
     if not isinstance(source, str | Path):
         raise DataError(f"Expected a file's path or a DataFrame, not {type(source).__name__}.")
-    path = Path(source).expanduser()
-    if not path.exists():
+    path = user_path(source)
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         raise DataError(f"There is no file {path}. Check the path.")
     return path
 
@@ -56,15 +56,18 @@ def read_layer(
 ) -> Any:
     """Read a layer. Of several, take the one named, or the only one with this ``kind`` of geometry."""
     try:
-        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        with plain_folder() as scratch, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Measured .* not supported|.*winding order|Non closed ring")
             source = path
             if path.suffix.lower() == ".zip":
-                source, layer = _unpack(path, layer, Path(scratch), option)
+                source, layer = _unpack(path, layer, scratch, option)
             if source.suffix.lower() in (".shp", ".dbf"):
-                return _read_shapefile(source, encoding, Path(scratch))
+                return _read_shapefile(source, path, encoding, scratch)
+            source = readable(source, scratch)
             layers = [each for each in pyogrio.list_layers(source) if each[0] != styles.TABLE]
             likely = [name for name, geometry in layers if geometry and (kind in geometry or geometry == "Unknown")]
+            if len(layers) == 1 and layer == path.stem:  # a layer without a name of its own goes by its file's
+                layer = None
             chosen = _choose([name for name, _ in layers], likely, layer, path.name, option)
             return pyogrio.read_dataframe(source, layer=chosen, on_invalid="fix")
     except (DataSourceError, DataLayerError, zipfile.BadZipFile, zlib.error, OSError, RuntimeError) as error:
@@ -94,25 +97,39 @@ def _unpack(path: Path, layer: str | None, folder: Path, option: str) -> tuple[P
         names = stems if len(set(stems)) == len(stems) else [str(member) for member in found]
         chosen = found[0] if len(found) == 1 else found[names.index(_choose(names, names, layer, path.name, option))]
         for member, name in members.items():
-            if member.parent == chosen.parent and member.stem == chosen.stem:
-                with archive.open(name) as packed, (folder / f"{path.stem}{member.suffix.lower()}").open("wb") as out:
+            if member.parent == chosen.parent and _same_stem(member, chosen, found):
+                with archive.open(name) as packed, (folder / f"{STEM}{member.suffix.lower()}").open("wb") as out:
                     shutil.copyfileobj(packed, out)
-    return folder / f"{path.stem}{chosen.suffix.lower()}", layer if len(found) == 1 else None
+    return folder / f"{STEM}{chosen.suffix.lower()}", layer if len(found) == 1 else None
 
 
-def _read_shapefile(path: Path, encoding: str | None, scratch: Path) -> Any:
-    parts = {file.suffix.lower(): file for file in path.parent.iterdir() if file.stem == path.stem}
+def _same_stem(file: PurePath, main: PurePath, data_sets: Sequence[PurePath]) -> bool:
+    """Files from Windows can differ in case. Such a one belongs to ``main`` unless it has a data set of its own."""
+    if file.stem.casefold() != main.stem.casefold():
+        return False
+    return file.stem == main.stem or not any(other.stem == file.stem for other in data_sets)
+
+
+def _read_shapefile(path: Path, given: Path, encoding: str | None, scratch: Path) -> Any:
+    """Read a .shp or a .dbf. Messages name the file that was ``given``, which may be a zip."""
+    beside = [file for file in path.parent.iterdir() if file.stem.casefold() == path.stem.casefold()]
+    beside.sort(key=lambda file: file.stem == path.stem)
+    # Where the file system ignores case, the path may be spelt otherwise than the file itself.
+    is_listed = any(file.name == path.name for file in beside)
+    shapefiles = [file for file in beside if file.suffix.lower() == ".shp" and is_listed]
+    parts = {file.suffix.lower(): file for file in beside if _same_stem(file, path, shapefiles)}
+    parts = {suffix: file for suffix, file in parts.items() if suffix in _SHAPEFILE_PARTS} | {path.suffix.lower(): path}
     if ".dbf" not in parts:
-        raise DataError(f"{path.stem}.dbf, which holds the ids, is missing. Keep it beside {path.name}.")
+        raise DataError(f"{given.stem}.dbf, which holds the ids, is missing. Keep it beside {given.stem}.shp.")
     is_table = path.suffix.lower() == ".dbf"
     restore = not is_table and ".shx" not in parts
-    if restore:  # GDAL writes the index that it rebuilds, so give it a copy
-        warn(f"{path.stem}.shx is missing, so the index was rebuilt in a temporary copy.", DataWarning)
-        copies = scratch / "copy"
-        copies.mkdir()
-        for suffix in parts.keys() & _SHAPEFILE_PARTS:
-            shutil.copyfile(parts[suffix], copies / f"{path.stem}{suffix}")
-        path = copies / f"{path.stem}.shp"
+    if restore:
+        warn(f"{given.stem}.shx is missing, so the index was rebuilt in a temporary copy.", DataWarning)
+    path = path.absolute()
+    if restore or not is_plain(path) or any(file.name != path.stem + suffix for suffix, file in parts.items()):
+        for suffix, file in parts.items():
+            shutil.copyfile(file, scratch / f"copy{suffix}")
+        path = scratch / f"copy{path.suffix.lower()}"
     before = pyogrio.get_gdal_config_option("SHAPE_RESTORE_SHX")
     pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": restore})
     try:
@@ -120,17 +137,7 @@ def _read_shapefile(path: Path, encoding: str | None, scratch: Path) -> Any:
         frame = pyogrio.read_dataframe(path, encoding="ISO-8859-1", read_geometry=not is_table, on_invalid="fix")
     finally:
         pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": before})
-    return _recoded(frame, encoding, _declared_encoding(parts), path.name)
-
-
-def _declared_encoding(parts: dict[str, Path]) -> str | None:
-    words = parts[".cpg"].read_text(errors="ignore").split() if ".cpg" in parts else []
-    name = words[-1] if words else ""
-    name = f"iso8859-{name[4:].lstrip('-')}" if name.startswith("8859") else f"cp{name}" if name.isdigit() else name
-    try:
-        return codecs.lookup(name).name
-    except LookupError:
-        return None
+    return _recoded(frame, encoding, dbf_encoding(parts[".dbf"], parts.get(".cpg")), given.name)
 
 
 def _recoded(frame: pd.DataFrame, encoding: str | None, declared: str | None, where: str) -> pd.DataFrame:

@@ -95,8 +95,9 @@ def _read_parquet(path: Path) -> pd.DataFrame:
     try:
         from pyarrow import parquet
 
-        is_layer = b"geo" in (parquet.read_schema(path).metadata or {})
-        return gpd.read_parquet(path) if is_layer else pd.read_parquet(path)
+        with path.open("rb") as file:  # pyarrow would take some names for URIs
+            is_layer = b"geo" in (parquet.read_schema(file).metadata or {})
+            return gpd.read_parquet(file) if is_layer else pd.read_parquet(file)
     except ImportError:
         raise DataError("Reading Parquet needs pyarrow. Install it with: pip install pyarrow") from None
     except ValueError as error:

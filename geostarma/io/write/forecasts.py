@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import geopandas as gpd
 import pandas as pd
 
-from geostarma._utils.atomic_writing import staged
+from geostarma._utils.atomic_writing import staged_file
 from geostarma._utils.colors import VALUE_RAMP, Classes
 from geostarma.io.write import formats, styles
 
@@ -18,10 +18,9 @@ if TYPE_CHECKING:
 
 def write_forecast(forecast: Forecast, path: str | Path, overwrite: bool) -> None:
     """Write one file, in the format that its suffix names. A shapefile numbers the periods, to fit its short names."""
-    path = Path(path).expanduser()
-    with staged(path.parent, [path.name], overwrite) as scratch:
-        if path.suffix.lower() == ".csv":
-            formats.write_csv(forecast.to_frame(), scratch / path.name)
+    with staged_file(path, overwrite) as target:
+        if target.suffix.lower() == ".csv":
+            formats.write_csv(forecast.to_frame(), target)
             return
         ids, frames = forecast.mean.columns, {name: getattr(forecast, name) for name in ("mean", "lower", "upper")}
         columns, short = {ids.name or "area_id": ids}, {}
@@ -30,7 +29,7 @@ def write_forecast(forecast: Forecast, path: str | Path, overwrite: bool) -> Non
                 columns[f"{name}_{period}"] = frame.iloc[step].to_numpy()
                 short[f"{name}_{period}"] = f"{name}_{step + 1}"
         layer = gpd.GeoDataFrame(pd.DataFrame(columns), geometry=forecast.geometry.reset_index(drop=True))
-        formats.write_layer(layer, scratch / path.name, short, lambda: _style(forecast))
+        formats.write_layer(layer, target, short, lambda: _style(forecast))
 
 
 def _style(forecast: Forecast) -> str:

@@ -13,15 +13,15 @@ from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyogrio
 
-from geostarma.errors import DataWarning, OutputError, listing, warn
-from geostarma.io.write import styles
+from geostarma.errors import DataWarning, OutputError, warn
+from geostarma.io.gdal_paths import writable
+from geostarma.io.write import dbf, styles
 
-_FIELD_BYTES = 10
-_TEXT_BYTES = 254
-_MOST_FIELDS = 255
+_RESERVED_LAYER = re.compile(rf"[^\w ]|gpkg|sqlite_|rtree_|({styles.TABLE}|ogr_empty_table)$", re.IGNORECASE)
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
@@ -56,51 +56,60 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 def write_json(content: Mapping[str, Any], path: Path) -> None:
     """Write strict JSON."""
-    path.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="ascii")
+    path.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="ascii", newline="")
 
 
 def write_shapefile(frame: gpd.GeoDataFrame, path: Path, short: Mapping[str, str] | None = None) -> None:
     """Write a shapefile, with ``short`` names for some fields. If any name changes, list them in a side file."""
-    table = _attributes(frame)
-    if table.shape[1] > _MOST_FIELDS:
-        warn(f"{path.name} holds only the first {_MOST_FIELDS} of {table.shape[1]} fields, the most that a shapefile "
-             "can. A GeoPackage holds all.", DataWarning)  # fmt: skip
-        table = table.iloc[:, :_MOST_FIELDS]
-    for name in table.select_dtypes(include=["datetime", "datetimetz"]):
-        table[name] = table[name].astype("string")
-    texts = table.select_dtypes(include=["object", "string"])
-    if long := [name for name in texts if any(len(str(cell).encode()) > _TEXT_BYTES for cell in texts[name])]:
-        warn(
-            f"{path.name} cuts {listing(long)} to {_TEXT_BYTES} bytes. A GeoPackage holds the whole text.", DataWarning
-        )
+    table = dbf.storable(_attributes(frame), path.name)
     fields = distinct_names(
-        (re.sub(r"\W", "_", (short or {}).get(name, str(name))) or "field" for name in table.columns), _FIELD_BYTES
+        (re.sub(r"\W", "_", (short or {}).get(name, str(name))) or "field" for name in table.columns), dbf.FIELD_BYTES
     )
-    _write(table.set_axis(fields, axis=1), frame.geometry, path, encoding="UTF-8")
-    _require_whole(_is_whole_shapefile(path, len(frame), frame.crs is not None), path)
+    with writable(path) as plain:
+        _write(table.set_axis(fields, axis=1), frame.geometry, plain, encoding="UTF-8")
+        _require_whole(_is_whole_shapefile(plain, len(frame), frame.crs is not None), path)
+        dbf.restore_exponents(plain.with_suffix(".dbf"), table)
     if fields != list(table.columns):
         write_csv(pd.DataFrame({"field": fields, "full_name": table.columns}), path.with_suffix(".fields.csv"))
 
 
-def write_geopackage(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> None:
-    """Write layers with their full field names."""
+def write_geopackage(
+    layers: Mapping[str, gpd.GeoDataFrame], path: Path, layer_styles: Mapping[str, str] | None = None
+) -> None:
+    """Write layers with their full field names, and any default styles for them."""
     version = {"VERSION": "1.2"}  # QGIS's long-term releases warn of later ones
-    for layer, frame in layers.items():
-        table = _attributes(frame)
-        fields = distinct_names(table.columns)
-        # The user's own fid or geom column must not be taken for the file's.
-        fid, geometry = distinct_names(["fid", "geom"], taken=fields)
-        options = {"FID": fid, "GEOMETRY_NAME": geometry}
-        _write(
-            table.set_axis(fields, axis=1),
-            frame.geometry,
-            path,
-            layer=layer,
-            layer_options=options,
-            dataset_options=version,
+    with writable(path) as plain:
+        for layer, frame in layers.items():
+            table = _attributes(frame)
+            table.columns = distinct_names(table.columns)
+            # The user's own fid or geom column must not be taken for the file's.
+            fid, geometry = distinct_names(["fid", "geom"], taken=table.columns)
+            options = {"FID": fid, "GEOMETRY_NAME": geometry}
+            _write(table, frame.geometry, plain, layer=layer, layer_options=options, dataset_options=version)
+            found = pyogrio.read_info(plain, layer=layer)
+            _require_whole(found["features"] == len(frame) and found["capabilities"]["fast_spatial_filter"], path)
+        if layer_styles:
+            styles.add(plain, layer_styles)
+
+
+def write_geojson(frame: gpd.GeoDataFrame, path: Path) -> None:
+    """Write longitude and latitude, as RFC 7946 asks. Shapes with no place on the Earth keep their coordinates."""
+    shapes, options = frame.geometry, {}
+    if frame.crs is None or frame.crs.geodetic_crs is None:
+        shapes = shapes.set_crs(None, allow_override=True)
+        warn(
+            f"With no CRS on the Earth, {path.name} keeps the coordinates as they are, and other programs will take "
+            "them for longitude and latitude. Pass --crs (crs=) when reading, or write a GeoPackage.",
+            DataWarning,
         )
-        found = pyogrio.read_info(path, layer=layer)
-        _require_whole(found["features"] == len(frame) and found["capabilities"]["fast_spatial_filter"], path)
+    else:
+        shapes = shapes.to_crs(4326)
+        options = {"RFC7946": "YES", "COORDINATE_PRECISION": "15"}
+        if not (np.abs(shapes.get_coordinates()) <= [361, 90.001]).all(axis=None):
+            raise OutputError(f"Cannot write {path.name}: the coordinates do not fit their CRS. Pass the right --crs.")
+    content = io.BytesIO()
+    _write(_attributes(frame), shapes, content, driver="GeoJSON", layer=_layer_name(path), layer_options=options)
+    path.write_bytes(content.getvalue())
 
 
 def write_layer(
@@ -111,20 +120,31 @@ def write_layer(
     if suffix == ".shp":
         write_shapefile(frame, path, short)
     elif suffix == ".gpkg":
-        write_geopackage({path.stem: frame}, path)
-        if style:
-            styles.add(path, {path.stem: style()})
+        name = _layer_name(path)
+        write_geopackage({name: frame}, path, {name: style()} if style else None)
     elif suffix == ".geojson":
-        content = io.BytesIO()
-        _write(_attributes(frame), frame.geometry, content, driver="GeoJSON", layer=path.stem)
-        path.write_bytes(content.getvalue())
+        write_geojson(frame, path)
     else:
         raise OutputError(f"Cannot write {path.name}. End the name in .shp, .gpkg, .geojson or .csv.")
 
 
+def _layer_name(path: Path) -> str:
+    """Name a layer after its file, with a prefix if a GeoPackage forbids or reserves that name."""
+    name = path.stem.encode(errors="replace").decode()
+    return f"layer_{name}" if _RESERVED_LAYER.match(name) else name
+
+
 def _attributes(frame: gpd.GeoDataFrame) -> pd.DataFrame:
+    """Give the fields, as text where no GIS format has their type. A further geometry becomes WKT."""
     table = pd.DataFrame(frame.drop(columns=frame.geometry.name)).reset_index(drop=True)
-    return table.astype(dict.fromkeys(table.select_dtypes(include="timedelta").columns, "string"))
+    for position, (_, column) in enumerate(table.items()):
+        if column.dtype.name == "geometry":
+            table.isetitem(position, gpd.GeoSeries(column).to_wkt(rounding_precision=-1))
+        elif column.dtype.kind == "m" or (column.dtype.kind == "u" and (column >= 2**63).any()):
+            table.isetitem(position, column.astype("string"))
+        elif column.dtype.name == "category":
+            table.isetitem(position, column.astype(object).infer_objects())
+    return table
 
 
 def _require_whole(is_whole: bool, path: Path) -> None:
@@ -135,11 +155,11 @@ def _require_whole(is_whole: bool, path: Path) -> None:
 
 def _is_whole_shapefile(path: Path, rows: int, has_crs: bool) -> bool:
     """Compare the size of each part with what the headers say."""
-    shx, dbf, prj, cpg = (path.with_suffix(suffix) for suffix in (".shx", ".dbf", ".prj", ".cpg"))
-    with dbf.open("rb") as file:
+    shx, table, prj, cpg = (path.with_suffix(suffix) for suffix in (".shx", ".dbf", ".prj", ".cpg"))
+    with table.open("rb") as file:
         count, header, record = struct.unpack("<4xIHH", file.read(12).ljust(12))
     index = shx.read_bytes()
-    if count != rows or dbf.stat().st_size != header + rows * record + 1 or len(index) != 100 + 8 * rows:
+    if count != rows or table.stat().st_size != header + rows * record + 1 or len(index) != 100 + 8 * rows:
         return False
     end = 2 * sum(struct.unpack(">II", index[-8:])) + 8 if rows else 100
     ends_well = not has_crs or (prj.exists() and prj.read_bytes().endswith(b"]"))
@@ -147,6 +167,9 @@ def _is_whole_shapefile(path: Path, rows: int, has_crs: bool) -> bool:
 
 
 def _write(table: pd.DataFrame, geometry: gpd.GeoSeries, path: Path | io.BytesIO, **options: Any) -> None:
+    (name,) = distinct_names(["geometry"], taken=map(str, table.columns))
+    layer = gpd.GeoDataFrame(table.assign(**{name: geometry.array}), geometry=name)
     with catch_warnings():
-        filterwarnings("ignore", "'crs' was not provided|Value .* has been truncated")
-        gpd.GeoDataFrame(table, geometry=geometry.to_numpy(), crs=geometry.crs).to_file(path, index=False, **options)
+        # Shapefiles' cut text has its own note, and their numbers are mended afterwards.
+        filterwarnings("ignore", "'crs' was not provided|Value .* (has been truncated|not successfully written)")
+        layer.to_file(path, index=False, **options)

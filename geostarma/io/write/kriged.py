@@ -11,10 +11,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostarma._utils.atomic_writing import staged
+from geostarma._utils.atomic_writing import staged_file
 from geostarma._utils.colors import CONTINUOUS_CLASSES, VALUE_RAMP, Classes
 from geostarma.errors import OutputError, no_such_column
 from geostarma.io.write import formats, styles
+from geostarma.io.write.geotiff import SIDE_FILE, write_geotiff
 
 if TYPE_CHECKING:
     from geostarma.geostat.result import Kriged
@@ -25,9 +26,7 @@ _SHORT = {"transformed_prediction": "t_predict", "transformed_variance": "t_vari
 
 def write_kriged(result: Kriged, path: str | Path, overwrite: bool, column: str | None) -> None:
     """Write one file, in the format that its suffix names."""
-    from geostarma.io.write.geotiff import SIDE_FILE, write_geotiff
-
-    path = Path(path).expanduser()
+    path = Path(path)
     if path.suffix.lower() not in (".tif", ".tiff"):
         if column is not None:
             raise OutputError(f"column chooses the band of a GeoTIFF, and {path.name} holds them all. Leave it out.")
@@ -38,8 +37,8 @@ def write_kriged(result: Kriged, path: str | Path, overwrite: bool, column: str 
         raise OutputError("Only a grid, in its own CRS, can be a GeoTIFF. Krige with grid=True, or write a .gpkg.")
     if column not in numeric:
         raise OutputError(no_such_column(column, numeric, "the grid", "column"))
-    with staged(path.parent, [path.name, path.name + SIDE_FILE], overwrite) as scratch:
-        write_geotiff(grid.raster(result, result[column].to_numpy(float)), grid, result.crs, scratch / path.name)
+    with staged_file(path, overwrite, SIDE_FILE) as target:
+        write_geotiff(grid.raster(result, result[column].to_numpy(float)), grid, result.crs, target)
 
 
 def _style(result: Kriged) -> str:
@@ -55,15 +54,15 @@ def _style(result: Kriged) -> str:
 
 def write_table(table: pd.DataFrame, path: str | Path, overwrite: bool, style: Callable[[], str] | None = None) -> None:
     """Write a table with its ids as CSV, where points get coordinates, or if it has a geometry as a layer."""
-    path = Path(path).expanduser()
+    path = Path(path)
     table, spatial = _with_ids(table), isinstance(table, gpd.GeoDataFrame)
     if not spatial and path.suffix.lower() != ".csv":
         raise OutputError(f"Cannot write {path.name}. End the name in .csv.")
-    with staged(path.parent, [path.name], overwrite) as scratch:
+    with staged_file(path, overwrite) as target:
         if path.suffix.lower() != ".csv":
-            formats.write_layer(table, scratch / path.name, _SHORT, style)
+            formats.write_layer(table, target, _SHORT, style)
         else:
-            formats.write_csv(_flattened(table) if spatial else table, scratch / path.name)
+            formats.write_csv(_flattened(table) if spatial else table, target)
 
 
 def write_kriged_panel(panel: KrigedPanel, path: str | Path, overwrite: bool) -> None:

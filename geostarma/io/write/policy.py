@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import geopandas as gpd
 import pandas as pd
 
-from geostarma._utils.atomic_writing import staged
+from geostarma._utils.atomic_writing import staged_file
 from geostarma.errors import OutputError
 from geostarma.io.write import formats, styles
 from geostarma.policy.map_classes import ALERT_LEGEND, alert_states, effect_classes
@@ -38,15 +38,14 @@ def _write(
     short: dict[str, str],
     legend: Sequence[tuple[str, str]] = (),
 ) -> None:
-    path = Path(path).expanduser()
-    with staged(path.parent, [path.name], overwrite) as scratch:
-        if path.suffix.lower() == ".csv":
-            formats.write_csv(table, scratch / path.name)
+    with staged_file(path, overwrite) as target:
+        if target.suffix.lower() == ".csv":
+            formats.write_csv(table, target)
         elif layer is None:
-            raise OutputError(f"Cannot write {path.name}. End the name in .csv.")
+            raise OutputError(f"Cannot write {target.name}. End the name in .csv.")
         else:
             fills = {label: fill for fill, label in legend}
-            formats.write_layer(layer, scratch / path.name, short, lambda: styles.by_category(_CLASS, fills))
+            formats.write_layer(layer, target, short, lambda: styles.by_category(_CLASS, fills))
 
 
 def _layer(table: pd.DataFrame, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostarma._utils.atomic_writing import staged
+from geostarma._utils.atomic_writing import staged_file
 from geostarma._utils.colors import RatioClasses
 from geostarma.io.write import formats, styles
 
@@ -21,10 +21,11 @@ _PREFIXES = {"smr": "smr", "lower": "lower", "upper": "upper", "observed": "obs"
 
 def write_smr(rates: SMR, path: str | Path, overwrite: bool) -> None:
     """Write one file, in the format that its suffix names. The ratios come first, in case a format cuts fields."""
-    path, frames, ids = Path(path).expanduser(), rates.frames(), rates.data.columns
-    with staged(path.parent, [path.name], overwrite) as scratch:
-        if path.suffix.lower() == ".csv":
-            formats.write_csv(rates.to_frame(), scratch / path.name)
+    frames = rates.frames()
+    ids = rates.data.columns
+    with staged_file(path, overwrite) as target:
+        if target.suffix.lower() == ".csv":
+            formats.write_csv(rates.to_frame(), target)
             return
         columns, short = {ids.name or "area_id": ids}, {}
         for name, prefix in _PREFIXES.items():
@@ -32,7 +33,7 @@ def write_smr(rates: SMR, path: str | Path, overwrite: bool) -> None:
                 columns[f"{name}_{period}"] = values.to_numpy()
                 short[f"{name}_{period}"] = f"{prefix}_{period if len(str(period)) <= 4 else step}"
         layer = gpd.GeoDataFrame(pd.DataFrame(columns), geometry=rates.areas.geometry.reset_index(drop=True))
-        formats.write_layer(layer, scratch / path.name, short, lambda: _style(rates))
+        formats.write_layer(layer, target, short, lambda: _style(rates))
 
 
 def _style(rates: SMR) -> str:

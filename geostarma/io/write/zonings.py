@@ -11,7 +11,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geostarma import __version__
-from geostarma._utils.atomic_writing import staged
+from geostarma._utils.atomic_writing import staged_file
 from geostarma._utils.colors import INK
 from geostarma.errors import DataWarning, warn
 from geostarma.io.read.headers import plain_name
@@ -56,14 +56,11 @@ def layers(zoning: Zoning) -> dict[str, gpd.GeoDataFrame]:
 def write_package(zoning: Zoning, layers: dict[str, gpd.GeoDataFrame], path: Path) -> None:
     """Write the layers as a GeoPackage that QGIS opens in the maps' colours."""
     fills = dict(zip(zoning.names, region_fills(zoning), strict=True))
-    formats.write_geopackage(layers, path)
-    styles.add(
-        path,
-        {
-            name: styles.by_category("region", fills, *line)
-            for name, line in (("regions", (INK, 0.5)), ("areas", ("#ffffff", 0.15)))
-        },
-    )
+    layer_styles = {
+        "regions": styles.by_category("region", fills, INK, 0.5),
+        "areas": styles.by_category("region", fills, "#ffffff", 0.15),
+    }
+    formats.write_geopackage(layers, path, layer_styles)
 
 
 def read_assignments(path: Path, areas: gpd.GeoDataFrame) -> pd.Series:
@@ -76,12 +73,10 @@ def read_assignments(path: Path, areas: gpd.GeoDataFrame) -> pd.Series:
 
 def write_zoning(zoning: Zoning, path: str | Path, overwrite: bool) -> None:
     """Write one file, in the format that its suffix names."""
-    path = Path(path).expanduser()
-    with staged(path.parent, [path.name], overwrite) as scratch:
-        target = scratch / path.name
-        if path.suffix.lower() == ".csv":
+    with staged_file(path, overwrite) as target:
+        if target.suffix.lower() == ".csv":
             formats.write_csv(assignments(zoning), target)
-        elif path.suffix.lower() == ".gpkg":
+        elif target.suffix.lower() == ".gpkg":
             write_package(zoning, layers(zoning), target)
         else:
             formats.write_layer(zoning.regions.reset_index(), target)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import base64
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jinja2
+from markupsafe import Markup, escape
 
 from geostarma import __version__
-from geostarma._utils.atomic_writing import staged
+from geostarma._utils.atomic_writing import staged_file
 from geostarma._utils.colors import number
 from geostarma.errors import ModelError, listing
 from geostarma.viz.figures import png_bytes
@@ -46,12 +48,18 @@ def _members(zoning: Zoning) -> dict[object, str]:
     return {name: listing(sorted(ids), 8) for name, ids in zoning.labels.index.groupby(zoning.labels).items()}
 
 
+def _whole_options(text: str) -> Markup:
+    """Escape text, and keep a browser from breaking the line at the hyphens of an option such as --holdout."""
+    return Markup(re.sub(r"(?<![\w-])--[a-z][a-z-]*", r'<span class="option">\g<0></span>', str(escape(text))))
+
+
 def zoning_report(findings: Findings, notes: Sequence[str] = (), command: str = "") -> str:
     """Render the report as one HTML page."""
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("geostarma.viz"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     pages.filters["number"] = number
+    pages.filters["whole_options"] = _whole_options
     new, fit = findings.proposed, findings.zonings[-1].fit
     moves = None if new is None or new.current is None else new.moves
     pictures = [png_bytes(zonings_figure([each], width=5), 140) for each in findings.zonings]
@@ -75,6 +83,5 @@ def zoning_report(findings: Findings, notes: Sequence[str] = (), command: str = 
 def write_report(zoning: Zoning, compare: Zoning | None, path: str | Path, overwrite: bool) -> None:
     """Write the report on one zoning, beside another."""
     check_compared(zoning, compare)
-    path = Path(path).expanduser()
-    with staged(path.parent, [path.name], overwrite) as scratch:
-        (scratch / path.name).write_text(zoning_report(Findings([compare, zoning] if compare else [zoning])), "utf-8")
+    with staged_file(path, overwrite) as target:
+        target.write_text(zoning_report(Findings([compare, zoning] if compare else [zoning])), "utf-8")

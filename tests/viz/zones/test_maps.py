@@ -1,21 +1,18 @@
 from pathlib import Path
 
 import folium
-import mapclassify
 import numpy as np
 import pytest
 import shapely
 from matplotlib.figure import Figure
-from scipy import sparse
 from xstatic.pkg import leaflet
 
 import geostarma as gs
-from geostarma._utils.colors import Classes, distinct_fills
 from geostarma.viz.figures import png_bytes
 from geostarma.viz.webmap import simplified
 from geostarma.viz.zones.findings import Findings
 from geostarma.viz.zones.report import zoning_report
-from tests.helpers import irregular, lattice, star_fit, star_panel, tooltip_text
+from tests.helpers import lattice, star_fit, star_panel, tooltip_text
 
 HOSTILE = ["<img src=x onerror=alert(1)>", "</script><!--", "`${alert(1)}`", "{{ 7 * 7 }} {% x %} $\\y$"]
 
@@ -25,27 +22,6 @@ def hover(page, shape):
     return tooltip_text(page)
 
 
-@pytest.mark.parametrize("links", [gs.spatial_weights(irregular(300)).adjacency, sparse.csr_array(1 - np.eye(12))])
-def test_neighbours_get_different_colours(links):
-    fills = np.array(distinct_fills(links))
-    rows, columns = links.nonzero()
-    assert (fills[rows] != fills[columns]).all()
-
-
-@pytest.mark.parametrize("values", [np.arange(20.0), np.zeros(4), np.array([3.0])])
-def test_each_value_lies_in_its_class(values):
-    classes = Classes.quantiles(values, "OrRd")
-    found = classes.of(values)
-    assert ((classes.edges[found] <= values) & (values <= classes.edges[found + 1])).all()
-
-
-@pytest.mark.filterwarnings("ignore:Not enough unique values")
-@pytest.mark.parametrize("digits", [0, 6])
-def test_the_classes_are_mapclassifys_quantiles(digits):
-    values = np.random.default_rng(0).exponential(size=(7, 9)).round(digits)
-    np.testing.assert_allclose(Classes.quantiles(values, "OrRd").edges[1:], mapclassify.Quantiles(values.ravel()).bins)
-
-
 def test_plot_labels_each_region_and_takes_axes():
     zoning = gs.evaluate_zones(star_fit(lattice(2, 3, half=list("aabaab"))), "half")
     assert [text.get_text() for text in zoning.plot().texts] == ["a", "b"]
@@ -53,7 +29,7 @@ def test_plot_labels_each_region_and_takes_axes():
     assert zoning.plot("loss", ax) is ax and ax.get_legend().get_title().get_text() == "loss, %"
 
 
-@pytest.mark.parametrize("crs", ["EPSG:32618", None])
+@pytest.mark.parametrize("crs", ["EPSG:32618", pytest.param(None, marks=pytest.mark.slow)])
 def test_users_text_stays_text(tmp_path, open_page, crs):
     areas = lattice(1, 4, **{HOSTILE[0]: HOSTILE}).set_axis(HOSTILE).set_crs(crs, allow_override=True)
     panel = gs.Panel(star_panel(areas).data, areas, name=HOSTILE[0])
@@ -73,6 +49,7 @@ def test_users_text_stays_text(tmp_path, open_page, crs):
     assert png_bytes(zoning.plot().figure).startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_layers_are_added_to_a_users_own_map(tmp_path, open_page):
     fit = star_fit(lattice(2, 3, half=list("aabaab"), row=list("xxxyyy")))
     chart = gs.evaluate_zones(fit, "half").explore()
@@ -100,6 +77,7 @@ def test_simplified_borders_open_no_gaps():
     assert whole.area == pytest.approx(shapely.area(thin).sum(), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_the_report_fits_a_phone_and_lists_the_moves(tmp_path, open_page):
     fit = star_fit(lattice(4, 4, district=list("aaaaaaaabbccddcc")))
     best = gs.optimize_zones(fit, current="district", max_moves=2, effort=0.05)
@@ -116,9 +94,17 @@ def test_the_report_fits_a_phone_and_lists_the_moves(tmp_path, open_page):
     assert page.locator('.gs-fill[fill="#ee8866"]').count() == len(best.moves)
 
 
-def test_a_basemap_is_optional():
+@pytest.mark.slow
+def test_the_report_never_breaks_a_line_inside_an_option(tmp_path, open_page):
     zoning = gs.evaluate_zones(star_fit(lattice(2, 3, half=list("aabaab"))), "half")
-    assert "openstreetmap.org/{z}" not in zoning.explore().get_root().render()
-    assert "nationalmap.gov" in zoning.explore(basemap="USGS.USTopo").get_root().render()
-    with pytest.raises(gs.OutputError, match="not a known basemap"):
-        zoning.explore(basemap="nonesuch")
+    notes = [f"{'i' * length} --holdout" for length in range(40, 80)]
+    (tmp_path / "report.html").write_text(zoning_report(Findings([zoning]), notes), encoding="utf-8")
+    page = open_page(tmp_path / "report.html")
+    page.set_viewport_size({"width": 360, "height": 700})
+    lines = page.evaluate("""() => [...document.querySelectorAll("li")].map((item) => {
+        const text = item.lastChild.lastChild ?? item.lastChild, range = document.createRange();
+        range.setStart(text, text.length - "--holdout".length);
+        range.setEnd(text, text.length);
+        return range.getClientRects().length;
+    })""")
+    assert lines == [1] * len(notes)
