@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geostarma.errors import DataError, listing
-from geostarma.panel.clock import clocks_of, split_clocks
+from geostarma.panel.timestamps import clocks_of, split_clocks
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: month for month, name in enumerate(_NAMES.split(), 1) for size in range(3, 10)}

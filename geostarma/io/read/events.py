@@ -19,7 +19,7 @@ from geostarma.io.read.tables import Table, read_table
 from geostarma.panel import events
 from geostarma.panel.ids import check_areas
 from geostarma.panel.panel import Panel, check_size
-from geostarma.panel.placement import Locator, settle_crs
+from geostarma.panel.point_in_polygon import Locator, settle_crs
 
 
 def read_events(
