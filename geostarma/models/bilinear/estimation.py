@@ -9,21 +9,15 @@ from typing import cast
 import numpy as np
 
 from geostarma.models.bilinear.polynomial import BilinearFiltered
-from geostarma.models.engine.filtered import Filtered
 from geostarma.models.estimation.gls import GLSWeights
-from geostarma.models.estimation.least_squares import Estimate, minimise
+from geostarma.models.estimation.least_squares import Estimate, minimise, sum_of_squares
 
 _CAP = 3.0  # standard deviations
 _ROUNDS = 4
 _STEPS = 8
 _CLEAR_GAIN = 2.0  # error variances for each coefficient; leaving out ordinary periods gains about 0.05
+_MAD_TO_SD = 1.4826  # for Gaussian errors
 _HOPELESS = 1e4  # a start whose sum of squares is this many times the other's is not tried
-
-
-def sum_of_squares(filtered: Filtered) -> float:
-    """Give infinity for a recursion that has blown up."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        return float(np.nan_to_num(np.square(filtered.errors).sum(), nan=np.inf, posinf=np.inf))
 
 
 def estimate(first: BilinearFiltered, max_iterations: int, settle: int = 0) -> Estimate:
@@ -58,7 +52,7 @@ def robust_start(filtered: BilinearFiltered) -> BilinearFiltered:
         return replace(filtered.polynomial, cap=cap).filter(series, start)
 
     for _ in range(_ROUNDS):
-        spread = 1.4826 * _typical(np.abs(filtered.errors[filtered.observed]))
+        spread = _MAD_TO_SD * _robust_size(np.abs(filtered.errors[filtered.observed]))
         gls = GLSWeights(quietness(filtered.multipliers()))
         found = minimise(capped(_CAP * spread), False, _STEPS, gls, tolerance=1e-2)
         filtered = cast(BilinearFiltered, found.filtered)
@@ -76,9 +70,9 @@ def is_held(filtered: BilinearFiltered) -> bool:
 def quietness(values: Iterable[np.ndarray]) -> np.ndarray:
     """Weigh each cell down by the values that multiply its errors. They are in its past, so no bias follows."""
     sizes = np.sqrt(sum(each**2 for each in values))
-    return 1 / np.sqrt(1 + (sizes / (2 * _typical(sizes) or 1)) ** 2)
+    return 1 / np.sqrt(1 + (sizes / (2 * _robust_size(sizes) or 1)) ** 2)
 
 
-def _typical(sizes: np.ndarray) -> float:
+def _robust_size(sizes: np.ndarray) -> float:
     """The median, which bursts do not move, with a floor for data that are mostly zero."""
     return float(max(np.median(sizes), sizes.mean() / 4))

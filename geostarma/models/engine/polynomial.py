@@ -1,4 +1,4 @@
-"""The one engine: a product of lag polynomials whose coefficients are sparse spatial operators."""
+"""A product of lag polynomials whose coefficients are sparse spatial operators."""
 
 from __future__ import annotations
 

@@ -20,7 +20,7 @@ _SHARED_TOLERANCE = 1e-10
 # With coefficients for each area some lie on flat ridges, so settle for about 1e-3 standard errors.
 _PER_AREA_TOLERANCE = 1e-6
 _EDGE_TOLERANCE = 1e-5
-_SETTLED = 1e-7
+_SETTLED = 1e-7  # maximum likelihood stops when a new covariance moves no coefficient by more
 _LEAST_DAMPING = 1e-4
 _MOST_DAMPING = 1e12
 _FIRST_EDGE_DAMPING = 0.05
@@ -196,7 +196,8 @@ def _kept_stable(current: LagPolynomial, step: np.ndarray) -> tuple[np.ndarray, 
     return share * step, share < 1
 
 
-def sum_of_squares(filtered: Filtered, gls: GLSWeights) -> float:
-    """NaN or infinity, from a recursion that blows up, compares as no improvement."""
+def sum_of_squares(filtered: Filtered, gls: GLSWeights = OLS) -> float:
+    """Give the weighted sum of squared errors, or infinity for a recursion that has blown up."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return float(np.vdot(filtered.errors, gls.weigh(filtered.errors)))
+        total = float(np.vdot(filtered.errors, gls.weigh(filtered.errors)))
+    return total if np.isfinite(total) else np.inf
