@@ -20,7 +20,7 @@ from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
 
 from geostarma import __version__
-from geostarma._utils.atomic_writing import staged
+from geostarma._utils.atomic_writing import staged_file
 from geostarma.errors import DataError, GeostarmaError
 from geostarma.io.read.layers import check_unpacked_size, existing
 from geostarma.io.write.formats import write_geopackage
@@ -38,7 +38,6 @@ _WRONG_CONTENT = (KeyError, IndexError, TypeError, ValueError, AttributeError)
 
 def save(fit: BaseFit, path: str | Path, overwrite: bool) -> None:
     """Write a fit and everything that it needs, in the oldest version of the format that holds it all."""
-    path = Path(path).expanduser()
     weights, areas = fit.model.weights, fit.model.panel.areas
     record = store_fit(fit)
     _store_weights(weights, record)
@@ -56,10 +55,7 @@ def save(fit: BaseFit, path: str | Path, overwrite: bool) -> None:
         "areas": areas.drop(columns=[each["name"] for each in geometries]),
         "coverage": gpd.GeoDataFrame(geometry=weights.coverage, crs=areas.crs),
     }
-    with (
-        staged(path.parent, [path.name], overwrite) as scratch,
-        zipfile.ZipFile(scratch / path.name, "w", zipfile.ZIP_DEFLATED) as archive,
-    ):
+    with staged_file(path, overwrite) as target, zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("fit.json", json.dumps(header | record.header, indent=1, default=_plain))
         with tempfile.TemporaryDirectory() as folder:  # pyogrio cannot add a second layer to a file in memory
             write_geopackage(layers, Path(folder, "areas.gpkg"))

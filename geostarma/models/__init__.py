@@ -1,1 +1,1 @@
-"""Space-time models: lag polynomials of sparse operators, and their estimation."""
+"""Space-time models: their shared base, identification, estimation and forecasts."""

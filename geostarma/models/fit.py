@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -57,8 +57,6 @@ class Fit(BaseFit):
         After :func:`select_order`, every model that was tried, best first.
     """
 
-    linear: ClassVar[bool] = True
-
     model: LagPolynomialModel
     filtered: Filtered
     method: str
@@ -72,7 +70,7 @@ class Fit(BaseFit):
 
     @cached_property
     def normal_equations(self) -> SharedEquations | AreaEquations:
-        """The problem near the estimates, from which their covariance follows."""
+        """The Gauss-Newton equations at the estimates, from which their covariance follows."""
         return self.origin.normal_equations if self.origin else linearise(self.filtered, self.gls)
 
     def labelled(self, values: np.ndarray, index: pd.Index | None = None) -> Coefficients:

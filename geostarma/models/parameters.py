@@ -9,7 +9,7 @@ import pandas as pd
 
 from geostarma.errors import ModelError
 from geostarma.models.engine.process import coefficient_table
-from geostarma.models.inputs.design import radius
+from geostarma.models.inputs.design import denominator_radius
 
 if TYPE_CHECKING:
     from geostarma.models.fit import Fit
@@ -42,6 +42,6 @@ def split(params: Any, model: LagPolynomialModel) -> tuple[np.ndarray, np.ndarra
     if np.ptp(inputs[~design.per_area], axis=1).any():
         raise ModelError("An input that all areas share has coefficients that differ by area. Pass per_area=True.")
     for name in design.inputs:
-        if radius(design.with_coefficients(inputs).denominator(name)) >= 1:
+        if denominator_radius(design.with_coefficients(inputs).denominator(name)) >= 1:
             raise ModelError(f"With this denominator the effect of {name} grows without end. Use a smaller one.")
     return values[:count], inputs

@@ -73,7 +73,7 @@ class _Noise:
     def __init__(self, fit: Fit, periods: int) -> None:
         self.polynomial, self.lags = fit.polynomial, fit.model.difference_lags
         self.stages = self.polynomial.blank_stages(periods)
-        self.unknown = np.ones(self.stages[0].shape, dtype=bool)
+        self.unknown = np.ones(self.stages.series.shape, dtype=bool)
         self.levels = np.zeros((sum(self.lags) + periods, self.polynomial.graph.size))
 
     def ahead(self, t: int, count: int) -> np.ndarray:
@@ -85,7 +85,7 @@ class _Noise:
 
     def observe(self, t: int, errors: np.ndarray) -> np.ndarray:
         """Take a period's errors, and give its value."""
-        self.stages[3][t] = errors
+        self.stages.errors[t] = errors
         self.levels[t + sum(self.lags)] = self.ahead(t, 1)[0]
         return self.levels[t + sum(self.lags)]
 

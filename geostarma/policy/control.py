@@ -114,7 +114,7 @@ class Control:
 
     @cached_property
     def controller(self) -> PredictiveController:
-        """The response to the input."""
+        """The solver for the input's moves."""
         targeted = ~np.isnan(self.goals(self.horizon)[0])
         return PredictiveController(
             self.fit.model.design, self.name, len(self.last), self.horizon, self.effort, targeted

@@ -53,7 +53,7 @@ class Chart:
 
 
 def charts_of(
-    ratios: pd.DataFrame, degrees: np.ndarray | float, law: cusum.NullDistribution, alpha: float
+    ratios: pd.DataFrame, degrees: np.ndarray | float, null: cusum.NullDistribution, alpha: float
 ) -> dict[str, Chart]:
     """Turn t ratios into normal scores, and chart them singly and summed."""
 
@@ -64,9 +64,9 @@ def charts_of(
     tails = stats.t.sf(ratios.abs().to_numpy(), degrees)
     scores = np.sign(ratios.to_numpy()) * np.minimum(-special.ndtri(tails), _MOST_SCORE)
     sums, steps = cusum.sums(scores), ratios.notna().cumsum().to_numpy()
-    limits = law.limits(alpha, np.arange(len(steps) + 1))[steps]
+    limits = null.limits(alpha, np.arange(len(steps) + 1))[steps]
     single = chart(scores, 2 * tails, np.full(scores.shape, stats.norm.isf(alpha / 2)))
-    return dict(zip(CHARTS, (single, chart(sums, law.pvalues(sums, steps), limits)), strict=True))
+    return dict(zip(CHARTS, (single, chart(sums, null.pvalues(sums, steps), limits)), strict=True))
 
 
 def after_gaps(fit: LinearFit, periods: int) -> Iterator[tuple[slice, np.ndarray]]:
@@ -78,6 +78,6 @@ def after_gaps(fit: LinearFit, periods: int) -> Iterator[tuple[slice, np.ndarray
         unknown, skipped = np.ascontiguousarray(gaps[t:end]), max(first - t, 0)
         for shock in fit.process.root if end > first else ():
             stages = polynomial.blank_stages(end - t)
-            stages[3][0] = shock * gaps[t]
+            stages.errors[0] = shock * gaps[t]
             polynomial.advance(stages, unknown)
-            yield slice(t + skipped - first, end - first), np.where(unknown, 0, stages[3])[skipped:]
+            yield slice(t + skipped - first, end - first), np.where(unknown, 0, stages.errors)[skipped:]

@@ -1,4 +1,4 @@
-"""A fit's response to one input as a sparse matrix, and the input path that best steers it."""
+"""Model predictive control: a fit's response to one input as a sparse matrix, and the path that best steers it."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 
 from geostarma.errors import ModelError, ModelWarning, warn
-from geostarma.models.inputs.design import Design, over
+from geostarma.models.inputs.design import Design, inverse_filter
 
-_MOST_DENSE = 2_500
+MAX_DENSE_MOVES = 2_500
 _LEAST_EFFORT = 1e-10  # as a share of the squared response: among equally good paths, it picks the calmest
 
 
@@ -44,12 +44,12 @@ class PredictiveController:
         self.effort = effort + _LEAST_EFFORT * self.gain
 
     def _fading(self, periods: int) -> np.ndarray:
-        return over(self.denominator, np.eye(periods + 1, 1, k=-1)[:, 0])[1:]
+        return inverse_filter(self.denominator, np.eye(periods + 1, 1, k=-1)[:, 0])[1:]
 
     def effect(self, moves: np.ndarray, periods: int) -> np.ndarray:
         """Give the effect on every area of some moves and then none, for ``periods`` from the first that they reach."""
         padded = np.vstack([np.zeros((1, moves.shape[1])), moves, np.zeros((periods - len(moves), moves.shape[1]))])
-        lasting, total = over(self.denominator, padded)[1:], np.zeros((periods, self.taps[0][1].shape[0]))
+        lasting, total = inverse_filter(self.denominator, padded)[1:], np.zeros((periods, self.taps[0][1].shape[0]))
         for lag, tap in self.taps:
             total[lag:] += (tap @ lasting[: max(periods - lag, 0)].T).T
         return total
@@ -65,7 +65,7 @@ class PredictiveController:
         low, high, before = (np.broadcast_to(each, self.shape).ravel() for each in (lower, upper, last))
         gap, first = gap.ravel(), np.where(np.arange(len(before)) < self.shape[1], before, 0)
         start = before
-        if len(before) <= _MOST_DENSE:
+        if len(before) <= MAX_DENSE_MOVES:
             start = linalg.cho_solve(self._factor, self.response.T @ gap + self.effort * first, check_finite=False)
             if ((low <= start) & (start <= high)).all():
                 return start.reshape(self.shape)

@@ -10,7 +10,7 @@ from scipy import special, stats
 ALLOWANCE = 0.5  # half the shift, in standard deviations, that the chart finds soonest
 CLIP = 3.0  # a single wild period is left to the chart of single periods
 _GRID = np.arange(0, 301) * 0.1
-_MOST_STEPS = 100  # by then the law has settled
+_MOST_STEPS = 100  # by then the distribution has settled
 
 
 def sums(scores: np.ndarray) -> np.ndarray:
@@ -23,7 +23,7 @@ def sums(scores: np.ndarray) -> np.ndarray:
 
 
 class NullDistribution:
-    """The sums' law after each number of periods, by a Markov chain on a grid.
+    """The sums' distribution after each number of periods, by a Markov chain on a grid.
 
     The errors in the fitted mean and variance stay the same from period to period, so they add up where the scores'
     own noise does not. The chain is run for a range of both, and averaged.
@@ -64,4 +64,4 @@ class NullDistribution:
         return np.array([np.interp(-np.log(alpha), -self._logs(max(n, 1)), _GRID + _GRID[1] / 2) for n in steps])
 
 
-law = lru_cache(maxsize=8)(NullDistribution)
+null_distribution = lru_cache(maxsize=8)(NullDistribution)

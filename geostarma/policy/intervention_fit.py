@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from geostarma._utils.display import facts_html, facts_text
+from geostarma._utils.display import Basemap, facts_html, facts_text
 from geostarma.errors import ModelError, counted, listing, require_choice, require_integer
 from geostarma.models.fit import Fit
 from geostarma.panel.timing import area_positions
@@ -130,7 +130,7 @@ class InterventionFit:
 
         return plot_effects(self, self.named(name), ax)
 
-    def explore(self, *, basemap: str | None = None, m: folium.Map | None = None) -> folium.Map:
+    def explore(self, *, basemap: Basemap | None = None, m: folium.Map | None = None) -> folium.Map:
         """Make a web map of the effects that needs no network, unless a ``basemap`` is named.
 
         With ``m``, the layers are added to that map.

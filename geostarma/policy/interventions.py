@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,28 +23,36 @@ KINDS = ("step", "pulse", "gradual", "fading")
 class Intervention:
     """A model with one or more interventions among its inputs, made by :func:`intervention`.
 
-    ``kinds`` gives each one's kind, by name.
+    ``kinds`` gives each one's kind, by name. If it was made from a fit, ``fit_arguments`` says how that was estimated.
     """
 
     model: STARMA
     kinds: dict[str, str]
+    fit_arguments: dict[str, Any] = field(default_factory=dict)
 
-    def fit(self, method: str = "ls", *, alpha: float = 0.05, adjust: str = "fdr", **options: Any) -> InterventionFit:
+    def fit(
+        self, method: str | None = None, *, alpha: float = 0.05, adjust: str = "fdr", **options: Any
+    ) -> InterventionFit:
         """Estimate the effects together with the means and the noise.
 
         Parameters
         ----------
         method, **options
-            As in :meth:`STARMA.fit`.
+            As in :meth:`STARMA.fit`. By default those of the fit that this was made from, or else least squares.
         alpha : float
             The share of true effects that intervals may miss.
         adjust : {"fdr", "bonferroni"}
             With several effects, keep to ``alpha`` the share of false findings, or the chance of any.
         """
-        require_choice("method", method, ("ls", "ml"), ModelError)
+        earlier = {"method": "ls"} | self.fit_arguments
+        if method in (None, earlier["method"]):
+            options = earlier | options
+        else:
+            require_choice("method", method, ("ls", "ml"), ModelError)
+            options["method"] = method
         require_choice("adjust", adjust, ADJUSTMENTS, ModelError)
         alpha = require_alpha(alpha)
-        return InterventionFit(self.model.fit(method, **options), self.kinds, alpha, adjust)
+        return InterventionFit(self.model.fit(**options), self.kinds, alpha, adjust)
 
     def __repr__(self) -> str:
         return f"<Intervention {listing(self.kinds)} in {self.model.panel.name}, not fitted>"
@@ -98,7 +106,14 @@ def intervention(
     given = intervention_input(start, treated, kind, end, delay, per_area, spillover)
     extended = base.with_settings(exog=base.inputs | {name: given})
     check_treated(extended, name)
-    return Intervention(extended, kinds | {name: kind})
+    return Intervention(extended, kinds | {name: kind}, _fit_arguments(model))
+
+
+def _fit_arguments(model: STARMA | Fit | Intervention) -> dict[str, Any]:
+    """Give how the noise model was estimated. Effects have no intervals under the exact likelihood."""
+    if isinstance(model, Intervention):
+        return model.fit_arguments
+    return model.fit_arguments() if isinstance(model, Fit) and model.method != "exact" else {}
 
 
 def intervention_input(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from geostarma._utils.display import facts_html, facts_text
+from geostarma._utils.display import Basemap, facts_html, facts_text
 from geostarma.errors import DataError, DataWarning, ModelError, ModelWarning, counted, listing, require_alpha, warn
 from geostarma.models.fit import Fit, LinearFit
 from geostarma.models.forecasting.distributions import floor_of
@@ -125,7 +125,7 @@ class Monitor:
 
         return plot_alerts(self, period, ax)
 
-    def explore(self, *, basemap: str | None = None, m: folium.Map | None = None) -> folium.Map:
+    def explore(self, *, basemap: Basemap | None = None, m: folium.Map | None = None) -> folium.Map:
         """Make a web map of the alerts with a time slider. It needs no network, unless a ``basemap`` is named.
 
         With ``m``, the layers are added to that map.
@@ -218,8 +218,8 @@ def monitor(
     ends = (np.maximum(model.transform.inverse(centre + side * margin), floor) for side in (-1, 1))
     lower, upper = (pd.DataFrame(end, ratios.index, ratios.columns) for end in ends)
     typical = float(np.median(degrees))
-    law = cusum.law(int(new.sum()), float(np.median(share)), typical)
-    charts = charts_of(ratios, degrees, law, alpha), charts_of(total, typical, law, alpha)
+    null = cusum.null_distribution(int(new.sum()), float(np.median(share)), typical)
+    charts = charts_of(ratios, degrees, null, alpha), charts_of(total, typical, null, alpha)
     return Monitor(applied, alpha, model.panel.data.loc[ratios.index], applied.one_step()[new], lower, upper, *charts)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -29,13 +29,11 @@ _RUNAWAY = 100  # times the largest value of the series
 class BilinearFit(Fit):
     """A fitted :class:`STBL` model. It works like :class:`Fit`, but cannot judge zonings."""
 
-    linear: ClassVar[bool] = False
-
     model: STBL
     filtered: BilinearFiltered
 
     def __post_init__(self) -> None:
-        model, known = self.model, self.filtered.stages[0][~self.filtered.unknown]
+        model, known = self.model, self.filtered.stages.series[~self.filtered.unknown]
         limit = _RUNAWAY * np.abs(known).max(initial=0)
         if self.origin:
             limit = max(limit, _RUNAWAY * np.abs(self.origin.filtered.errors).max())
@@ -47,7 +45,7 @@ class BilinearFit(Fit):
 
     @cached_property
     def normal_equations(self) -> Any:
-        """The problem near the estimates, from which their covariance follows."""
+        """The Gauss-Newton equations at the estimates, from which their covariance follows."""
         return self.origin.normal_equations if self.origin else inference.JackknifeEquations(self.filtered, self.gls)
 
     @cached_property

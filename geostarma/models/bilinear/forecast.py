@@ -28,16 +28,16 @@ class BilinearPredictor(Predictor):
     fit: BilinearFit
 
     @cached_property
-    def _quiet(self) -> Stages:
+    def _at_zero(self) -> Stages:
         """The window and the periods that it looks back on, when every unknown error is zero."""
         model, polynomial = self.fit.model, self.fit.filtered.polynomial
-        z, w, v, e = polynomial.filter(np.vstack([model.series, self._future]), model.start).stages
+        stages = polynomial.filter(np.vstack([model.series, self._future]), model.start).stages
         rows = slice(-(len(self.unknown) + polynomial.depth), None)
-        return z[rows], w[rows], v[rows], e[rows]
+        return Stages(*(stage[rows] for stage in stages))
 
     def deviation(self, errors: np.ndarray) -> np.ndarray:
         """Give the change in the forecast that these errors cause, where they fall on the window's unknown cells."""
-        z, w, v, e = (stage.copy() for stage in self._quiet)
+        z, w, v, e = (stage.copy() for stage in self._at_zero)
         first = len(z) - len(errors)
         np.copyto(e[first:], errors, where=self.unknown)
         unknown = np.vstack([np.zeros((first, z.shape[1]), dtype=bool), self.unknown])
@@ -47,11 +47,11 @@ class BilinearPredictor(Predictor):
                 f"Simulated paths of {self.fit.model.name} diverge within {self.horizon} periods. Use a shorter "
                 "horizon, fewer bilinear terms, or a transform."
             )
-        return self._change_in_levels((z - self._quiet[0])[first:], self._blank)
+        return self._change_in_levels((z - self._at_zero.series)[first:], self._blank)
 
     @cached_property
     def _limit(self) -> float:
-        return self.fit.process.limit + np.abs(self.fit.filtered.stages[0]).max()
+        return self.fit.process.limit + np.abs(self.fit.filtered.stages.series).max()
 
 
 class BilinearDistribution(TransformedGaussian):

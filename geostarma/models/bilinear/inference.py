@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class JackknifeEquations(SharedEquations):
-    """The linearised problem, for errors whose covariance may change from period to period."""
+    """The normal equations, for errors whose covariance may change from period to period."""
 
     @cached_property
     def covariance(self) -> np.ndarray:

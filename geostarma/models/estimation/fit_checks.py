@@ -9,7 +9,7 @@ import numpy as np
 from geostarma.errors import ModelError, ModelWarning, counted, listing, warn
 from geostarma.models.engine import stability
 from geostarma.models.engine.order import MA
-from geostarma.models.inputs.design import radius
+from geostarma.models.inputs.design import denominator_radius
 
 if TYPE_CHECKING:
     from geostarma.models.fit import Fit
@@ -25,7 +25,7 @@ def check_fit(fit: Fit, held: np.ndarray, stable: bool, inestimable: np.ndarray 
             ModelWarning,
         )
     for name in fit.model.design.inputs:
-        if radius(fit.model.design.denominator(name)) > 0.99:
+        if denominator_radius(fit.model.design.denominator(name)) > 0.99:
             warn(
                 f"The effect of {name} does not settle within these periods, so its denominator was held at the edge. "
                 "What it would settle at cannot be told. Add later periods, or leave the denominator out.",

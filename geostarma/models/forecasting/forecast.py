@@ -11,7 +11,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostarma._utils.display import facts_html
+from geostarma._utils.display import Basemap, facts_html
 from geostarma.errors import ModelError, ZoningError, counted, require_alpha
 from geostarma.models.forecasting.distributions import Aggregated, PredictiveDistribution, combine
 from geostarma.panel.grouping import area_mass, dissolve, group_codes, grouping_matrix
@@ -138,7 +138,7 @@ class Forecast:
 
         return plot_fan(self, area, ax, history)
 
-    def explore(self, *, basemap: str | None = None, m: folium.Map | None = None) -> folium.Map:
+    def explore(self, *, basemap: Basemap | None = None, m: folium.Map | None = None) -> folium.Map:
         """Make a web map with a time slider that needs no network, unless a ``basemap`` is named.
 
         With ``m``, the layers are added to that map.

@@ -35,7 +35,7 @@ def one_step_centre(fit: Fit) -> np.ndarray:
 
 
 class Predictor:
-    """A fit's next ``horizon`` periods."""
+    """A fit's point forecasts of the next ``horizon`` periods, and the variances and draws of their errors."""
 
     def __init__(self, fit: Fit, horizon: int, exog: Any = None) -> None:
         self.fit, self.horizon, model = fit, horizon, fit.model
@@ -82,9 +82,9 @@ class Predictor:
         """Give the change in the forecast that these errors cause, where they fall on the window's unknown cells."""
         polynomial = self.fit.polynomial
         stages = polynomial.blank_stages(len(self.unknown), polynomial.factors)
-        np.copyto(stages[3], errors, where=self.unknown)
+        np.copyto(stages.errors, errors, where=self.unknown)
         polynomial.advance(stages, self.unknown)
-        return self._change_in_levels(stages[0], self._blank)
+        return self._change_in_levels(stages.series, self._blank)
 
     def _change_in_levels(self, change: np.ndarray, blank: np.ndarray) -> np.ndarray:
         return (integrate(blank, change, self._lags) if self._lags else change)[-self.horizon :]
@@ -112,9 +112,9 @@ class Predictor:
         for period in periods:
             stages = polynomial.blank_stages(len(unknown), polynomial.factors)
             for shock in self.fit.process.root:
-                np.copyto(stages[3][period], shock, where=unknown[period])
+                np.copyto(stages.errors[period], shock, where=unknown[period])
                 polynomial.advance(stages, unknown)
-                yield period, self._change_in_levels(stages[0], self._blank)
+                yield period, self._change_in_levels(stages.series, self._blank)
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Draw deviations from the forecast."""

@@ -28,12 +28,12 @@ _TITLES = {False: "space-time autocorrelations", True: "space-time partial autoc
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """A series at each spatial order, as ``_tracks`` lays it out, with missing cells at the mean.
+    """A series at each spatial order, as ``_padded_lags`` lays it out, with missing cells at the mean.
 
     ``filtered`` is the fit that the series is the residual of, if it is one.
     """
 
-    tracks: list[np.ndarray]
+    padded: list[np.ndarray]
     autocovariances: np.ndarray
     observed_share: float
     area_centred: bool
@@ -42,7 +42,7 @@ class Sample:
     @property
     def lagged(self) -> np.ndarray:
         """The same as orders by periods by areas."""
-        return np.array([track[:, : 1 - len(self.autocovariances)].T for track in self.tracks])
+        return np.array([each[:, : 1 - len(self.autocovariances)].T for each in self.padded])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,17 +93,17 @@ def spatial_lags(series: np.ndarray, graph: SpatialGraph) -> np.ndarray:
     return lagged
 
 
-def _tracks(series: np.ndarray, graph: SpatialGraph, lags: int) -> list[np.ndarray]:
+def _padded_lags(series: np.ndarray, graph: SpatialGraph, lags: int) -> list[np.ndarray]:
     """Give a series at each spatial order, as areas by periods. Each row ends in ``lags`` zeros, so rows never meet."""
     own = np.zeros((graph.size, len(series) + lags))
     own[:, : len(series)] = series.T
     return [own, *(matrix @ own for matrix in graph.matrices[1:])]
 
 
-def _lagged_products(tracks: list[np.ndarray], lags: int) -> np.ndarray:
+def _lagged_products(padded: list[np.ndarray], lags: int) -> np.ndarray:
     """Give ``sum_t (W_h z_t)'(W_l z_(t+k))`` at ``[k, h, l]``."""
     # Inner products one by one: a matrix product of so few, so long rows spends its time copying them.
-    rows, size = [track.ravel() for track in tracks], tracks[0].size
+    rows, size = [each.ravel() for each in padded], padded[0].size
     return np.array([[[a[: size - k] @ b[k:] for k in range(lags + 1)] for b in rows] for a in rows]).transpose(2, 0, 1)
 
 
@@ -131,7 +131,7 @@ def _frame(values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(values, index=lags, columns=orders)
 
 
-def space_to(weights: Weights, order: int | None) -> SpatialGraph:
+def graph_to_order(weights: Weights, order: int | None) -> SpatialGraph:
     """Give the orders asked for or, by default, all that have links."""
     filled = weights.filled_order
     order = filled if order is None else require_integer("order", order, 0, ModelError)
@@ -152,22 +152,22 @@ def of_series(
     filtered: Filtered | None = None,
 ) -> Correlogram:
     """Give a series' sample correlations. Products with a missing cell are left out of each mean."""
-    (periods, areas), graph = series.shape, space_to(weights, order)
+    (periods, areas), graph = series.shape, graph_to_order(weights, order)
     lags = max(min(10, periods // 4), 1) if lags is None else lags
     lags = require_integer(f"With {periods} periods, lags", lags, 1, ModelError, min(periods - 2, 500))
     observed = ~np.isnan(series)
     share = float(np.count_nonzero(observed) / observed.size)
-    tracks = _tracks(np.where(observed, series, 0) if share < 1 else series, graph, lags)
+    padded = _padded_lags(np.where(observed, series, 0) if share < 1 else series, graph, lags)
     pairs = periods - np.arange(lags + 1)
-    products = _lagged_products(tracks, lags)
+    products = _lagged_products(padded, lags)
     squares, covariances = np.diag(products[0]), products / (areas * pairs[:, None, None])
     if share < 1:
-        seen, every = (_lagged_products(_tracks(x, graph, lags), lags) for x in (observed, np.ones(series.shape)))
+        seen, every = (_lagged_products(_padded_lags(x, graph, lags), lags) for x in (observed, np.ones(series.shape)))
         covariances *= np.divide(every, seen, out=np.ones_like(seen), where=seen > 0)
     if not np.diag(covariances[0]).all():
         raise ModelError(f"There is no variation in {name} at some spatial order, so no correlation. Check the data.")
 
-    traces = np.diag(_fourth_moments(tracks, lags))
+    traces = np.diag(_fourth_moments(padded, lags))
     variances = traces / (squares[0] * squares * pairs[1:, None] * share**2)
     if partial:  # a coefficient on a spatial lag is less sure than a correlation, since that lag varies less
         variances = variances * covariances[0, 0, 0] / np.diag(covariances[0])
@@ -175,7 +175,7 @@ def of_series(
         f"{_TITLES[partial].capitalize()} of {name}",
         _frame((_partials if partial else _correlations)(covariances)),
         _frame(np.sqrt(variances)),
-        Sample(tracks, covariances, share, area_centred, filtered),
+        Sample(padded, covariances, share, area_centred, filtered),
     )
 
 
@@ -195,21 +195,23 @@ def of_residuals(fit: Fit, lags: int | None, order: int | None) -> Correlogram:
 
 def of_process(process: Process, lags: int, order: int | None, partial: bool) -> Correlogram:
     """Give a process's theoretical correlations."""
-    lags, graph = require_integer("lags", lags, 1, ModelError, 500), space_to(process.weights, order)
-    covariances = np.sum([_lagged_products(_tracks(path, graph, lags), lags) for path in process.responses(lags)], 0)
+    lags, graph = require_integer("lags", lags, 1, ModelError, 500), graph_to_order(process.weights, order)
+    covariances = np.sum(
+        [_lagged_products(_padded_lags(path, graph, lags), lags) for path in process.responses(lags)], 0
+    )
     return Correlogram(
         f"Theoretical {_TITLES[partial]}", _frame((_partials if partial else _correlations)(covariances))
     )
 
 
-def _fourth_moments(tracks: list[np.ndarray], lags: int) -> np.ndarray:
+def _fourth_moments(padded: list[np.ndarray], lags: int) -> np.ndarray:
     """Give ``sum (z_s' W_l z_t)(z_s' W_m z_t)`` over all pairs of periods, at ``[l, m]``."""
-    own, *_ = lagged = [track[:, :-lags] for track in tracks]
+    own, *_ = lagged = [each[:, :-lags] for each in padded]
     if own.shape[1] <= len(own):
         left = right = [each.T @ own for each in lagged]
     else:  # the same sum through a matrix of areas by areas, which is then the smaller one
         crossed = own @ own.T
-        left, right = [crossed @ each for each in tracks], tracks
+        left, right = [crossed @ each for each in padded], padded
     return np.array([[np.vdot(one, other) for other in right] for one in left])
 
 
@@ -224,9 +226,9 @@ def _robust(sample: Sample) -> tuple[float, int]:
     """Whiten the lagged products by their covariance across orders, and project out what estimation can move."""
     lagged, lags = sample.lagged, len(sample.autocovariances) - 1
     periods = lagged.shape[1]
-    products, pairs = _lagged_products(sample.tracks, lags)[:, :, 0], (periods - np.arange(1, lags + 1))[:, None]
+    products, pairs = _lagged_products(sample.padded, lags)[:, :, 0], (periods - np.arange(1, lags + 1))[:, None]
     own = np.einsum("lti,ti->lt", lagged, lagged[0])
-    every, same = _fourth_moments(sample.tracks, lags), own @ own.T
+    every, same = _fourth_moments(sample.padded, lags), own @ own.T
     # A period times itself is no sample of two independent ones, and would swamp the rest when areas are many.
     covariance, sums = (every - same) / (periods * (periods - 1)), products[1:]
     if sample.area_centred:  # subtracting a mean makes every product negative on average

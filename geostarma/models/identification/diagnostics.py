@@ -91,7 +91,7 @@ def _squared_norm(errors: np.ndarray) -> float:
 
 
 def _sphericity(errors: np.ndarray, degrees: int) -> Test:
-    """John's statistic, which keeps its law when areas outnumber periods."""
+    """John's statistic, which keeps its distribution when areas outnumber periods."""
     areas = errors.shape[1]
     statistic = degrees * areas / 2 * (areas * _squared_norm(errors) / (errors**2).sum() ** 2 - 1)
     df = areas * (areas + 1) // 2 - 1
@@ -99,7 +99,7 @@ def _sphericity(errors: np.ndarray, degrees: int) -> Test:
 
 
 def _independence(errors: np.ndarray, degrees: int) -> Test:
-    """The sum of squared correlations between areas, against a chi-squared law with its exact mean and variance."""
+    """The sum of squared correlations between areas, against a chi-squared with its exact mean and variance."""
     areas = errors.shape[1]
     df = areas * (areas - 1) // 2
     total = degrees * (_squared_norm(errors / np.linalg.norm(errors, axis=0)) - areas) / 2

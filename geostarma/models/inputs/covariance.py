@@ -17,15 +17,17 @@ if TYPE_CHECKING:
     from geostarma.models.fit import Fit
 
 MAX_EXACT = 1_000  # beyond this many coefficients, the covariance is that of as many simulated estimates
-_MOST_GROUPS = 250
-_FEW = 30  # so few coefficients are solved for one by one
+MAX_GROUPS = 250
+MAX_ITERATIVE = 30  # so few coefficients are solved for one by one
 
 
 def covariance_root(fit: Fit) -> np.ndarray:
     """Give ``R``, with a row for each distinct coefficient of the design, such that their covariance is ``R R'``."""
     errors, wanted = fit.process.root, fit.model.design.size
     problem = Regression.at(fit)
-    solve = _factorised(problem) if wanted > _FEW else lambda rows: np.array([problem.solve(row) for row in rows])
+    solve = (
+        _factorised(problem) if wanted > MAX_ITERATIVE else lambda rows: np.array([problem.solve(row) for row in rows])
+    )
     if wanted > MAX_EXACT:
         rng, shape = np.random.default_rng(0), (len(fit.filtered.errors), len(errors))
         signs, errors = np.array([-1, 1], np.float32), errors / (unit := np.abs(errors).max() or 1.0)
@@ -81,12 +83,12 @@ def _groups(problem: Regression) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     size, spatial = polynomial.graph.size, set(polynomial.factors[polynomial.table[:, 2] > 0])
     endless = bool(spatial) and (problem.filtered.has_gaps or max(spatial) >= MA)
     apart = size if endless else 4 * len(spatial & {AR, SAR})
-    if not problem.gls.is_diagonal or (endless and size <= _MOST_GROUPS):
+    if not problem.gls.is_diagonal or (endless and size <= MAX_GROUPS):
         yield from ((np.array([area]), np.full(size, area)) for area in range(size))
         return
     links = sum(map(abs, polynomial.graph.matrices[1:]), sparse.csr_array((size, size)))
     links = sparse.csr_matrix(links + links.T)
-    distance, nearest = np.full((_MOST_GROUPS, size), np.inf), np.zeros((_MOST_GROUPS, size), dtype=int)
+    distance, nearest = np.full((MAX_GROUPS, size), np.inf), np.zeros((MAX_GROUPS, size), dtype=int)
     group_of = np.empty(size, dtype=int)
     for area in np.argsort(np.arange(size)[polynomial.graph.ranks]):
         group = group_of[area] = np.argmax(np.minimum(distance[:, area], apart + 1))

@@ -141,13 +141,13 @@ class Design:
         for name, given in self.inputs.items():
             values, before = history(name, given, self.periods, horizon)
             lagged, rows = (
-                over(self.denominator(name), values),
+                inverse_filter(self.denominator(name), values),
                 before + np.arange(self.skipped, len(self.periods) + horizon),
             )
             columns += [self._spread(lagged[rows - lag], order) for lag, order in given.terms]
             numerator = list(zip(given.terms, self.coefficients[self.rows(name) & self.linear], strict=True))
             for back in range(1, given.denominator + 1):
-                twice = over(self.denominator(name), lagged)
+                twice = inverse_filter(self.denominator(name), lagged)
                 parts = (v * self._spread(twice[(rows - lag - back).clip(0)], order) for (lag, order), v in numerator)
                 columns.append(sum(parts, np.zeros(1)))
         return columns
@@ -202,7 +202,7 @@ def number_slots(free: np.ndarray, per_area: np.ndarray) -> np.ndarray:
     return np.where(free, np.cumsum(fresh).reshape(free.shape) - 1, -1)
 
 
-def over(denominator: np.ndarray, values: np.ndarray) -> np.ndarray:
+def inverse_filter(denominator: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Divide a series by ``1 - d_1 L - ...``, taking it to have stood at its first value before."""
     if not denominator.any():
         return values
@@ -211,6 +211,6 @@ def over(denominator: np.ndarray, values: np.ndarray) -> np.ndarray:
     return lfilter([1.0], np.r_[1, -denominator], values - values[0], axis=0) + values[0] / (1 - denominator.sum())
 
 
-def radius(denominator: np.ndarray) -> float:
+def denominator_radius(denominator: np.ndarray) -> float:
     """Give the share of an effect that is left after each period, in the long run."""
     return float(np.abs(np.roots(np.r_[1, -denominator])).max(initial=0))

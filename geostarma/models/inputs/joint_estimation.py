@@ -15,7 +15,7 @@ from geostarma.models.engine.polynomial import LagPolynomial
 from geostarma.models.estimation import least_squares
 from geostarma.models.estimation.gls import OLS, GLSWeights, estimate_gls, shrinkage_for
 from geostarma.models.estimation.least_squares import Estimate, sum_of_squares
-from geostarma.models.inputs.design import Design, radius
+from geostarma.models.inputs.design import Design, denominator_radius
 from geostarma.models.inputs.regression import Regression
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def _alternate(
         before, polynomial = sum_of_squares(found.filtered, gls), found.filtered.polynomial
         model = regress(model, polynomial, gls)
         if len(moves) == 2:
-            model, polynomial = _leap(model, polynomial, gls, moves, stable)
+            model, polynomial = _extrapolate(model, polynomial, gls, moves, stable)
             moves = []
         if not model.design.linear.all():
             model = _move_denominators(model, polynomial, gls)
@@ -75,7 +75,7 @@ def _total(model: STARMA, polynomial: LagPolynomial, gls: GLSWeights) -> float:
     return sum_of_squares(polynomial.filter(model.series, model.start), gls)
 
 
-def _leap(
+def _extrapolate(
     model: STARMA, polynomial: LagPolynomial, gls: GLSWeights, moves: list[np.ndarray], stable: bool
 ) -> tuple[STARMA, LagPolynomial]:
     """Near a unit root the rounds creep, each a fixed share of the last. Try the point where they would end."""
@@ -127,6 +127,6 @@ def _within_edge(design: Design, coefficients: np.ndarray) -> np.ndarray:
         rows = design.rows(name) & ~design.linear
         if given.denominator == 1 and given.values.kind == "step":
             coefficients[rows] = coefficients[rows].clip(0)
-        if (size := radius(coefficients[rows, 0])) > EDGE:
+        if (size := denominator_radius(coefficients[rows, 0])) > EDGE:
             coefficients[rows] *= (EDGE / size) ** np.arange(1, given.denominator + 1)[:, None]
     return coefficients

@@ -16,7 +16,7 @@ from geostarma.errors import ModelError, ModelWarning, require_alpha, require_in
 from geostarma.models.engine.graph import SpatialGraph
 from geostarma.models.estimation.inference import Test
 from geostarma.models.fit import Fit
-from geostarma.models.identification.autocorrelation import space_to, spatial_lags
+from geostarma.models.identification.autocorrelation import graph_to_order, spatial_lags
 from geostarma.models.identification.order_selection import select_order
 from geostarma.models.inputs import cross_correlation as cross
 from geostarma.models.inputs.cross_correlation import CrossCorrelogram
@@ -130,7 +130,7 @@ def identify_transfer(
     if len(plain.design.terms) > 1 or plain.design.inputs[name].values.kind != "table":
         raise ModelError(f"Prewhitening needs an input that varies at random, unlike {name}. Put it in exog instead.")
     x, weights = plain.design.regressors()[0], plain.weights
-    graph = space_to(weights, 0 if order is None and not np.ptp(x, axis=1).any() else order)
+    graph = graph_to_order(weights, 0 if order is None and not np.ptp(x, axis=1).any() else order)
     lags = min(max(len(x) // 8, 2), 8) if lags is None else require_integer("lags", lags, 1, ModelError, len(x) // 3)
     periods, period = panel.data.index[-len(x) :], plain.order.period
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from geostarma._utils import colors
 from geostarma.errors import DataError, listing, require_integer
 from geostarma.panel.ids import own_id
-from geostarma.viz import colors
 from geostarma.viz.figures import axes_or_new, literal, time_axis
 
 if TYPE_CHECKING:

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING
 import folium
 import numpy as np
 
-from geostarma.viz import colors
-from geostarma.viz.colors import number
+from geostarma._utils import colors
+from geostarma._utils.colors import number
+from geostarma._utils.display import Basemap
 from geostarma.viz.webmap import Frame, Layer, Shapes, web_map
 
 if TYPE_CHECKING:
     from geostarma.models.forecasting.forecast import Forecast
 
 
-def explore_forecast(forecast: Forecast, basemap: str | None, m: folium.Map | None) -> folium.Map:
+def explore_forecast(forecast: Forecast, basemap: Basemap | None, m: folium.Map | None) -> folium.Map:
     """Map the mean and the interval's width. The classes are the same in every period, so that colours compare."""
     mean, lower, upper = (frame.to_numpy() for frame in (forecast.mean, forecast.lower, forecast.upper))
     name, level, history = forecast.fit.model.panel.name, f"{100 * (1 - forecast.alpha):g}%", forecast.history

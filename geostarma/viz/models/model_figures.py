@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
+from geostarma._utils import colors
 from geostarma.errors import ModelError, counted, require_choice
 from geostarma.models.estimation.gls import standardised
-from geostarma.viz import colors
 from geostarma.viz.figures import axes_or_new, draw_choropleth, figure_or_new, literal, time_axis
 
 if TYPE_CHECKING:
@@ -133,7 +133,7 @@ def plot_diagnostics(checks: Diagnostics, figure: Figure | None) -> Figure:
     shown = np.unique(np.searchsorted(normal, np.linspace(normal[0], normal[-1], 300)).clip(max=len(normal) - 1))
     quantiles.plot(normal[shown], ordered[shown], ".", color=colors.LINES[0])
     quantiles.axline((0, 0), slope=1, color=colors.INK, linewidth=0.6)
-    title = f"Against the normal law (p = {checks.tests['normality'].pvalue:.2g})"
+    title = f"Against the normal distribution (p = {checks.tests['normality'].pvalue:.2g})"
     quantiles.set(title=title, xlabel="normal quantile", ylabel="standard deviations")
 
     spread = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)

@@ -1,1 +1,1 @@
-"""The exact Gaussian likelihood of an autoregression whose first periods follow its stationary law."""
+"""The exact Gaussian likelihood of a stationary autoregression, its first periods included."""

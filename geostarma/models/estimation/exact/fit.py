@@ -34,13 +34,13 @@ class ExactFit(LinearFit):
     form: str = "mean"
 
     @classmethod
-    def at(cls, top: Profile, form: str, **fields: Any) -> ExactFit:
-        """Assemble the fit at the top of a likelihood."""
-        data, polynomial, table = top.data, top.polynomial, np.append(top.effects, 0.0)[top.data.slots]
+    def at(cls, optimum: Profile, form: str, **fields: Any) -> ExactFit:
+        """Assemble the fit at the optimum of a likelihood."""
+        data, polynomial, table = optimum.data, optimum.polynomial, np.append(optimum.effects, 0.0)[optimum.data.slots]
         model = in_form(data.model, polynomial if data.recursive else None)
         model = model.with_effects(table[:-1], table[-1] if data.has_means else model.means)
         fit = cls(model, polynomial.filter(model.series, model.start), "exact", form=form, **fields)
-        fit.__dict__["_top"] = top
+        fit.__dict__["_optimum"] = optimum
         return fit
 
     @classmethod
@@ -49,15 +49,15 @@ class ExactFit(LinearFit):
         return cls.at(_profile(Likelihood(cast(LinearFit, fit).model, form), fit.polynomial.coefficients), form)
 
     @cached_property
-    def _top(self) -> Profile:
+    def _optimum(self) -> Profile:
         if self.origin:
-            return self.origin._top
+            return self.origin._optimum
         return _profile(Likelihood(self.model, self.form), self.polynomial.coefficients)
 
     @cached_property
     def normal_equations(self) -> Any:
         """The observed information, from which the covariance of the estimates follows."""
-        return self.origin.normal_equations if self.origin else Information(self._top)
+        return self.origin.normal_equations if self.origin else Information(self._optimum)
 
     @cached_property
     def input_root(self) -> np.ndarray:
@@ -71,12 +71,12 @@ class ExactFit(LinearFit):
     @property
     def nobs(self) -> int:
         """The number of values in the likelihood, the first periods' included."""
-        return self._top.data.values.size
+        return self._optimum.data.values.size
 
     @property
     def sigma2(self) -> float:
         """The errors' variance."""
-        return self._top.sigma2
+        return self._optimum.sigma2
 
     @property
     def sigma(self) -> float:
@@ -86,19 +86,19 @@ class ExactFit(LinearFit):
     @property
     def llf(self) -> float:
         """The exact Gaussian log likelihood, on the model's scale."""
-        return self._top.llf
+        return self._optimum.llf
 
     @property
     def stationary_covariance(self) -> pd.DataFrame:
         """The covariance between the areas in any one period, about their means."""
         ids = self.model.panel.areas.index
-        return pd.DataFrame(self._top.stationary.covariance[: len(ids), : len(ids)] * self.sigma2, ids, ids)
+        return pd.DataFrame(self._optimum.stationary.covariance[: len(ids), : len(ids)] * self.sigma2, ids, ids)
 
     def loglike(self, params: Any = None, sigma: float | None = None) -> float:
         """Give the exact log likelihood at other coefficients or another sigma. The rest stays as estimated."""
-        data, sigma = self._top.data, self.sigma if sigma is None else require_number("sigma", sigma, ModelError)
+        data, sigma = self._optimum.data, self.sigma if sigma is None else require_number("sigma", sigma, ModelError)
         noise, inputs = parameters.split(self.params if params is None else params, self.model)
-        effects = np.r_[self.model.design.flat(inputs), self._top.effects[self.model.design.size :]]
+        effects = np.r_[self.model.design.flat(inputs), self._optimum.effects[self.model.design.size :]]
         return _profile(data, noise).log_likelihood(effects, sigma**2)
 
     def fit_arguments(self) -> dict[str, Any]:
@@ -107,7 +107,7 @@ class ExactFit(LinearFit):
 
     def _extras(self) -> pd.DataFrame:
         """Give sigma, after the overall mean if that was estimated with inputs."""
-        mean = {"mean": self.model.means[0]} if self._top.data.has_means and self.model.center == "overall" else {}
+        mean = {"mean": self.model.means[0]} if self._optimum.data.has_means and self.model.center == "overall" else {}
         estimates = pd.Series(mean | {"sigma": self.sigma})
         errors = np.sqrt(np.diag(self.normal_equations.joint)[-len(estimates) :])
         pvalues = 2 * stats.norm.sf(np.abs(estimates) / errors)

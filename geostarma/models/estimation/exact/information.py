@@ -16,7 +16,7 @@ MAX_DIFFERENCED = 400  # AR coefficients; beyond this the first periods' share o
 
 @dataclass(frozen=True, eq=False)
 class Information:
-    """The uncertainty at the top of the likelihood. It stands in for a fit's linearised problem."""
+    """The observed information at the likelihood's maximum. It stands in for a fit's normal equations."""
 
     top: Profile
 

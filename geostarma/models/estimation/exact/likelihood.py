@@ -67,7 +67,7 @@ class Profile:
 
     @property
     def lags(self) -> int:
-        """The number of first periods, which the stationary law covers."""
+        """The number of first periods, which the stationary distribution covers."""
         return max(self.polynomial.reach, 1)
 
     @cached_property

@@ -70,7 +70,7 @@ def maximise(point: Profile, max_iterations: int) -> tuple[Profile, bool]:
                 return point, True
             continue
         trial, share = _ascend(point, step, gain)
-        if share < _JAMMED and (leap := _leap(point)).llf > (trial or point).llf:
+        if share < _JAMMED and (leap := _extrapolate(point)).llf > (trial or point).llf:
             point, covariance = leap, leap.rough_covariance
             continue
         if trial is None:
@@ -97,7 +97,7 @@ def _ascend(point: Profile, step: np.ndarray, gain: float) -> tuple[Profile | No
     return None, 0.0
 
 
-def _leap(point: Profile) -> Profile:
+def _extrapolate(point: Profile) -> Profile:
     """Step as if there were no edge, then draw back inside it: short steps could only creep along it."""
     current = point.polynomial.coefficients
     return _stationary(

@@ -29,11 +29,11 @@ class RecursiveDesign(Design):
         levels, polynomial = super().effect(horizon, chosen), self.polynomial
         drive = difference(levels, self.difference_lags)
         stages, first = polynomial.blank_stages(len(drive), ()), polynomial.reach
-        stages[3][:] = drive
-        stages[0][:first] = linalg.solve(long_run_operator(polynomial), drive[:first].T).T
+        stages.errors[:] = drive
+        stages.series[:first] = linalg.solve(long_run_operator(polynomial), drive[:first].T).T
         polynomial.advance(stages, np.ones(drive.shape, dtype=bool), first=first)
         levels[-len(drive) :] = np.nan
-        return integrate(levels, stages[0], self.difference_lags) if self.difference_lags else stages[0]
+        return integrate(levels, stages.series, self.difference_lags) if self.difference_lags else stages.series
 
     def regressors(self) -> np.ndarray:
         """Refuse: the other estimators would take these terms for effects on the mean."""
