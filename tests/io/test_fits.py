@@ -1,6 +1,8 @@
 import json
+import tempfile
 import zipfile
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -62,7 +64,42 @@ def test_newer_damaged_and_pickled_files_are_refused(tmp_path):
     for name, content in [
         ("values.npy", (tmp_path / "objects.npy").read_bytes()),
         ("areas.gpkg", "x"),
+        ("areas.gpkg", AREAS.to_json()),
         ("fit.json", ""),
     ]:
         with pytest.raises(gs.DataError, match="not a saved fit, or is damaged"):
             gs.load(changed(name, content))
+
+
+def version(path):
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read("fit.json"))["format_version"]
+
+
+def fit_with_more_geometries():
+    areas = AREAS.copy()
+    areas.insert(0, "centre", areas.centroid.to_crs(4326))
+    areas["outline"] = gpd.GeoSeries([None, *areas.boundary[1:]], areas.index, crs=areas.crs)
+    return gs.STARMA(gs.Panel(PANEL.data, areas), WEIGHTS).fit()
+
+
+def test_further_geometry_columns_come_back_and_need_format_2(tmp_path):
+    fit = fit_with_more_geometries()
+    fit.save(tmp_path / "a.gsfit")
+    sample_fit().save(tmp_path / "plain.gsfit")
+    assert (version(tmp_path / "a.gsfit"), version(tmp_path / "plain.gsfit")) == (2, 1)
+    for path in (tmp_path / "a.gsfit", ROOT / "tests/samples/fit_v2.gsfit"):
+        back = gs.load(path)
+        assert_geodataframe_equal(back.model.panel.areas, fit.model.panel.areas, check_less_precise=True)
+        assert back.model.panel.areas["centre"].crs == 4326
+        pd.testing.assert_series_equal(back.params, fit.params, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["C:drive", "Final!", "a;b"])
+def test_any_name_of_the_file_or_the_temporary_folder_will_do(tmp_path, monkeypatch, name):
+    folder = tmp_path / (name.replace(":", "") if tmp_path.drive else name)  # Windows has its own colon
+    folder.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    fit = gs.load(ROOT / "tests/samples/fit_v1.gsfit")
+    fit.save(folder / f"{folder.name}.gsfit")
+    assert gs.load(folder / f"{folder.name}.gsfit").params.equals(fit.params)

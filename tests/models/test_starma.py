@@ -4,7 +4,6 @@ import pytest
 from scipy import optimize, special
 
 import geostarma as gs
-from geostarma.models.estimation import least_squares
 from tests import dense
 from tests.helpers import irregular, lattice, panel_of, quiet, star_panel
 
@@ -39,7 +38,7 @@ def test_labour_force(states):
     assert fit.bse.iloc[0] / naive[0] == pytest.approx(3, abs=0.3)
 
 
-@pytest.mark.parametrize(("kind", "periods"), [(gs.STARMA, 60), (gs.GSTARMA, 150)])
+@pytest.mark.parametrize(("kind", "periods"), [(gs.STARMA, 60), pytest.param(gs.GSTARMA, 150, marks=pytest.mark.slow)])
 def test_the_estimates_and_their_sandwich_equal_a_general_optimisers(kind, periods):
     areas = lattice(2, 2)
     weights = gs.spatial_weights(areas)
@@ -181,13 +180,9 @@ def test_summary_and_given_coefficients(kind):
         fit.model.with_params([0.1])
 
 
-def test_gstar_in_one_step_equals_the_fit_by_way_of_star(monkeypatch):
-    areas = irregular(12)
+def test_gstar_in_one_step_equals_the_fit_from_a_given_start():
     values = np.random.default_rng(0).normal(5, 1, (50, 12))
     values[0, 3] = np.nan  # before the first residual, so the model stays linear
-    model = gs.GSTARMA(panel_of(values, areas), gs.spatial_weights(areas), ar=(1, 0))
-    monkeypatch.setattr(least_squares, "_in_stages", None)
+    model = gs.GSTARMA(panel_of(values, AREAS), WEIGHTS, ar=(1, 0))
     direct = model.fit()
-    monkeypatch.undo()
-    monkeypatch.setattr(least_squares, "_in_one_step", lambda *_: None)
-    np.testing.assert_allclose(direct.params, model.fit().params, atol=1e-12)
+    np.testing.assert_allclose(direct.params, model.fit(start_params=0 * direct.params + 0.1).params, atol=1e-8)

@@ -32,7 +32,7 @@ def test_without_limits_the_forecast_meets_the_target(options):
 
 @pytest.mark.parametrize("dense", [0, 2500])
 def test_effort_and_bounds_match_a_general_solver(dense, monkeypatch):
-    monkeypatch.setattr(controller, "_MOST_DENSE", dense)
+    monkeypatch.setattr(controller, "MAX_DENSE_MOVES", dense)
     fit, last = fitted(denominator=1), PATROL.to_numpy()[-1:]
     plan = gs.control(fit, "patrol", {"001": 30, "005": 36}, 3, effort=0.2, bounds=(3, {"001": 7}))
 

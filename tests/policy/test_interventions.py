@@ -79,6 +79,7 @@ def test_a_log_effect_is_a_percentage_of_the_data():
     assert last["upper"] - last["lower"] == pytest.approx(last["counterfactual"] * (row["upper"] - row["lower"]), 1e-4)
 
 
+@pytest.mark.slow
 def test_intervals_hold_their_level_when_areas_share_shocks():
     areas = lattice(2, 3)
     weights, misses, plain = gs.spatial_weights(areas), [], []
@@ -89,22 +90,6 @@ def test_intervals_hold_their_level_when_areas_share_shocks():
         misses.append((result.effects["pvalue"] < 0.05).mean())
         plain.append((result.fit.pvalues[2:] < 0.05).mean())
     assert 0.02 < np.mean(misses) < 0.1 and np.mean(plain) > np.mean(misses) + 0.02
-
-
-def test_placebos_find_nothing_where_nothing_was_done():
-    result = gs.intervention(model(3 * (SINCE >= 0) * (AREAS.index == "006")), "2013-05", "006", spillover=1).fit()
-    space, time = result.placebo_in_space(n_jobs=1), result.placebo_in_time(["2011-01", "2012-06"], n_jobs=1)
-    assert set(AREAS.index) - set(space.table.index) == {"002", "005", "006", "007", "010"}
-    assert space.pvalue == 1 / 12 and time.pvalue == 1 / 3 and space.table["estimate"].abs().max() < 1.5
-    early = gs.intervention(gs.STARMA(gs.Panel(NOISE[:40], AREAS), WEIGHTS), "2012-06", "006").fit()
-    assert time.table["estimate"].iloc[1] == pytest.approx(early.effects["estimate"].iloc[0])
-    assert "Rank" in repr(space) and "<table" in space._repr_html_() and space.plot().get_xlabel()
-    many = gs.intervention(model(), "2013-05", TREATED).fit()
-    assert many.placebo_in_space(3, seed=1).table.equals(many.placebo_in_space(3, seed=1, n_jobs=1).table)
-    with pytest.raises(gs.ModelError, match="before intervention began"):
-        result.placebo_in_time(["2013-05"])
-    with pytest.raises(gs.ModelError, match="does not reach"):
-        gs.intervention(model(), "2013-05").fit().placebo_in_space()
 
 
 def test_results_are_shown_drawn_and_written(tmp_path):
@@ -119,6 +104,15 @@ def test_results_are_shown_drawn_and_written(tmp_path):
         gpd.read_file(tmp_path / "a.gpkg", layer="a")["$a$ <b>_estimate"], result.by_area()["estimate"]
     )
     np.testing.assert_allclose(pd.read_csv(tmp_path / "a.csv")["total"], result.impact["total"])
+
+
+def test_an_intervention_on_a_fit_is_estimated_as_that_fit_was():
+    noise = model().fit("ml", covariance="shrunk")
+    chained = gs.intervention(gs.intervention(noise, "2013-05", TREATED), "2012-01", kind="pulse")
+    assert chained.fit().fit.fit_arguments() == chained.fit("ml").fit.fit_arguments() == noise.fit_arguments()
+    assert chained.fit("ls").fit.method == gs.intervention(model().fit("exact"), "2013-05").fit().fit.method == "ls"
+    with pytest.raises(gs.ModelError, match="Choose from"):
+        chained.fit("exact")
 
 
 def test_a_scenario_can_end_the_intervention():

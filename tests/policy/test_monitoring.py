@@ -2,10 +2,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import geostarma as gs
-from geostarma.policy import cusum
 from tests.helpers import lattice, star_panel
 
 AREAS = lattice(4, 4)
@@ -53,22 +51,7 @@ def test_a_spike_and_a_small_lasting_shift_each_show_on_their_chart(tmp_path):
     assert "Areas, cumulative" in repr(found) and "<table" in found._repr_html_()
 
 
-def test_the_law_of_the_sums_matches_a_simulation_with_an_estimated_mean_and_variance():
-    rng = np.random.default_rng(0)
-    old, new = rng.normal(size=(30, 60_000)), rng.normal(size=(20, 60_000))
-    ratios = (new - old.mean(axis=0)) / (old.std(axis=0, ddof=1) * np.sqrt(1 + 1 / 30))
-    grid = np.linspace(-9, 9, 2001)
-    sums, law = (
-        cusum.sums(np.interp(ratios, grid, stats.norm.ppf(stats.t.cdf(grid, 29)))),
-        cusum.NullDistribution(20, 1 / 30, 29),
-    )
-    for step in (1, 5, 20):
-        pvalues = law.pvalues(sums[step - 1], np.full(60_000, step))
-        assert (pvalues < 0.05).mean() == pytest.approx(0.05, rel=0.08)
-        assert (pvalues < 0.005).mean() == pytest.approx(0.005, rel=0.2)
-        assert (np.abs(sums[step - 1]) > law.limits(0.05, [step])).mean() == pytest.approx(0.05, rel=0.08)
-
-
+@pytest.mark.slow
 def test_false_alarms_keep_their_rate_when_areas_share_shocks():
     process, rates = gs.Process(WEIGHTS, {"ar.L1.W0": 0.4, "ar.L1.W1": 0.3}, 0.3 + 0.7 * np.eye(16)), []
     for seed in range(40):

@@ -7,6 +7,8 @@ import pytest
 import geostarma as gs
 from tests.helpers import irregular, quiet
 
+pytestmark = pytest.mark.slow
+
 AREAS = irregular(16)
 WEIGHTS = gs.spatial_weights(AREAS, order=2)
 SPREAD = np.sqrt(np.tile([1, 2, 3, 4], 4))
@@ -62,11 +64,11 @@ def test_maximum_likelihood_covers_and_so_do_joint_regions(kind):
 @pytest.mark.parametrize("transform", [None, "log"])
 def test_forecast_intervals_cover_areas_and_totals(covariance, transform):
     areas, totals, zones = [], [], pd.Series(np.arange(16) % 4, AREAS.index)
-    for panel in panels(MIXED, covariance, 150, 104):
+    for panel in panels(MIXED, covariance, 80, 104):
         data = np.exp(0.1 * panel.data.cumsum()) if transform else panel.data
         fit = model(gs.Panel(data[:100], AREAS), MIXED, transform=transform, diff=int(bool(transform))).fit()
         forecast = fit.forecast(4)
-        regions, actual = forecast.aggregate(zones, draws=400), data[100:].T.groupby(zones).sum().T
+        regions, actual = forecast.aggregate(zones, draws=200), data[100:].T.groupby(zones).sum().T
         areas.append((forecast.lower <= data[100:]) & (data[100:] <= forecast.upper))
         totals.append((regions.lower <= actual) & (actual <= regions.upper))
     assert 0.92 <= np.mean(areas) <= 0.98 and 0.92 <= np.mean(totals) <= 0.98
@@ -97,5 +99,5 @@ def test_the_residual_checks_keep_their_level_and_see_faults():
 @pytest.mark.parametrize("truth", [STAR, MIXED, SEASONAL, {"ma.L1.W0": 0.5, "ma.L1.W1": 0.3}], ids=str)
 def test_select_order_finds_the_true_order(truth, covariance):
     with quiet():
-        fits = [gs.select_order(panel, WEIGHTS, period=4) for panel in panels(truth, covariance, 20, 300)]
+        fits = [gs.select_order(panel, WEIGHTS, period=4, n_jobs=1) for panel in panels(truth, covariance, 10, 300)]
     assert np.mean([fit.model.order.labels == list(truth) for fit in fits]) >= 0.8

@@ -117,6 +117,7 @@ def test_one_area_agrees_with_statsmodels():
     assert fit.llf == pytest.approx(peer.llf, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_standard_errors_at_schachs_size_are_near_the_published_ones():
     tables = [schach_model(seed).fit("exact", form="recursion").conf_int() for seed in range(40)]
     estimates, errors = (np.array([table[name] for table in tables]) for name in ("estimate", "se"))

@@ -55,6 +55,7 @@ def test_an_input_that_all_areas_share_and_missing_cells():
     assert found.fit.params[2:].round(1).to_dict() == {"input.L1.W0": 2.0}
 
 
+@pytest.mark.slow
 def test_bands_and_the_check_hold_their_level_when_areas_share_shocks():
     weights, rates = gs.spatial_weights(AREAS), []
     process = gs.Process(weights, {"ar.L1.W0": 0.4, "ar.L1.W1": 0.3}, 0.5 + 0.5 * np.eye(16))

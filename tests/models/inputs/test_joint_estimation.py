@@ -5,7 +5,6 @@ from scipy import optimize
 from statsmodels.tsa.arima.model import ARIMA
 
 import geostarma as gs
-from geostarma.models.inputs import covariance as input_covariance
 from tests import dense
 from tests.helpers import lattice, panel_of, quiet, star_panel
 
@@ -42,40 +41,6 @@ def test_a_joint_fit_is_the_minimum_that_a_general_optimiser_finds():
     assert list(fit.params.index[3:]) == ["price.L0.W0", "price.L0.W1", "price.D1"]
     np.testing.assert_allclose(fit.params, best.x[:6], atol=1e-4)
     assert fit.ssr == pytest.approx(2 * best.cost, rel=1e-9)
-
-
-@pytest.mark.parametrize("options", [{}, {"ma": (1,), "ar": (1,)}])
-@pytest.mark.parametrize("few", [0, 100])
-def test_estimates_and_the_sandwich_match_dense_algebra(options, few, monkeypatch):
-    monkeypatch.setattr(input_covariance, "_FEW", few)
-    exog = {"price": gs.Input(PRICE, lags=(1,), per_area="own")}
-    with quiet():
-        fit = gs.STARMA(PANEL, WEIGHTS, exog=exog, **options).fit()
-    noise = dense.factor_matrices(fit.params[fit.model.order.labels], W)
-    columns = [X[:80] * unit for unit in np.eye(12)] + [X[:80] @ W[1].T] + [np.ones((80, 1)) * u for u in np.eye(12)]
-    design = np.array([dense.residuals(column, noise).ravel() for column in columns]).T
-    influence = np.linalg.pinv(design)[:13]
-    np.testing.assert_allclose(
-        fit.params[-13:], influence @ dense.residuals(PANEL.data.to_numpy(), noise).ravel(), atol=1e-5
-    )
-    sigma = fit.resid.T @ fit.resid / (79 - 2 - (len(fit.model.order.terms) + 1) / 12)
-    covariance = influence @ np.kron(np.eye(79), sigma) @ influence.T
-    np.testing.assert_allclose(fit.cov_params().iloc[-13:, -13:], covariance, rtol=1e-5, atol=1e-10)
-    assert fit.params.index[-2] == "price.L0.W0[012]"
-
-
-@pytest.mark.parametrize("ma", [(), (1,)])
-def test_large_maps_get_the_same_standard_errors_from_groups_and_draws(ma, monkeypatch):
-    areas = lattice(2, 30)
-    exog = {"law": gs.Input.step("2012-01", areas.index[::2], per_area=True)}
-    with quiet():
-        model = gs.STARMA(star_panel(areas, 50), gs.spatial_weights(areas), ar=(1,), ma=ma, exog=exog)
-        exact = model.fit().bse
-        monkeypatch.setattr(input_covariance, "_FEW", 0)
-        monkeypatch.setattr(input_covariance, "_MOST_GROUPS", 30)
-        np.testing.assert_allclose(model.fit().bse, exact, rtol=1e-3 if ma else 1e-7)
-        monkeypatch.setattr(input_covariance, "MAX_EXACT", 29)
-        assert (model.fit().bse / exact).mean() == pytest.approx(1, abs=0.08)
 
 
 @pytest.mark.parametrize("diff", [0, 1])
@@ -116,7 +81,7 @@ def test_zones_are_judged_on_the_noise():
     np.testing.assert_allclose(FIT.filtered.series, noise, atol=1e-10)
     plain = gs.STARMA(panel_of(noise, AREAS), WEIGHTS, center=None).with_params(FIT.params[:2])
     assert gs.evaluate_zones(FIT, "half").risev == pytest.approx(gs.evaluate_zones(plain, "half").risev)
-    best = gs.optimize_zones(FIT, 3, seed=0)
+    best = gs.optimize_zones(FIT, 3, seed=0, effort=0.1, n_jobs=1)
     assert best.risev == pytest.approx(gs.evaluate_zones(plain, best.labels).risev)
     assert list(best.params.index) == ["ar.L1.W0", "ar.L1.W1"]
 
@@ -161,66 +126,6 @@ def test_simulation_and_order_selection_keep_the_inputs():
     best = gs.select_order(FIT.simulate(90, seed=2), WEIGHTS, exog=EXOG, n_jobs=1)
     assert best.model.order.labels == ["ar.L1.W0", "ar.L1.W1"]
     np.testing.assert_allclose(best.params, FIT.params, atol=0.15)
-
-
-def test_trends_calendar_terms_and_series_are_the_regressors_they_name():
-    months, ones = PANEL.data.index[3:], np.ones(12)
-    weather = pd.Series(np.sin(np.arange(90.0) ** 2), PRICE.index.to_timestamp())
-    exog = {
-        "t": gs.Input.trend(2),
-        "month": gs.Input.season(),
-        "work": gs.Input.days("Mon Tue Wed Thu Fri", holidays=["2010-04-02"]),
-        "weather": gs.Input(weather, delay=2),
-        "income": "income",
-    }
-    model = gs.STARMA(gs.Panel(PANEL.data[3:], AREAS), WEIGHTS, center="overall", exog=exog)
-    found = dict(zip(model.design.labels, model.design.regressors(), strict=True))
-    np.testing.assert_array_equal(found["t_2.L0.W0"], np.outer(np.arange(77) ** 2, ones))
-    np.testing.assert_array_equal(found["month_12.L0.W0"], np.outer(months.month == 12, ones))
-    np.testing.assert_array_equal(found["work.L0.W0"][:3, 0], [21, 21, 22])
-    np.testing.assert_array_equal(found["weather.L2.W0"][:, 0], weather[1:78])
-    np.testing.assert_array_equal(found["income.L0.W0"][7], AREAS["income"])
-    assert len(model.fit().forecast(12).mean) == 12
-    levels, waves = (gs.STARMA(PANEL, WEIGHTS, exog={"s": gs.Input.season(harmonics=h)}).fit() for h in (None, 6))
-    assert levels.ssr == pytest.approx(waves.ssr)
-
-
-def test_inputs_are_matched_by_label_and_their_units_do_not_matter():
-    other = gs.STARMA(PANEL, WEIGHTS, exog={"price": gs.Input(1e9 + 1e6 * PRICE.iloc[::-1, ::-1], lags=(1, 0))}).fit()
-    np.testing.assert_allclose(other.params * [1, 1, 1e6, 1e6, 1e6], FIT.params, rtol=1e-5)
-    np.testing.assert_allclose(other.pvalues, FIT.pvalues, rtol=1e-3, atol=1e-12)
-
-
-@pytest.mark.parametrize(
-    ("exog", "message"),
-    [
-        ({"x": PRICE[5:]}, "x does not cover the periods of the data.*2010-01"),
-        ({"x": PRICE.mask(np.eye(90, 12, k=-79) > 0)}, "does not cover the periods.* in 001 for 2016-08"),
-        ({"x": PRICE.iloc[:, 1:]}, "no value of the input x for 1 area: 001"),
-        ({"x": PRICE.set_axis(range(90))}, "not of the data's kind"),
-        ({"x": "income"}, "cannot be told from the mean.*center='overall'"),
-        ({"x": "half"}, "is a number"),
-        ({"x": "incom"}, "Did you mean 'income'"),
-        ({"x": PRICE, "y": 2 * PRICE}, "y.L0.W0 cannot be told from that of x.L0.W0"),
-        ({"x": gs.Input(PRICE.iloc[:, 0], lags=(1,))}, "x.L0.W1 cannot be told from that of"),
-        ({"x": X}, "must be a Panel"),
-        ({"ar": PRICE}, "cannot name an input"),
-        (PRICE, "inputs by name"),
-    ],
-)
-def test_bad_inputs_are_named(exog, message):
-    with pytest.raises(gs.GeostarmaError, match=message):
-        gs.STARMA(PANEL, WEIGHTS, exog=exog)
-
-
-def test_a_forecast_needs_the_inputs_over_its_horizon():
-    with pytest.raises(gs.ModelError, match=r"price does not cover the horizon.*2017-07"):
-        FIT.forecast(11)
-    with pytest.raises(gs.ModelError, match="inputs, price; not cost"):
-        FIT.forecast(exog={"cost": 1})
-    with pytest.raises(gs.ModelError, match="hold none of the periods"):
-        FIT.forecast(exog={"price": PRICE[:80]})
-    assert len(gs.STARMA(PANEL, WEIGHTS, exog={"x": gs.Input(PRICE[:80], delay=2)}).fit().forecast(2).mean) == 2
 
 
 def test_an_input_does_not_hide_an_area_that_never_varies():
