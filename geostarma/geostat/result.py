@@ -99,9 +99,10 @@ class Kriged(gpd.GeoDataFrame):
 
     def to_file(self, path: str | Path, *, overwrite: bool = False, column: str | None = None, **options: Any) -> None:
         """Write a .shp, .gpkg, .geojson or .csv, or one ``column`` of a grid as a GeoTIFF (.tif)."""
+        from geostarma.io.write.formats import write_with_options
         from geostarma.io.write.kriged import write_kriged
 
         if options:
-            super().to_file(path, **options)
+            write_with_options(gpd.GeoDataFrame(self), path, options)
         else:
             write_kriged(self, path, overwrite, column)

@@ -60,5 +60,6 @@ def writable(path: Path) -> Iterator[Path]:
             if file.name.startswith(main.name):
                 name = path.name + file.name.removeprefix(main.name)
             else:
-                name = path.stem + (file.suffix.upper() if path.suffix.isupper() else file.suffix)
+                ending = file.name.removeprefix(STEM)
+                name = path.stem + (ending.upper() if path.suffix.isupper() else ending)
             shutil.copyfile(file, path.with_name(name))

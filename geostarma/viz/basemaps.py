@@ -33,7 +33,7 @@ def tile_options(basemap: Basemap) -> dict[str, Any]:
     provider = source if isinstance(source, xyzservices.TileProvider) else _named(source)
     options = {
         "url": _address(provider),
-        "attribution": escape(str(credit)) if credit else _credit(provider),
+        "attribution": _as_text(credit) if credit else _credit(provider),
         "subdomains": provider.get("subdomains", "abc"),
         "tms": provider.get("tms", False),
         "minZoom": provider.get("min_zoom", 0),
@@ -76,4 +76,9 @@ def _credit(provider: xyzservices.TileProvider) -> str:
     shipped = xyzservices.providers.flatten().get(provider.name, {}).get("html_attribution")
     if shipped and shipped == provider.get("html_attribution"):
         return shipped
-    return escape(provider.attribution)
+    return _as_text(provider.attribution)
+
+
+def _as_text(credit: Any) -> str:
+    """Escape markup, and the braces that folium would read as a template."""
+    return escape(str(credit)).replace("{", "&#123;")

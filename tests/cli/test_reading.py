@@ -62,6 +62,7 @@ def test_the_published_events(run, shared):
     assert f"Counted {len(joined):,} of 6,136" in notes and "2 without coordinates" in notes
 
 
+@pytest.mark.slow
 def test_simulated_events_with_every_option(run):
     rng = np.random.default_rng(0)
     xy = rng.uniform((500_000, 4_396_000), (504_000, 4_400_000), (4000, 2))

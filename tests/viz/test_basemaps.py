@@ -72,3 +72,11 @@ def test_names_that_may_fail_still_serve_with_a_note(name, host):
 def test_a_basemap_that_cannot_work_is_refused(basemap, message):
     with pytest.raises(gs.OutputError, match=message):
         page_with(basemap)
+
+
+def test_the_credit_is_no_template_on_a_map_that_geopandas_draws():
+    sites = lattice(2, 3, v=range(6))
+    model = gs.VariogramModel("exponential", nugget=0.1, psill=1, range=2000)
+    result = gs.krige(sites.set_geometry(sites.centroid), "v", sites[["geometry"]], model)
+    page = result.explore("variance", basemap=("tiles/{z}/{x}/{y}.png", "{{ 7 * 7 }}")).get_root().render()
+    assert "7 * 7" in page

@@ -6,6 +6,7 @@ import errno
 import io
 import json
 import re
+import shutil
 import struct
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -17,8 +18,9 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
+from geostarma._utils.atomic_writing import staged_file, user_path, with_sidecars
 from geostarma.errors import DataWarning, OutputError, warn
-from geostarma.io.gdal_paths import writable
+from geostarma.io.gdal_paths import is_plain, writable
 from geostarma.io.write import dbf, styles
 
 _RESERVED_LAYER = re.compile(rf"[^\w ]|gpkg|sqlite_|rtree_|({styles.TABLE}|ogr_empty_table)$", re.IGNORECASE)
@@ -126,6 +128,24 @@ def write_layer(
         write_geojson(frame, path)
     else:
         raise OutputError(f"Cannot write {path.name}. End the name in .shp, .gpkg, .geojson or .csv.")
+
+
+def write_with_options(frame: gpd.GeoDataFrame, path: Any, options: Mapping[str, Any]) -> None:
+    """Write as geopandas does with these options, which may add to the file or replace it, but under any name."""
+    others = frame.select_dtypes("geometry").columns.drop(frame.geometry.name)
+    frame = frame.assign(**{name: frame[name].to_wkt(rounding_precision=-1) for name in others})
+    if not isinstance(path, str | Path) or re.match(r"\w\w+://|/vsi\w+/", str(path)):  # a buffer, or meant for GDAL
+        frame.to_file(path, **options)
+        return
+    path = user_path(path).absolute()
+    if is_plain(path):
+        frame.to_file(path, **options)
+        return
+    with staged_file(path, overwrite=True) as target, writable(target) as plain:
+        for part in with_sidecars(path):
+            shutil.copyfile(part, plain.with_name(plain.stem + part.name[len(path.stem) :].lower()))
+        layer = plain.stem if plain.suffix == ".shp" else _layer_name(path)
+        frame.to_file(plain, **{"layer": layer, **options})
 
 
 def _layer_name(path: Path) -> str:

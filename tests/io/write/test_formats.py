@@ -10,6 +10,7 @@ import shapely
 
 import geostarma as gs
 from geostarma._utils.atomic_writing import staged
+from geostarma.io.read.layers import read_layer
 from geostarma.io.write import formats
 from tests.helpers import lattice, star_fit
 
@@ -174,4 +175,8 @@ def test_results_on_areas_with_a_second_geometry_are_written_and_mapped(tmp_path
         result.to_file(tmp_path / f"{number}.gpkg")
         result.to_file(tmp_path / f"{number}.csv")
         assert "geostarma.draw" in result.explore().get_root().render()
+    for name in ("a!b.gpkg", "a!b.shp"):  # geopandas' own options, which can add to a file
+        kriged[["half", "centre", "geometry"]].to_file(tmp_path / name, index=False)
+        kriged[["half", "centre", "geometry"]].to_file(tmp_path / name, index=False, mode="a")
+        assert len(read_layer(tmp_path / name)) == 12
     assert gpd.read_file(tmp_path / "0.gpkg", layer="areas")["centre"].str.startswith("POINT").all()
