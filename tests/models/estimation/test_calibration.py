@@ -64,11 +64,11 @@ def test_maximum_likelihood_covers_and_so_do_joint_regions(kind):
 @pytest.mark.parametrize("transform", [None, "log"])
 def test_forecast_intervals_cover_areas_and_totals(covariance, transform):
     areas, totals, zones = [], [], pd.Series(np.arange(16) % 4, AREAS.index)
-    for panel in panels(MIXED, covariance, 80, 104):
+    for panel in panels(MIXED, covariance, 150, 104):
         data = np.exp(0.1 * panel.data.cumsum()) if transform else panel.data
         fit = model(gs.Panel(data[:100], AREAS), MIXED, transform=transform, diff=int(bool(transform))).fit()
         forecast = fit.forecast(4)
-        regions, actual = forecast.aggregate(zones, draws=200), data[100:].T.groupby(zones).sum().T
+        regions, actual = forecast.aggregate(zones, draws=400), data[100:].T.groupby(zones).sum().T
         areas.append((forecast.lower <= data[100:]) & (data[100:] <= forecast.upper))
         totals.append((regions.lower <= actual) & (actual <= regions.upper))
     assert 0.92 <= np.mean(areas) <= 0.98 and 0.92 <= np.mean(totals) <= 0.98
