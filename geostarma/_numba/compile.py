@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -15,9 +14,6 @@ from geostarma._numba.cache_key import cache_key
 from geostarma.errors import GeostarmaWarning, warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# numba compiles a function again for each literal that it is given, unless the literal is wrapped in np.int64.
-Int = int | np.int64
 
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract"},  # lets sums use SIMD; infinities and NaNs keep their meaning
@@ -60,3 +56,11 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Let kernels call a function. Called from Python, it runs uncompiled."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `inner`, but copied into each caller: a call copies every field of the named tuples that it is given.
+
+    A long function with many callers is better left `inner`, since each copy must be compiled.
+    """
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))

@@ -6,7 +6,15 @@ import typer
 
 import geostarma as gs
 from geostarma.cli.judging import JudgingOptions
-from geostarma.cli.options import AreaOptions, ModelOptions, OutputOptions, SeriesOptions, TableOptions, WeightOptions
+from geostarma.cli.options import (
+    AreaOptions,
+    BasemapOptions,
+    ModelOptions,
+    OutputOptions,
+    SeriesOptions,
+    TableOptions,
+    WeightOptions,
+)
 from geostarma.cli.runner import Run
 from geostarma.cli.zones import SearchOptions, zones
 
@@ -31,5 +39,6 @@ def demo(run: Run, output: OutputOptions) -> None:
         SeriesOptions(transform="log", diff=1),
         ModelOptions(ar="1"),
         output,
+        BasemapOptions(),
         compare="SUB_REGION",
     )

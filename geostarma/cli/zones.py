@@ -9,6 +9,7 @@ import geostarma as gs
 from geostarma.cli.judging import JudgingOptions, echo_findings, read_zones, table_of, write_pages
 from geostarma.cli.options import (
     AreaOptions,
+    BasemapOptions,
     ModelOptions,
     OutputOptions,
     SeriesOptions,
@@ -63,7 +64,8 @@ class SearchOptions:
         given = asdict(self)
         for name in ("locked", "together", "apart"):
             given[name] = [[area.strip() for area in group.split(",")] for group in given[name] or []]
-        given["locked"], given["method"] = [area for group in given["locked"] for area in group], given.pop("search")
+        given["locked"] = [area for group in given["locked"] for area in group]
+        given["method"] = given.pop("search")
         return given
 
 
@@ -77,16 +79,15 @@ def zones(
     series: SeriesOptions,
     orders: ModelOptions,
     output: OutputOptions,
+    tiles: BasemapOptions,
     compare: Annotated[str | None, option("Regions", "The current regions: a column, or a table of them.")] = None,
-    basemap: Annotated[str | None, option("Output", "Put the web map on tiles, such as OpenStreetMap.")] = None,
 ) -> None:
     """Redraw the areas into the contiguous regions that lose the least forecasting information."""
     from geostarma.io.write import formats, zonings
-    from geostarma.viz.webmap import check_basemap
     from geostarma.viz.zones.findings import Findings
 
     output.check(_WITH_MOVES, polygons.areas, values.table, table_of(compare))
-    check_basemap(basemap)
+    basemap = tiles.checked()
     if goal.regions is None and compare is None:
         raise gs.ZoningError("Say how many regions to make (--regions), or name the current ones (--compare).")
     panel = values.read(polygons.read())

@@ -12,7 +12,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostarma._utils.display import facts_html
+from geostarma._utils.display import Basemap, facts_html
 from geostarma.errors import ModelWarning, ZoningError, counted, listing, warn
 from geostarma.models.engine.order import MA
 from geostarma.models.engine.polynomial import LagPolynomial
@@ -263,7 +263,7 @@ class Zoning:
         return plot_folding(self, order, ax)
 
     def explore(
-        self, compare: Zoning | None = None, *, basemap: str | None = None, m: folium.Map | None = None
+        self, compare: Zoning | None = None, *, basemap: Basemap | None = None, m: folium.Map | None = None
     ) -> folium.Map:
         """Make a web map that needs no network, unless a ``basemap`` is named; or add to the folium map ``m``."""
         from geostarma.viz.zones.web_map import explore_zoning

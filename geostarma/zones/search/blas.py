@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geostarma._numba.compile import inner
+from geostarma._numba.compile import inlined
 
 BLOCK = 32  # a vectorised loop takes up to this many numbers at once, and then those left over one at a time
 _FEW_LEFT_OVER = 4
@@ -16,7 +16,7 @@ def padded(length: int) -> int:
     return length if left_over <= _FEW_LEFT_OVER else length + BLOCK - left_over
 
 
-@inner
+@inlined
 def dot(one: np.ndarray, other: np.ndarray) -> float:
     """Give the inner product."""
     total = 0.0
@@ -25,21 +25,21 @@ def dot(one: np.ndarray, other: np.ndarray) -> float:
     return total
 
 
-@inner
+@inlined
 def set_scaled(total: np.ndarray, scale: float, source: np.ndarray) -> None:
     """Put ``scale * source`` into ``total``, which may be shorter."""
     for t in range(len(total)):
         total[t] = scale * source[t]
 
 
-@inner
+@inlined
 def add_scaled(total: np.ndarray, scale: float, source: np.ndarray) -> None:
     """Add ``scale * source`` to ``total``, which may be shorter."""
     for t in range(len(total)):
         total[t] += scale * source[t]
 
 
-@inner
+@inlined
 def add_rows(total: np.ndarray, scales: np.ndarray, rows: np.ndarray, source: np.ndarray, first: int) -> None:
     """Add each ``scales[j] * source[rows[j], first:]`` to ``total``. Four at a time spares most writes."""
     j = 0

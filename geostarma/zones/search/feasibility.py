@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geostarma._numba.compile import inner
+from geostarma._numba.compile import inlined
 from geostarma.zones.search.partition import LOWER, PENALTY_WEIGHT, SPENT, UPPER, ConstraintArrays, Partition
 from geostarma.zones.search.sparse_set import count, member, remove_at
 
@@ -14,7 +14,7 @@ _FIRST_VISITS = 24
 _PAIR_AND_MOVE_WEIGHT = 40.0
 
 
-@inner
+@inlined
 def excess(bounds: np.ndarray, column: int, load: float) -> float:
     """Give how far a load is above its upper bound (positive) or below its lower one (negative)."""
     if load > bounds[UPPER, column] + ROUNDING:
@@ -24,14 +24,14 @@ def excess(bounds: np.ndarray, column: int, load: float) -> float:
     return 0.0
 
 
-@inner
+@inlined
 def penalty(bounds: np.ndarray, column: int, load: float) -> float:
     """Price a load that is out of bounds. The square spreads an excess that cannot be avoided."""
     size = abs(excess(bounds, column, load))
     return bounds[PENALTY_WEIGHT, column] * (size + size * size)
 
 
-@inner
+@inlined
 def check_bounds(bounds: np.ndarray, loads: np.ndarray, unchecked: np.ndarray) -> float:
     """Sum the regions' penalties, and leave in the set only those that have one. No other region is looked at."""
     total = 0.0
@@ -45,14 +45,14 @@ def check_bounds(bounds: np.ndarray, loads: np.ndarray, unchecked: np.ndarray) -
     return total
 
 
-@inner
+@inlined
 def is_broken(pairs: np.ndarray, labels: np.ndarray, pair: int) -> bool:
     """Tell whether a pair is apart that should be together, or the reverse."""
     together = labels[pairs[pair, 0]] == labels[pairs[pair, 1]]
     return together != pairs[pair, 2]
 
 
-@inner
+@inlined
 def violation(constraints: ConstraintArrays, partition: Partition) -> float:
     """Sum the penalties: zero exactly when every constraint holds. Moves see to contiguity and parent units."""
     broken = max(partition.counts[SPENT] - constraints.budget, 0)
@@ -61,7 +61,7 @@ def violation(constraints: ConstraintArrays, partition: Partition) -> float:
     return _PAIR_AND_MOVE_WEIGHT * broken + check_bounds(constraints.bounds, partition.loads, partition.unchecked)
 
 
-@inner
+@inlined
 def stays_contiguous(constraints: ConstraintArrays, partition: Partition, area: int) -> bool:
     """Tell whether the area's region stays connected and non-empty without it.
 
@@ -77,7 +77,7 @@ def stays_contiguous(constraints: ConstraintArrays, partition: Partition, area: 
     return answer == _JOINED
 
 
-@inner
+@inlined
 def _breadth_first(constraints: ConstraintArrays, partition: Partition, area: int, turn: int, most_visits: int) -> int:
     """Tell whether the area's neighbours in its region are joined without it, unless that takes too many visits."""
     starts, neighbours = constraints.starts, constraints.neighbours

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._numba.compile import inner
+from geostarma._numba.compile import inlined, inner
 from geostarma.zones.search.blas import add_rows, dot, set_scaled
 from geostarma.zones.search.partition import Partition
 from geostarma.zones.search.regional_sums import (
@@ -93,7 +93,7 @@ class IncrementalModel:
         )
 
 
-@inner
+@inlined
 def _extra_error(row: np.ndarray, terms: int, scales: np.ndarray) -> float:
     """Evaluate a row's quadratic form at the coefficients that it derives."""
     scales[0] = 1.0
@@ -108,7 +108,7 @@ def _extra_error(row: np.ndarray, terms: int, scales: np.ndarray) -> float:
     return total
 
 
-@inner
+@inlined
 def _fill_row(loss: IncrementalLoss, region: int, row: np.ndarray) -> None:
     """Work out the row of the region whose neighbours are in ``loss.reached``."""
     masses, series, flows = loss.sums.masses, loss.sums.series, loss.sums.flows
@@ -148,7 +148,7 @@ def _fill_row(loss: IncrementalLoss, region: int, row: np.ndarray) -> None:
         row[1] = _extra_error(row, terms, loss.scales)
 
 
-@inner
+@inlined
 def _find_stale(stale: np.ndarray, partition: Partition, highest_order: int) -> None:
     """Collect the regions within reach of one that changed."""
     while count(partition.touched):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._numba.compile import inner, kernel
+from geostarma._numba.compile import inlined, kernel
 from geostarma.zones.search.feasibility import violation
 from geostarma.zones.search.objective import Objective, evaluate
 from geostarma.zones.search.partition import CUT_EDGES, ConstraintArrays, Partition, commit, move, undo
@@ -32,7 +32,7 @@ def new_incumbent(labels: np.ndarray) -> Incumbent:
     return Incumbent(labels.copy(), np.array([np.inf]))
 
 
-@inner
+@inlined
 def _note_if_best(best: Incumbent, partition: Partition, value: float) -> None:
     if value < best.score[0] - _LEAST_GAIN or value == 0:
         best.score[0] = value

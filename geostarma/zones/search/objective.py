@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._numba.compile import inner
+from geostarma._numba.compile import inlined
 from geostarma.zones.search.exact_loss import ExactLoss, exact_loss
 from geostarma.zones.search.incremental_loss import IncrementalLoss, incremental_loss
 from geostarma.zones.search.partition import CUT_EDGES, Partition, fingerprint
@@ -39,14 +39,14 @@ def new_objective(incremental: IncrementalLoss, exact: ExactLoss | None, weights
     return Objective(incremental, exact, weights, np.zeros(_CACHE_SIZE, dtype=np.uint64), np.zeros(_CACHE_SIZE))
 
 
-@inner
+@inlined
 def _loss(incremental: IncrementalLoss, exact: ExactLoss | None, partition: Partition, exactly: bool) -> float:
     if exact is None:  # then numba does not compile the exact loss
         return incremental_loss(incremental, partition)
     return exact_loss(exact, partition) if exactly else incremental_loss(incremental, partition)
 
 
-@inner
+@inlined
 def evaluate(objective: Objective, partition: Partition, exactly: bool) -> float:
     """Give ``log(loss) + compactness * log(cut edges)``. Only the first term is cached."""
     key = np.uint64(0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._numba.compile import inner, kernel
+from geostarma._numba.compile import inlined, inner, kernel
 from geostarma.zones.search.rng import scramble
 from geostarma.zones.search.sparse_set import count, include, member, new_set, pop
 
@@ -84,7 +84,7 @@ def new_partition(constraints: ConstraintArrays, labels: np.ndarray, regions: in
     return partition
 
 
-@inner
+@inlined
 def _count_edge(partition: Partition, one: int, other: int, change: int) -> None:
     edges, borders, degrees = partition.edges, partition.borders, partition.degrees
     edges[one, other] += change
@@ -100,7 +100,7 @@ def _count_edge(partition: Partition, one: int, other: int, change: int) -> None
         degrees[one] += 1
 
 
-@inner
+@inlined
 def _tally(constraints: ConstraintArrays, partition: Partition, area: int, change: int) -> None:
     """Count an area into (+1) or out of (-1) its region. Every running total of the partition is kept here."""
     region = partition.labels[area]
@@ -120,7 +120,7 @@ def _tally(constraints: ConstraintArrays, partition: Partition, area: int, chang
             _count_edge(partition, other, region, change)
 
 
-@inner
+@inlined
 def _unlink(partition: Partition, area: int) -> None:
     before, after = partition.preceding[area], partition.following[area]
     if before >= 0:
@@ -151,7 +151,7 @@ def move(constraints: ConstraintArrays, partition: Partition, area: int, region:
     include(partition.unsummed, area)
 
 
-@inner
+@inlined
 def commit(partition: Partition) -> None:
     """Keep the proposed moves."""
     while count(partition.proposed):
@@ -160,7 +160,7 @@ def commit(partition: Partition) -> None:
         include(partition.unsaved, area)
 
 
-@inner
+@inlined
 def undo(constraints: ConstraintArrays, partition: Partition) -> None:
     """Take the proposed moves back."""
     while count(partition.proposed):
@@ -177,7 +177,7 @@ def assign(constraints: ConstraintArrays, partition: Partition, labels: np.ndarr
     commit(partition)
 
 
-@inner
+@inlined
 def fingerprint(partition: Partition) -> np.uint64:
     """Hash the zoning, however its regions are numbered."""
     total = np.uint64(0)

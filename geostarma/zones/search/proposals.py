@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._numba.compile import inner
+from geostarma._numba.compile import inlined, inner
 from geostarma.zones.search.feasibility import check_bounds, excess, is_broken, penalty, stays_contiguous
 from geostarma.zones.search.partition import (
     CURRENT,
@@ -21,7 +21,7 @@ from geostarma.zones.search.partition import (
 from geostarma.zones.search.rng import below, uniform
 from geostarma.zones.search.sparse_set import count, member
 
-NONE = -1  # in place of an area or a region
+NONE = -1  # in place of an area, a link or a region
 _MOST_REPAIRS = 3
 _SWAP_SHARE = 0.25
 _RECOMBINATION_SHARE = 0.5
@@ -68,7 +68,7 @@ def _border_link(constraints: ConstraintArrays, partition: Partition, rng: np.nd
     return chosen
 
 
-@inner
+@inlined
 def _flip_towards_bounds(constraints: ConstraintArrays, partition: Partition, proposer: Proposer) -> tuple[int, int]:
     """Choose an area to push out of a region that is too full, or pull into one that is too empty, and a neighbour."""
     if check_bounds(constraints.bounds, partition.loads, partition.unchecked) == 0:
@@ -83,7 +83,7 @@ def _flip_towards_bounds(constraints: ConstraintArrays, partition: Partition, pr
     return NONE, NONE
 
 
-@inner
+@inlined
 def _repairing_flip(constraints: ConstraintArrays, partition: Partition, proposer: Proposer) -> tuple[int, int]:
     """Choose an area and a neighbour for it to join, so as to mend a broken constraint."""
     labels, membership, pairs = partition.labels, constraints.membership, constraints.pairs
@@ -117,7 +117,7 @@ def flip(constraints: ConstraintArrays, partition: Partition, area: int, beside:
     return True
 
 
-@inner
+@inlined
 def _spanning_tree(constraints: ConstraintArrays, partition: Partition, proposer: Proposer, region: int) -> None:
     """Span a region with a random tree. ``partition.queue`` then lists its areas, parents first."""
     seen, frontier, neighbours = partition.seen, proposer.frontier, constraints.neighbours
@@ -146,7 +146,7 @@ def _spanning_tree(constraints: ConstraintArrays, partition: Partition, proposer
             proposer.subtree[area, column] = constraints.loads[area, column]
 
 
-@inner
+@inlined
 def _split(constraints: ConstraintArrays, partition: Partition, proposer: Proposer, region: int, empty: int) -> None:
     """Cut a branch off a random tree, among those that break the bounds least, and make it the empty region."""
     _spanning_tree(constraints, partition, proposer, region)
@@ -190,7 +190,7 @@ def _recombine(constraints: ConstraintArrays, partition: Partition, proposer: Pr
     _split(constraints, partition, proposer, third if partition.sizes[third] > 1 else one, two)
 
 
-@inner
+@inlined
 def propose(constraints: ConstraintArrays, partition: Partition, proposer: Proposer) -> None:
     """Make a random change, to be committed or undone. It may break the constraints, or change nothing."""
     labels, origins, neighbours = partition.labels, proposer.origins, constraints.neighbours

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geostarma._numba.compile import inner
+from geostarma._numba.compile import inlined
 from geostarma.zones.search.blas import add_scaled, padded
 from geostarma.zones.search.partition import Partition
 
@@ -93,7 +93,7 @@ class Summands:
         )
 
 
-@inner
+@inlined
 def _add_area(sums: RegionalSums, area: int, sign: float) -> None:
     own = sums.labels[area]
     sums.masses[own, MASS] += sign * sums.area_masses[area, MASS]
@@ -109,7 +109,7 @@ def _add_area(sums: RegionalSums, area: int, sign: float) -> None:
                 inward[k] += sign * flows[1, k]
 
 
-@inner
+@inlined
 def relabel(sums: RegionalSums, area: int, region: int) -> None:
     """Move an area's share of the sums into a region."""
     if sums.labels[area] >= 0:
@@ -118,7 +118,7 @@ def relabel(sums: RegionalSums, area: int, region: int) -> None:
     _add_area(sums, area, 1.0)
 
 
-@inner
+@inlined
 def neighbours_by_order(partition: Partition, region: int, reached: np.ndarray, ends: np.ndarray) -> None:
     """List the regions by their steps from this one: those at order ``l`` are ``reached[ends[l]:ends[l + 1]]``."""
     seen = partition.seen

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from geostarma._numba.compile import inner
+from geostarma._numba.compile import inlined
 
 
-@inner
+@inlined
 def scramble(bits: np.uint64) -> np.uint64:
     """Mix 64 bits thoroughly."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -15,20 +15,20 @@ def scramble(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@inner
+@inlined
 def next_bits(state: np.ndarray) -> np.uint64:
     """Draw 64 bits."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     return scramble(state[0])
 
 
-@inner
+@inlined
 def uniform(state: np.ndarray) -> float:
     """Draw from [0, 1)."""
     return float(next_bits(state) >> np.uint64(11)) / 2.0**53
 
 
-@inner
+@inlined
 def below(state: np.ndarray, limit: int) -> int:
     """Draw a whole number from 0 to ``limit - 1``."""
     return int(uniform(state) * limit)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geostarma._numba.compile import inner
+from geostarma._numba.compile import inlined
 
 
 def new_set(bound: int) -> np.ndarray:
@@ -12,19 +12,19 @@ def new_set(bound: int) -> np.ndarray:
     return np.zeros(2 * bound + 1, dtype=np.int64)
 
 
-@inner
+@inlined
 def count(chosen: np.ndarray) -> int:
     """Count the members."""
     return chosen[0]
 
 
-@inner
+@inlined
 def member(chosen: np.ndarray, place: int) -> int:
     """Give the member in a place from 0 to the count less one."""
     return chosen[1 + place]
 
 
-@inner
+@inlined
 def include(chosen: np.ndarray, number: int) -> None:
     """Add a number, in the last place."""
     flag = len(chosen) - 1 - number
@@ -34,7 +34,7 @@ def include(chosen: np.ndarray, number: int) -> None:
         chosen[chosen[0]] = number
 
 
-@inner
+@inlined
 def remove_at(chosen: np.ndarray, place: int) -> int:
     """Take out the member in a place, which the last one then fills."""
     number = chosen[1 + place]
@@ -44,7 +44,7 @@ def remove_at(chosen: np.ndarray, place: int) -> int:
     return number
 
 
-@inner
+@inlined
 def pop(chosen: np.ndarray) -> int:
     """Take out the last member."""
     return remove_at(chosen, chosen[0] - 1)
