@@ -7,7 +7,9 @@ import rasterio
 import geostarma as gs
 
 
-@pytest.mark.parametrize("crs", ["EPSG:32618", "+proj=eqearth", "+proj=tmerc +lon_0=-75.1 +datum=WGS84", None])
+@pytest.mark.parametrize(
+    "crs", ["EPSG:32618", "+proj=eqearth +lon_0=-75", "+proj=tmerc +lon_0=-75.1 +datum=WGS84", None]
+)
 def test_a_grid_keeps_its_values_their_places_and_its_crs(tmp_path, crs):
     x, y, values = np.random.default_rng(0).uniform(1000, 2000, (3, 12))
     sites = gpd.GeoDataFrame({"v": values}, geometry=gpd.points_from_xy(x, y), crs=crs)
