@@ -146,12 +146,6 @@ def web_map(
     return chart
 
 
-def check_basemap(basemap: str | None) -> None:
-    """Refuse a basemap that cannot be used."""
-    if basemap:
-        tile_options(basemap)
-
-
 def _inert_json(content: Any) -> str:
     """Write JSON whose strings can neither end the script nor be taken for a template by folium."""
     text = json.dumps(content, separators=(",", ":"), allow_nan=False)
