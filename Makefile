@@ -21,6 +21,7 @@ test-oldest: .venv-oldest/installed
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 
 # The peers hold pandas back, so they get an environment of their own.

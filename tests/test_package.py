@@ -1,55 +1,60 @@
+"""Conventions that hold throughout the package. `make lint` checks the layers, with .importlinter."""
+
 import ast
+import configparser
 import inspect
 import re
 import subprocess
 import sys
+from collections import Counter
 from importlib import import_module
+
+import pytest
 
 import geostarma as gs
 from tests.helpers import ROOT
 
-# Each may import those before it. The errors and the private helpers come before all.
-LAYERS = [
-    *("panel", "weights", "models", "zones", "geostat"),
-    *("io.output", "viz", "io", "datasets", "cli", "__main__"),
-]
+SOURCES = sorted((ROOT / "geostarma").rglob("*.py"))
 
 
 def module_of(path):
     return ".".join(path.relative_to(ROOT).with_suffix("").parts)
 
 
-def rank(module):
-    name = module.removeprefix("geostarma.") + "."
-    if layers := [layer for layer in LAYERS if name.startswith(layer + ".")]:
-        return LAYERS.index(max(layers, key=len))
-    assert name.startswith(("_", "errors.")), f"{module} has no place in LAYERS"
-    return -1
+def exceptions_to_the_layers():
+    settings = configparser.ConfigParser()
+    settings.read(ROOT / ".importlinter", encoding="utf-8")
+    return [line.split(" -> ") for line in settings["importlinter:contract:layers"]["ignore_imports"].split("\n")[1:]]
 
 
-def imported(node):
-    """List the package's modules that code imports, apart from methods' hand-offs and annotations."""
-    if isinstance(node, ast.ClassDef) or (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-        return []
-    if isinstance(node, ast.Import):
-        return [each.name for each in node.names if each.name.startswith("geostarma.")]
-    if isinstance(node, ast.ImportFrom):
-        assert not node.level, "imports are absolute"
-        return [f"{node.module}.{each.name}" for each in node.names if node.module.split(".")[0] == "geostarma"]
-    return [name for child in ast.iter_child_nodes(node) for name in imported(child)]
+def imports_of(target, nodes):
+    return [node for node in nodes if isinstance(node, ast.ImportFrom) and node.module == target]
 
 
-def test_imports_follow_the_flow_of_data():
-    """Only a result's hand-offs, which import inside a method, may reach forward."""
-    forward = []
-    for path in (ROOT / "geostarma").rglob("*.py"):
-        module, names = module_of(path), imported(ast.parse(path.read_text("utf-8")))
-        forward += [(module, name) for name in names if rank(name) > rank(module)]
-    assert forward == []
+def is_hand_off(function):
+    """Besides its docstring, a hand-off has an import and one call."""
+    statements = function.body[1:] if ast.get_docstring(function) else function.body
+    return len(statements) == 2 and isinstance(getattr(statements[1], "value", None), ast.Call)
+
+
+def test_only_one_line_hand_offs_reach_forward():
+    exceptions = exceptions_to_the_layers()
+    assert exceptions
+    for source, target in exceptions:
+        tree = ast.parse((ROOT / f"{source.replace('.', '/')}.py").read_text("utf-8"))
+        hand_offs = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef) and is_hand_off(node)]
+        annotations = [node for node in tree.body if isinstance(node, ast.If)]
+        allowed = [statement for node in hand_offs + annotations for statement in node.body]
+        assert set(imports_of(target, ast.walk(tree))) <= set(allowed), f"{source} -> {target}"
+
+
+def test_no_folder_is_crowded():
+    modules = Counter(path.parent for path in SOURCES if path.stem != "__init__")
+    assert {folder: count for folder, count in modules.items() if count > 22} == {}
 
 
 def classes():
-    for path in (ROOT / "geostarma").rglob("*.py"):
+    for path in SOURCES:
         for name in re.findall(r"^class ([A-Z]\w+)", path.read_text("utf-8"), re.MULTILINE):
             yield getattr(import_module(module_of(path)), name)
 
@@ -73,6 +78,13 @@ def test_importing_the_package_and_its_command_line_loads_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"
 
 
-def test_every_public_name_resolves_and_is_documented():
-    assert all(getattr(gs, name).__doc__ for name in gs.__all__)
+@pytest.mark.parametrize("name", [name for name in gs.__all__ if not name.startswith("_")])
+def test_a_public_name_has_a_docstring_in_its_source(name):
+    """``__doc__`` would not do: a dataclass makes one up."""
+    value = getattr(gs, name)
+    tree = ast.parse(inspect.getsource(value))
+    assert ast.get_docstring(tree if inspect.ismodule(value) else tree.body[0])
+
+
+def test_errors_can_be_caught_as_value_errors():
     assert issubclass(gs.GeostarmaError, ValueError)
