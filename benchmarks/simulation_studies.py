@@ -103,7 +103,7 @@ def second_study(count: int) -> pd.DataFrame:
     for row in every.table.index:
         aggregation = every.zoning(row).aggregation
         combine = aggregation.matrix.toarray()
-        bases = np.array([matrix @ combine for matrix in aggregation.space_to(1).matrices])
+        bases = np.array([matrix @ combine for matrix in aggregation.graph_to_order(1).matrices])
         sizes = "+".join(map(str, sorted(np.bincount(aggregation.codes))[::-1]))
         rows.append((((combine @ matrices - fitted(combine, bases)) ** 2).sum() / count, sizes))
     table = every.table.join(pd.DataFrame(rows, columns=["simulated", "sizes"]))

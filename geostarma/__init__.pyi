@@ -31,7 +31,6 @@ from .models.bilinear.identification import identify_bilinear as identify_biline
 from .models.bilinear.model import STBL as STBL
 from .models.bilinear.polynomial import DivergenceError as DivergenceError
 from .models.bilinear.process import BilinearProcess as BilinearProcess
-from .models.engine.process import Process as Process
 from .models.estimation.inference import Test as Test
 from .models.fit import Fit as Fit
 from .models.forecasting.backtest import Backtest as Backtest
@@ -47,6 +46,7 @@ from .models.identification.order_selection import select_order as select_order
 from .models.inputs.input import Input as Input
 from .models.inputs.transfer_function import TransferIdentification as TransferIdentification
 from .models.inputs.transfer_function import identify_transfer as identify_transfer
+from .models.process import Process as Process
 from .models.starma import GSTARMA as GSTARMA
 from .models.starma import STARMA as STARMA
 from .panel.panel import Panel as Panel

@@ -24,7 +24,7 @@ def module_of(path):
 def exceptions_to_the_layers():
     settings = configparser.ConfigParser()
     settings.read(ROOT / ".importlinter", encoding="utf-8")
-    return [line.split(" -> ") for line in settings["importlinter:contract:layers"]["ignore_imports"].split("\n")[1:]]
+    return [line.split(" -> ") for line in settings["importlinter:contract:layers"]["ignored_imports"].split("\n")[1:]]
 
 
 def imports_of(target, nodes):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import typer
 
 import geostarma as gs
-from geostarma.cli.judging import JudgingOptions
+from geostarma.cli.evaluation import EvaluationOptions
 from geostarma.cli.options import (
     AreaOptions,
     BasemapOptions,
@@ -34,7 +34,7 @@ def demo(run: Run, output: OutputOptions) -> None:
         AreaOptions(gs.datasets.path("us48.shp"), id="STATE_NAME", crs="EPSG:4269"),
         TableOptions(gs.datasets.path("usjoin.csv"), value="income", table_id="Name"),
         SearchOptions(regions=9),
-        JudgingOptions(how="mean"),
+        EvaluationOptions(how="mean"),
         WeightOptions(),
         SeriesOptions(transform="log", diff=1),
         ModelOptions(ar="1"),

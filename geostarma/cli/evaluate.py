@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Annotated
 
 import geostarma as gs
-from geostarma.cli.judging import JudgingOptions, echo_findings, read_zones, table_of, write_pages
+from geostarma.cli.evaluation import EvaluationOptions, echo_findings, read_zones, table_of, write_pages
 from geostarma.cli.options import (
     AreaOptions,
     BasemapOptions,
@@ -26,7 +26,7 @@ def evaluate(
     run: Run,
     polygons: AreaOptions,
     values: TableOptions,
-    judging: JudgingOptions,
+    evaluation: EvaluationOptions,
     weights: WeightOptions,
     series: SeriesOptions,
     orders: ModelOptions,
@@ -47,14 +47,14 @@ def evaluate(
     require_integer("--random", random, 0, gs.ZoningError)
     panel = values.read(polygons.read())
     labels = [read_zones(panel.areas, source, "--zones") for source in zones]
-    fit = orders.fit(judging.earlier(panel), weights, series, spatial=True)
-    zonings = [gs.evaluate_zones(fit, each, **judging.arguments()) for each in labels]
+    fit = orders.fit(evaluation.earlier(panel), weights, series, spatial=True)
+    zonings = [gs.evaluate_zones(fit, each, **evaluation.arguments()) for each in labels]
     try:
         randoms = [zoning.among_random(random, seed=seed) for zoning in zonings] if random else []
     except gs.ZoningError as error:
         randoms = []
         warn(f"No zoning is ranked among random ones. {error}", gs.ZoningWarning)
-    findings = Findings(zonings, judging.held_out(zonings, panel), randoms)
+    findings = Findings(zonings, evaluation.held_out(zonings, panel), randoms)
 
     table = gs.compare_zones(fit, zonings)
     if randoms:

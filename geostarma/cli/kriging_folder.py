@@ -35,7 +35,7 @@ def write_kriging_folder(
     """Write the layers, maps and checks of one kriged surface."""
     for suffix in ("csv", "gpkg", "shp"):
         result.to_file(folder / f"kriged.{suffix}")
-    for column in ("prediction", "variance") if result._grid else ():
+    for column in ("prediction", "variance") if result.cell_grid else ():
         result.to_file(folder / f"{column}.tif", column=column)
     result.explore(basemap=basemap).save(folder / "map.html")
     _write_figure(folder / "map.png", (13, 6), result.plot, partial(result.plot, "uncertainty"))
@@ -46,7 +46,7 @@ def write_kriging_folder(
         _write_figure(folder / "invariance.png", (16, 4), *plots)
     scores = {name: getattr(checked, name) for name in ("mse", "mean_error", "mean_squared_zscore", "coverage")}
     scores = {name: score if np.isfinite(score) else None for name, score in scores.items()}
-    _write_common(result._settings, scores, folder, command)
+    _write_common(result.kriging_settings, scores, folder, command)
 
 
 def write_panel_folder(panel: KrigedPanel, folder: Path, command: str) -> None:

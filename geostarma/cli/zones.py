@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal
 
 import geostarma as gs
-from geostarma.cli.judging import JudgingOptions, echo_findings, read_zones, table_of, write_pages
+from geostarma.cli.evaluation import EvaluationOptions, echo_findings, read_zones, table_of, write_pages
 from geostarma.cli.options import (
     AreaOptions,
     BasemapOptions,
@@ -74,7 +74,7 @@ def zones(
     polygons: AreaOptions,
     values: TableOptions,
     goal: SearchOptions,
-    judging: JudgingOptions,
+    evaluation: EvaluationOptions,
     weights: WeightOptions,
     series: SeriesOptions,
     orders: ModelOptions,
@@ -92,11 +92,13 @@ def zones(
         raise gs.ZoningError("Say how many regions to make (--regions), or name the current ones (--compare).")
     panel = values.read(polygons.read())
     labels = None if compare is None else read_zones(panel.areas, compare, "--compare")
-    fit = orders.fit(judging.earlier(panel), weights, series, spatial=True)
-    current = None if labels is None else gs.evaluate_zones(fit, labels, **judging.arguments())
-    best = gs.optimize_zones(fit, current=labels, scheduler=orders.scheduler, **goal.arguments(), **judging.arguments())
+    fit = orders.fit(evaluation.earlier(panel), weights, series, spatial=True)
+    current = None if labels is None else gs.evaluate_zones(fit, labels, **evaluation.arguments())
+    best = gs.optimize_zones(
+        fit, current=labels, scheduler=orders.scheduler, **goal.arguments(), **evaluation.arguments()
+    )
     both = [zoning for zoning in (current, best) if zoning]
-    findings = Findings(both, judging.held_out(both, panel))
+    findings = Findings(both, evaluation.held_out(both, panel))
 
     with output.staged(_WITH_MOVES) as folder:
         layers = zonings.layers(best)

@@ -49,17 +49,19 @@ class Kriged(gpd.GeoDataFrame):
     kriging: Kriging | None = None
 
     @property
-    def _settings(self) -> Kriging:
+    def kriging_settings(self) -> Kriging:
+        """``kriging``, or an error if an operation on the table has lost it."""
         if self.kriging is None:
             raise DataError("This table has lost its link to the kriging. Use the result of gs.krige itself.")
         return self.kriging
 
     @property
-    def _whole(self) -> bool:
+    def has_predictions(self) -> bool:
+        """Whether the table still has its settings, predictions and intervals."""
         return self.kriging is not None and len(self) > 0 and {"prediction", "lower", "upper"} <= set(self.columns)
 
     @property
-    def _grid(self) -> Grid | None:
+    def cell_grid(self) -> Grid | None:
         """The grid, while the rows are still its cells."""
         cells = self.index.name == "cell" and {"row", "column"} <= set(self.columns)
         return self.kriging.grid if cells and self.kriging and self.crs == self.kriging.crs else None
@@ -67,42 +69,29 @@ class Kriged(gpd.GeoDataFrame):
     @property
     def model(self) -> VariogramModel:
         """The variogram model, as given or as fitted."""
-        return self._settings.model
+        return self.kriging_settings.model
 
     def cross_validate(self) -> CrossValidation:
         """Predict each site from the others, with the same settings."""
-        settings = self._settings
+        settings = self.kriging_settings
         return leave_one_out(settings.sites, settings.model, settings.back_transform, settings.neighbors)[0]
 
     def plot(self, column: Any = None, ax: Axes | None = None, **options: Any) -> Axes:
         """Map the prediction, its ``"uncertainty"`` (the interval's width) or another column, with the sites."""
         from geostarma.viz.geostat.kriging_figures import plot_kriged
 
-        if options or not self._whole or not isinstance(column, str | None):
-            return gpd.GeoDataFrame(self).plot(column=column, ax=ax, **options)
-        return plot_kriged(self, column or "prediction", ax)
+        return plot_kriged(self, column, ax, options)
 
     def explore(
         self, column: Any = None, *, basemap: Basemap | None = None, m: folium.Map | None = None, **options: Any
     ) -> folium.Map:
         """Make a web map of the prediction, its uncertainty and the data, or add them to the map ``m``."""
-        from geostarma.viz.basemaps import tile_options
         from geostarma.viz.geostat.kriging_map import explore_kriged
 
-        if not options and column is None and self._whole:
-            return explore_kriged(self, basemap, m)
-        if basemap:
-            tiles = tile_options(basemap)
-            options = {"tiles": tiles["url"], "attr": tiles["attribution"]} | options
-        others = self.select_dtypes("geometry").columns.drop(self.geometry.name)  # geopandas cannot show them
-        return gpd.GeoDataFrame(self).drop(columns=others).explore(column, m=m, **options)
+        return explore_kriged(self, column, basemap, m, options)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False, column: str | None = None, **options: Any) -> None:
         """Write a .shp, .gpkg, .geojson or .csv, or one ``column`` of a grid as a GeoTIFF (.tif)."""
-        from geostarma.io.write.formats import write_with_options
         from geostarma.io.write.kriged import write_kriged
 
-        if options:
-            write_with_options(gpd.GeoDataFrame(self), path, options)
-        else:
-            write_kriged(self, path, overwrite, column)
+        write_kriged(self, path, overwrite, column, options)

@@ -17,15 +17,15 @@ from geostarma.models.base import BaseFit
 from geostarma.models.engine import stability
 from geostarma.models.engine.order import AR, MA, SAR, SMA
 from geostarma.models.engine.polynomial import Filtered, LagPolynomial
-from geostarma.models.engine.process import Process
 from geostarma.models.estimation import inference
-from geostarma.models.estimation.gauss_newton import AreaEquations, SharedEquations, linearise, smaller_root
+from geostarma.models.estimation.gauss_newton import AreaEquations, SharedEquations, gram_root, linearise
 from geostarma.models.estimation.gls import OLS, GLSWeights
 from geostarma.models.forecasting.distributions import floor_of
 from geostarma.models.forecasting.gaussian import TransformedGaussian
 from geostarma.models.forecasting.predictor import Predictor, mean_share, one_step_centre
 from geostarma.models.identification import autocorrelation, diagnostics
 from geostarma.models.inputs.covariance import covariance_root
+from geostarma.models.process import Process
 from geostarma.models.summary import Summary, summarise
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import MAX_PERIODS, following
@@ -128,7 +128,7 @@ class Fit(BaseFit):
     @cached_property
     def _error_root(self) -> np.ndarray:
         """``process.root`` before it is scaled. On a large map this is no copy."""
-        return smaller_root((self.origin or self).filtered.errors)
+        return gram_root((self.origin or self).filtered.errors)
 
     @property
     def nobs(self) -> int:

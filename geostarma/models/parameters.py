@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geostarma.errors import ModelError
-from geostarma.models.engine.process import coefficient_table
 from geostarma.models.inputs.design import denominator_radius
+from geostarma.models.process import coefficient_table
 
 if TYPE_CHECKING:
     from geostarma.models.fit import Fit

@@ -97,7 +97,7 @@ class STARMA(LagPolynomialModel):
         elif covariance:
             found = least_squares.maximise_likelihood(found, covariance, stable, max_iterations)
         fit = LinearFit(model, found.filtered, method, found.gls, converged=found.converged, options=changed)
-        check_fit(fit, found.held, stable, found.inestimable)
+        check_fit(fit, found.at_boundary, stable, found.inestimable)
         return fit
 
     def with_params(self, params: Any) -> LinearFit:

@@ -72,7 +72,7 @@ class _Noise:
 
     def __init__(self, fit: Fit, periods: int) -> None:
         self.polynomial, self.lags = fit.polynomial, fit.model.difference_lags
-        self.stages = self.polynomial.blank_stages(periods)
+        self.stages = self.polynomial.zero_stages(periods)
         self.unknown = np.ones(self.stages.series.shape, dtype=bool)
         self.levels = np.zeros((sum(self.lags) + periods, self.polynomial.graph.size))
 

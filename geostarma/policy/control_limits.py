@@ -77,7 +77,7 @@ def after_gaps(fit: LinearFit, periods: int) -> Iterator[tuple[slice, np.ndarray
         end = min(t + 1 + memory + np.cumprod(gaps[t + 1 :], axis=0).sum(axis=0).max(), len(gaps))
         unknown, skipped = np.ascontiguousarray(gaps[t:end]), max(first - t, 0)
         for shock in fit.process.root if end > first else ():
-            stages = polynomial.blank_stages(end - t)
+            stages = polynomial.zero_stages(end - t)
             stages.errors[0] = shock * gaps[t]
             polynomial.advance(stages, unknown)
             yield slice(t + skipped - first, end - first), np.where(unknown, 0, stages.errors)[skipped:]

@@ -53,7 +53,7 @@ class Aggregation:
         rows, columns = self.fit.model.weights.adjacency.nonzero()
         return graphs.from_pairs(self.codes[rows], self.codes[columns], self.size)
 
-    def space_to(self, order: int) -> SpatialGraph:
+    def graph_to_order(self, order: int) -> SpatialGraph:
         """Give the regions' contiguity weights up to this order.
 
         A search with the user's own objective calls this for every move, which libpysal is too slow for.
@@ -68,7 +68,7 @@ class Aggregation:
 
     def weights(self, names: pd.Index, order: int, coverage: np.ndarray) -> Weights:
         """Give the same as Weights, for models of the regions' own."""
-        matrices, changes = tuple(self.space_to(order).matrices), self.fit.model.weights.changes.iloc[:0]
+        matrices, changes = tuple(self.graph_to_order(order).matrices), self.fit.model.weights.changes.iloc[:0]
         return Weights(
             names, "contiguity", self.standardize, matrices, graphs.binary(self.shared_edges), changes, coverage
         )
@@ -76,7 +76,7 @@ class Aggregation:
     @cached_property
     def graph(self) -> SpatialGraph:
         """The regions' weights up to the model's spatial order."""
-        return self.space_to(self.fit.model.order.spatial_order)
+        return self.graph_to_order(self.fit.model.order.spatial_order)
 
     @cached_property
     def derived(self) -> LagPolynomial:

@@ -21,13 +21,13 @@ from geostarma.models.fit import Coefficients, Fit
 from geostarma.panel.grouping import dissolve
 from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.inference import (
-    folding,
+    aggregated_weights,
+    aggregation_theory,
     holdout,
     poolability,
     random_zonings,
     regional_order,
     sampling_error,
-    theory,
 )
 from geostarma.zones.shapes import roundness
 
@@ -184,22 +184,22 @@ class Zoning:
 
     def deviations(self, *, fitted: bool = False) -> dict[str, pd.DataFrame]:
         """Give the matrices C (such as ``"ar.L1"``) and Q (``"ma.L1"``), regions by areas: ``A B - D A``."""
-        return theory.deviation_tables(self, fitted)
+        return aggregation_theory.deviation_tables(self, fitted)
 
     def coefficient_map(self) -> pd.DataFrame:
         """Give the matrix that turns the areas' coefficients (columns) into the derived ones (rows)."""
-        return folding.coefficient_map(self)
+        return aggregated_weights.coefficient_map(self)
 
     def folding(self) -> pd.DataFrame:
         """Give the share of each order's weight among areas (columns) that falls at each order among regions (rows)."""
-        return folding.shares(self)
+        return aggregated_weights.shares(self)
 
-    def error_covariance(self, *, fitted: bool = False, covariance: Any = None) -> theory.ErrorCovariance:
+    def error_covariance(self, *, fitted: bool = False, covariance: Any = None) -> aggregation_theory.ErrorCovariance:
         """Give the theoretical covariance H of the regional model's errors, and G of the summed area errors.
 
         ``covariance`` is that of the areas' errors, as in :class:`Process`; by default the residuals'.
         """
-        return theory.error_covariance(self, fitted, covariance)
+        return aggregation_theory.error_covariance(self, fitted, covariance)
 
     def regional_order(self, *, covariance: Any = None) -> regional_order.RegionalOrder:
         """Find the order that the regional model needs: by AIC from H, and by theoretical autocorrelations."""

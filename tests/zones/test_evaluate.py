@@ -157,5 +157,5 @@ def test_the_regions_weights_are_those_that_libpysal_derives_from_their_polygons
     areas = lattice(4, 4, pairs=np.arange(16) // 2)
     zoning = gs.evaluate_zones(star_fit(areas), "pairs", standardize=standardize)
     expected = gs.spatial_weights(zoning.regions, order=5, standardize=standardize).matrices
-    for found, matrix in zip(zoning.aggregation.space_to(5).matrices, expected, strict=True):
+    for found, matrix in zip(zoning.aggregation.graph_to_order(5).matrices, expected, strict=True):
         np.testing.assert_allclose(found.toarray(), matrix.toarray())

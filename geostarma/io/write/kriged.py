@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
@@ -24,15 +24,22 @@ if TYPE_CHECKING:
 _SHORT = {"transformed_prediction": "t_predict", "transformed_variance": "t_variance"}
 
 
-def write_kriged(result: Kriged, path: str | Path, overwrite: bool, column: str | None) -> None:
-    """Write one file, in the format that its suffix names."""
+def write_kriged(
+    result: Kriged, path: str | Path, overwrite: bool, column: str | None, options: dict[str, Any]
+) -> None:
+    """Write one file, in the format that its suffix names. With geopandas' own options, geopandas writes it."""
+    if options:
+        formats.write_with_options(gpd.GeoDataFrame(result), path, options)
+        return
     path = Path(path)
     if path.suffix.lower() not in (".tif", ".tiff"):
         if column is not None:
             raise OutputError(f"column chooses the band of a GeoTIFF, and {path.name} holds them all. Leave it out.")
-        write_table(gpd.GeoDataFrame(result), path, overwrite, partial(_style, result) if result._whole else None)
+        write_table(
+            gpd.GeoDataFrame(result), path, overwrite, partial(_style, result) if result.has_predictions else None
+        )
         return
-    grid, column, numeric = result._grid, column or "prediction", result.select_dtypes("number").columns
+    grid, column, numeric = result.cell_grid, column or "prediction", result.select_dtypes("number").columns
     if grid is None:
         raise OutputError("Only a grid, in its own CRS, can be a GeoTIFF. Krige with grid=True, or write a .gpkg.")
     if column not in numeric:
@@ -48,7 +55,7 @@ def _style(result: Kriged) -> str:
     classes = Classes.quantiles(values[np.isfinite(values)], VALUE_RAMP, CONTINUOUS_CLASSES)
     field, points = formats.distinct_names(fields)[fields.index("prediction")], result.geom_type.str.endswith("Point")
     return styles.by_class(
-        field, classes.edges, classes.legend(), outline=not result._settings.grid, points=points.all()
+        field, classes.edges, classes.legend(), outline=not result.kriging_settings.grid, points=points.all()
     )
 
 

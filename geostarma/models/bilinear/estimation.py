@@ -53,13 +53,13 @@ def robust_start(filtered: BilinearFiltered) -> BilinearFiltered:
 
     for _ in range(_ROUNDS):
         spread = _MAD_TO_SD * _robust_size(np.abs(filtered.errors[filtered.observed]))
-        gls = GLSWeights(quietness(filtered.multipliers()))
+        gls = GLSWeights(robust_weights(filtered.multipliers()))
         found = minimise(capped(_CAP * spread), False, _STEPS, gls, tolerance=1e-2)
         filtered = cast(BilinearFiltered, found.filtered)
     return capped(np.inf)
 
 
-def is_held(filtered: BilinearFiltered) -> bool:
+def is_constrained(filtered: BilinearFiltered) -> bool:
     """Tell whether the quiet stretches call for clearly other products, at which the residuals run away."""
     wanted, rows = robust_start(filtered), filtered.polynomial.product_rows
     ours, theirs = filtered.polynomial.coefficients[rows], wanted.polynomial.coefficients[rows]
@@ -67,7 +67,7 @@ def is_held(filtered: BilinearFiltered) -> bool:
     return bool(differs and sum_of_squares(wanted) > 4 * sum_of_squares(filtered))
 
 
-def quietness(values: Iterable[np.ndarray]) -> np.ndarray:
+def robust_weights(values: Iterable[np.ndarray]) -> np.ndarray:
     """Weigh each cell down by the values that multiply its errors. They are in its past, so no bias follows."""
     sizes = np.sqrt(sum(each**2 for each in values))
     return 1 / np.sqrt(1 + (sizes / (2 * _robust_size(sizes) or 1)) ** 2)

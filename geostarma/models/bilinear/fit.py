@@ -58,7 +58,7 @@ class BilinearFit(Fit):
     @cached_property
     def invertible(self) -> bool:
         """False if the estimates were held back, because the residuals diverge at those that the data call for."""
-        return not estimation.is_held((self.origin or self).filtered)
+        return not estimation.is_constrained((self.origin or self).filtered)
 
     def summary(self) -> Summary:
         """Give the settings, the quality of the fit and the coefficients, for printing or a notebook."""

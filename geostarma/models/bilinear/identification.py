@@ -13,7 +13,7 @@ from scipy import stats
 
 from geostarma._utils.display import facts_html, facts_text
 from geostarma.errors import ModelError, ModelWarning, listing, require_alpha, require_integer
-from geostarma.models.bilinear.estimation import quietness
+from geostarma.models.bilinear.estimation import robust_weights
 from geostarma.models.bilinear.inference import period_scores
 from geostarma.models.bilinear.model import STBL
 from geostarma.models.bilinear.terms import Product
@@ -176,7 +176,7 @@ def _standard_scores(fit: Fit, candidates: list[Product]) -> np.ndarray:
     others = filtered.jacobian()
     if fit.model.center and not isinstance(fit.model, STBL):  # the model with any product will have an intercept
         others = np.concatenate([others, observed[None]])
-    weights = quietness(each[first - lag : -lag] for each in z for lag in range(1, depth + 1)) ** 2
+    weights = robust_weights(each[first - lag : -lag] for each in z for lag in range(1, depth + 1)) ** 2
     scores = period_scores(columns, others, filtered.errors, weights)
     spread = np.linalg.norm(scores, axis=0)
     return np.divide(scores.sum(axis=0), spread, out=np.zeros(len(spread)), where=spread > 0)

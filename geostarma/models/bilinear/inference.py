@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from geostarma.errors import ModelError
-from geostarma.models.bilinear.estimation import quietness
+from geostarma.models.bilinear.estimation import robust_weights
 from geostarma.models.estimation.gauss_newton import SharedEquations, inverse
 from geostarma.models.estimation.inference import Test
 
@@ -54,7 +54,7 @@ def linearity(null: BilinearFiltered) -> Test:
     """Give the score test that every product's coefficient is zero. It needs only the linear fit."""
     jacobian, rows = null.jacobian(), null.polynomial.product_rows
     scores = period_scores(
-        jacobian[rows], np.delete(jacobian, rows, axis=0), null.errors, quietness(null.multipliers()) ** 2
+        jacobian[rows], np.delete(jacobian, rows, axis=0), null.errors, robust_weights(null.multipliers()) ** 2
     )
     if len(scores) < 2 * scores.shape[1] + 2:
         raise ModelError(

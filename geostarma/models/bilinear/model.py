@@ -15,11 +15,11 @@ from geostarma.models.bilinear.polynomial import BilinearFiltered, BilinearPolyn
 from geostarma.models.bilinear.terms import BilinearOrder, read_products
 from geostarma.models.engine.graph import SpatialGraph
 from geostarma.models.engine.order import SpatialOrders
-from geostarma.models.engine.process import coefficient_table
 from geostarma.models.estimation import least_squares as linear_estimation
 from geostarma.models.estimation.least_squares import MAX_ITERATIONS
 from geostarma.models.fit import Fit
 from geostarma.models.lag_model import LagPolynomialModel
+from geostarma.models.process import coefficient_table
 from geostarma.models.starma import STARMA
 from geostarma.panel.panel import Panel
 from geostarma.panel.transforms import Transform

@@ -103,13 +103,13 @@ class BilinearPolynomial(LagPolynomial):
     def filter(self, series: np.ndarray, start: int) -> BilinearFiltered:
         """Turn a series into errors from period ``start`` on. NaN cells are predicted."""
         unknown = np.ascontiguousarray(np.isnan(series))
-        stages = self.blank_stages(len(series), self.factors)
+        stages = self.zero_stages(len(series), self.factors)
         np.copyto(stages.series, series - self.intercept, where=~unknown)
         return BilinearFiltered(self, stages, unknown, start, self.run(stages, unknown, start=self.reach))
 
     def generate(self, errors: np.ndarray) -> np.ndarray:
         """Turn errors into a series that starts from rest."""
-        stages = self.blank_stages(len(errors), self.factors)
+        stages = self.zero_stages(len(errors), self.factors)
         stages.errors[:] = errors
         self.run(stages, np.ones(errors.shape, dtype=bool))
         return stages.series + self.intercept
@@ -147,7 +147,7 @@ class BilinearFiltered(Filtered):
     def _perturbation(self, extra: tuple[int, np.ndarray] | None = None, shift: float = 0.0) -> np.ndarray:
         """Give the first-order change in the errors that an extra forcing causes, or a shift of the known cells."""
         polynomial = self.polynomial
-        stages = polynomial.blank_stages(len(self.unknown), polynomial.factors)
+        stages = polynomial.zero_stages(len(self.unknown), polynomial.factors)
         stages.series[~self.unknown] = shift
         polynomial.run(stages, self.unknown, start=polynomial.reach, around=self.lagged, extra=extra)
         return stages.errors[self.start :]

@@ -13,7 +13,7 @@ from geostarma.models.bilinear.polynomial import BilinearPolynomial, DivergenceE
 from geostarma.models.bilinear.terms import INTERCEPT, BilinearOrder, Product
 from geostarma.models.engine.graph import SpatialGraph
 from geostarma.models.engine.order import Order
-from geostarma.models.engine.process import Process, coefficient_table
+from geostarma.models.process import Process, coefficient_table
 from geostarma.weights.weights import Weights
 
 RUNAWAY = 1e8  # in standard deviations of the errors; the paper's wildest example stays below 1e5

@@ -69,7 +69,7 @@ class Filtered:
         if not self.has_gaps:  # then nothing upstream of the forcing moves
             earliest = forcing.factors.min()
             polynomial = polynomial.only(polynomial.factors >= (earliest + 1 if earliest < MA else earliest))
-        stages = polynomial.blank_stages(len(self.unknown), self.polynomial.factors)
+        stages = polynomial.zero_stages(len(self.unknown), self.polynomial.factors)
         polynomial.advance(stages, self.unknown, start=self.polynomial.reach, forcing=forcing)
         return stages.errors[self.start :]
 
@@ -103,7 +103,7 @@ class Filtered:
     def errors_of(self, series: np.ndarray, through: LagPolynomial | None = None) -> np.ndarray:
         """Give the errors of another series that has the same gaps. They are linear in it."""
         polynomial = through or self.polynomial
-        stages = polynomial.blank_stages(len(series), polynomial.factors)
+        stages = polynomial.zero_stages(len(series), polynomial.factors)
         np.copyto(stages.series, series, where=~self.unknown)
         polynomial.advance(stages, self.unknown, start=self.polynomial.reach)
         return stages.errors[self.start :]
@@ -120,7 +120,7 @@ class Filtered:
 
     def _adjoint(self, gradient: np.ndarray) -> tuple[Stages, np.ndarray]:
         """Give the gradients in the stages' lagged values, and in each factor's lagged sums."""
-        gradients = self.polynomial.blank_stages(len(self.unknown))
+        gradients = self.polynomial.zero_stages(len(self.unknown))
         gradients.errors[self.start :] = gradient
         sums = np.zeros((len(gradients), *self.unknown.shape))
         recursion.adjoint(self.polynomial.lag_terms, gradients, self.unknown, self.polynomial.reach, sums)

@@ -84,7 +84,7 @@ class LagPolynomial:
             found[factor, lag] = Matrix(matrix + found[factor, lag] if (factor, lag) in found else matrix)
         return found
 
-    def blank_stages(self, periods: int, factors: Sequence[int] | np.ndarray = (SAR, SMA)) -> Stages:
+    def zero_stages(self, periods: int, factors: Sequence[int] | np.ndarray = (SAR, SMA)) -> Stages:
         """Make zeroed stages. Without the seasonal ``factors``, the stages that they would separate are one array."""
         shape = (periods, self.graph.size)
         series, errors = np.zeros(shape), np.zeros(shape)
@@ -118,7 +118,7 @@ class LagPolynomial:
         if series.shape[1:] != (self.graph.size,):  # the kernels check no bounds
             raise ModelError(f"The series has the shape {series.shape}, but there are {self.graph.size} areas.")
         unknown = np.ascontiguousarray(np.isnan(series))
-        stages = self.blank_stages(len(series), self.factors)
+        stages = self.zero_stages(len(series), self.factors)
         stages.series[:] = series
         stages.series[unknown] = 0
         self.advance(stages, unknown, start=self.reach)
@@ -126,7 +126,7 @@ class LagPolynomial:
 
     def generate(self, errors: np.ndarray) -> np.ndarray:
         """Turn errors into a series that starts from rest."""
-        stages = self.blank_stages(len(errors), self.factors)
+        stages = self.zero_stages(len(errors), self.factors)
         stages.errors[:] = errors
         self.advance(stages, np.ones(errors.shape, dtype=bool))
         return stages.series

@@ -90,7 +90,7 @@ def _exact_modes(part: LagPolynomial) -> tuple[float, np.ndarray]:
 def _power_iteration(part: LagPolynomial, strides: int = _STRIDES) -> tuple[float, np.ndarray]:
     """Estimate the same by letting a disturbance run until the weaker modes have faded."""
     size, lags = part.graph.size, _lags(part)
-    stages = part.blank_stages(lags + _STRIDE * lags, ())
+    stages = part.zero_stages(lags + _STRIDE * lags, ())
     series, unknown = stages.series, np.ones(stages.series.shape, dtype=bool)
     series[:lags] = np.random.default_rng(0).normal(0.5, 1, size)[part.graph.ranks]
     growth, heights = [], []

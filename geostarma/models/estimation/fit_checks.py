@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from geostarma.models.fit import Fit
 
 
-def check_fit(fit: Fit, held: np.ndarray, stable: bool, inestimable: np.ndarray | None = None) -> None:
+def check_fit(fit: Fit, at_boundary: np.ndarray, stable: bool, inestimable: np.ndarray | None = None) -> None:
     """Refuse a singular design, and warn of a fit that is unconverged or unstable."""
     check_estimable(fit, inestimable)
     if not fit.converged:
@@ -31,7 +31,7 @@ def check_fit(fit: Fit, held: np.ndarray, stable: bool, inestimable: np.ndarray 
                 "What it would settle at cannot be told. Add later periods, or leave the denominator out.",
                 ModelWarning,
             )
-    faults = held if stable else stability.unstable(fit.polynomial)
+    faults = at_boundary if stable else stability.unstable(fit.polynomial)
     for moving_average in (False, True):
         part = faults[(fit.polynomial.factors >= MA) == moving_average]
         if part.any() and (not stable or _is_at_edge(fit, moving_average)):

@@ -29,7 +29,7 @@ def inestimable(gram: np.ndarray, inverted: np.ndarray | None = None) -> np.ndar
     return np.einsum("...ij,...ji->...i", inverse(gram) if inverted is None else inverted, gram) < 0.999
 
 
-def smaller_root(rows: np.ndarray) -> np.ndarray:
+def gram_root(rows: np.ndarray) -> np.ndarray:
     """Give a matrix with the same ``R'R`` and no more rows than columns."""
     return rows if len(rows) <= rows.shape[1] else np.asarray(np.linalg.qr(rows, mode="r"))
 
@@ -66,7 +66,7 @@ class SharedEquations:
     def covariance(self) -> np.ndarray:
         """The sandwich, which allows for errors that are correlated across areas."""
         periods, areas = self.errors.shape
-        products = (self.jacobian @ smaller_root(self.errors).T).reshape(len(self.gram), periods * min(periods, areas))
+        products = (self.jacobian @ gram_root(self.errors).T).reshape(len(self.gram), periods * min(periods, areas))
         observed = periods * self.filtered.observed.mean()
         bread = inverse(self.gram)
         meat = products @ products.T / (observed - len(self.gram) / areas)

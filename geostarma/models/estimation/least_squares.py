@@ -29,14 +29,14 @@ _LARGE_MAP = 1024  # areas; the values of fewer stay in the cache in any order
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Where the optimiser stopped. ``held`` marks the coefficients that the edge of stability stopped.
+    """Where the optimiser stopped. ``at_boundary`` marks the coefficients that the edge of stability stopped.
 
     ``inestimable`` marks those that the data cannot tell, if the steps have shown that already.
     """
 
     filtered: Filtered
     converged: bool
-    held: np.ndarray
+    at_boundary: np.ndarray
     gls: GLSWeights = OLS
     inestimable: np.ndarray | None = None
 
@@ -71,7 +71,9 @@ def estimate(
 
     polynomial = LagPolynomial(graph, terms, restored(found.filtered.polynomial.coefficients))
     inestimable = None if found.inestimable is None else restored(found.inestimable)
-    return Estimate(polynomial.filter(series, start), found.converged, restored(found.held), inestimable=inestimable)
+    return Estimate(
+        polynomial.filter(series, start), found.converged, restored(found.at_boundary), inestimable=inestimable
+    )
 
 
 def _fit_shared(
@@ -94,7 +96,7 @@ def _in_one_step(
         return None
     first = zero.with_coefficients(zero.by_area).filter(series, start)
     found = minimise(first, stable, max_iterations=1, tolerance=tolerance)
-    return found if found.converged and found.filtered is not first and not found.held.any() else None
+    return found if found.converged and found.filtered is not first and not found.at_boundary.any() else None
 
 
 def _from_shared(
@@ -102,7 +104,7 @@ def _from_shared(
 ) -> Estimate:
     """Fit each area's own coefficients, starting from shared ones. Those that the data cannot tell start at zero."""
     shared = _fit_shared(zero, series, start, stable, max_iterations, tolerance)
-    coefficients = shared.filtered.polynomial.by_area * (0.9 if shared.held.any() else 1.0)
+    coefficients = shared.filtered.polynomial.by_area * (0.9 if shared.at_boundary.any() else 1.0)
     first = zero.with_coefficients(coefficients).filter(series, start)
     if (flat := linearise(first).inestimable).any():
         first = zero.with_coefficients(np.where(flat, 0.0, coefficients)).filter(series, start)

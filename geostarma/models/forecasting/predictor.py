@@ -81,7 +81,7 @@ class Predictor:
     def deviation(self, errors: np.ndarray) -> np.ndarray:
         """Give the change in the forecast that these errors cause, where they fall on the window's unknown cells."""
         polynomial = self.fit.polynomial
-        stages = polynomial.blank_stages(len(self.unknown), polynomial.factors)
+        stages = polynomial.zero_stages(len(self.unknown), polynomial.factors)
         np.copyto(stages.errors, errors, where=self.unknown)
         polynomial.advance(stages, self.unknown)
         return self._change_in_levels(stages.series, self._blank)
@@ -110,7 +110,7 @@ class Predictor:
         """Give the deviation that each shock causes in each of these periods of the window. The next overwrites it."""
         polynomial, unknown = self.fit.polynomial, self.unknown
         for period in periods:
-            stages = polynomial.blank_stages(len(unknown), polynomial.factors)
+            stages = polynomial.zero_stages(len(unknown), polynomial.factors)
             for shock in self.fit.process.root:
                 np.copyto(stages.errors[period], shock, where=unknown[period])
                 polynomial.advance(stages, unknown)

@@ -20,8 +20,8 @@ from geostarma.weights.weights import Weights
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from geostarma.models.engine.process import Process
     from geostarma.models.fit import Fit
+    from geostarma.models.process import Process
 
 _TITLES = {False: "space-time autocorrelations", True: "space-time partial autocorrelations"}
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 from geostarma._utils.display import facts_html, facts_text
 from geostarma.errors import ModelError
-from geostarma.models.estimation.gauss_newton import smaller_root
+from geostarma.models.estimation.gauss_newton import gram_root
 from geostarma.models.estimation.gls import standardised
 from geostarma.models.estimation.inference import Test
 from geostarma.models.identification.autocorrelation import Correlogram
@@ -86,7 +86,7 @@ def diagnose(fit: Fit, lags: int | None) -> Diagnostics:
 
 def _squared_norm(errors: np.ndarray) -> float:
     """Give ``tr((E'E)^2)``."""
-    root = smaller_root(errors)
+    root = gram_root(errors)
     return float(((root @ root.T) ** 2).sum())
 
 

@@ -190,9 +190,9 @@ class _Search:
         problem = linearise(filtered)
         faults = {
             "singular": problem.inestimable.all(axis=1).any(),
-            "not invertible": found.held[filtered.polynomial.factors >= MA].any(),
+            "not invertible": found.at_boundary[filtered.polynomial.factors >= MA].any(),
             "not converged": not found.converged,
-            "not stationary": found.held.any(),
+            "not stationary": found.at_boundary.any(),
         }
         status = next((fault for fault, present in faults.items() if present), "ok")
         penalty = (

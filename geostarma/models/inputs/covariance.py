@@ -32,11 +32,11 @@ def covariance_root(fit: Fit) -> np.ndarray:
         rng, shape = np.random.default_rng(0), (len(fit.filtered.errors), len(errors))
         signs, errors = np.array([-1, 1], np.float32), errors / (unit := np.abs(errors).max() or 1.0)
         errors = errors.astype(np.float32)  # twice as fast, and far more precise than a simulation
-        gradients = unit * np.array([problem.pull(rng.choice(signs, shape) @ errors) for _ in range(MAX_EXACT)])
+        gradients = unit * np.array([problem.rmatvec(rng.choice(signs, shape) @ errors) for _ in range(MAX_EXACT)])
         return solve(gradients)[:, :wanted].T * np.sqrt(fit.gls.inflation / MAX_EXACT)
 
     bread = solve(np.eye(wanted, problem.size))
-    meat = np.array([problem.pull(fit.gls.weigh(problem.push(row)) @ errors.T @ errors) for row in bread])
+    meat = np.array([problem.rmatvec(fit.gls.weigh(problem.matvec(row)) @ errors.T @ errors) for row in bread])
     covariance = bread @ meat.T * fit.gls.inflation
     spread = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     values, axes = np.linalg.eigh(covariance / np.outer(spread, spread))
@@ -54,7 +54,7 @@ def _factorised(problem: Regression) -> Callable[[np.ndarray], np.ndarray]:
     def product(chosen: np.ndarray) -> np.ndarray:
         vector = np.zeros(problem.size)
         vector[chosen] = scale[chosen]
-        return scale * problem.pull(problem.push(vector))
+        return scale * problem.rmatvec(problem.matvec(vector))
 
     for slot in slots[~problem.per_area & problem.free[:, 0], 0]:
         column = product(slot)

@@ -11,7 +11,7 @@ from scipy import stats
 
 from geostarma.errors import ModelError
 from geostarma.models.engine.graph import SpatialGraph
-from geostarma.models.estimation.gauss_newton import inverse, smaller_root
+from geostarma.models.estimation.gauss_newton import gram_root, inverse
 from geostarma.models.estimation.inference import Test
 from geostarma.models.identification.autocorrelation import Correlogram, spatial_lags
 from geostarma.models.inputs.regression import Regression
@@ -42,7 +42,7 @@ def by_lag(values: np.ndarray, first: int = 0) -> pd.DataFrame:
 
 def sandwich_meat(columns: np.ndarray, errors: np.ndarray, degrees: float) -> np.ndarray:
     """Give the covariance of the columns' products with errors that are correlated across areas."""
-    products = (columns @ smaller_root(errors).T).reshape(len(columns), -1)
+    products = (columns @ gram_root(errors).T).reshape(len(columns), -1)
     return products @ products.T / degrees
 
 

@@ -95,7 +95,7 @@ def _move_denominators(model: STARMA, polynomial: LagPolynomial, gls: GLSWeights
     chosen, total = np.ones(len(design.terms), dtype=bool), sum_of_squares(filtered, gls)
     while (chosen & ~design.linear).any():
         problem = Regression(design, model.center, filtered, gls, chosen)
-        gradient = problem.pull(filtered.errors)
+        gradient = problem.rmatvec(filtered.errors)
         solution = problem.solve(gradient, 1e-6)
         step, promised = problem.spread(solution)[:-1] * ~design.linear[:, None], float(gradient @ solution)
         nudged = design.coefficients + 1e-6 * np.sign(step)

@@ -47,7 +47,7 @@ class Regression:
 
     def explained(self, errors: np.ndarray, tolerance: float = 1e-9) -> np.ndarray:
         """Give the part of some errors that the means and the inputs would take up."""
-        return self.push(self.solve(self.pull(errors), tolerance))
+        return self.matvec(self.solve(self.rmatvec(errors), tolerance))
 
     def spread(self, vector: np.ndarray) -> np.ndarray:
         """Lay out distinct coefficients as terms by areas."""
@@ -57,12 +57,12 @@ class Regression:
         """Sum terms by areas into the distinct coefficients: the transpose of ``spread``."""
         return np.bincount(self.slots[self.free], table[self.free], self.size)
 
-    def push(self, vector: np.ndarray) -> np.ndarray:
+    def matvec(self, vector: np.ndarray) -> np.ndarray:
         """Give the fall in the errors that these coefficients cause."""
         return self.filtered.errors_of(np.einsum("kti,ki->ti", self.regressors, self.spread(vector)))
 
-    def pull(self, errors: np.ndarray) -> np.ndarray:
-        """Multiply errors by the GLS weights, and apply the transpose of ``push``."""
+    def rmatvec(self, errors: np.ndarray) -> np.ndarray:
+        """Multiply errors by the GLS weights, and apply the transpose of ``matvec``."""
         gradient = self.filtered.series_gradient(self.gls.weigh(errors))
         return self.gather(np.einsum("kti,ti->ki", self.regressors, gradient))
 
@@ -91,7 +91,7 @@ class Regression:
     def solve(self, target: np.ndarray, tolerance: float = 1e-9) -> np.ndarray:
         """Solve the normal equations, by conjugate gradients on coefficients that are scaled alike."""
         scale, shape = self.scale, (self.size, self.size)
-        system = LinearOperator(shape, lambda x: scale * self.pull(self.push(scale * x)), dtype=float)
+        system = LinearOperator(shape, lambda x: scale * self.rmatvec(self.matvec(scale * x)), dtype=float)
         preconditioner = LinearOperator(shape, lambda x: self._precondition(x / scale) / scale, dtype=float)
         with np.errstate(invalid="ignore", divide="ignore"):  # a flat direction leaves nothing to solve
             found = cg(system, scale * target, rtol=tolerance, maxiter=1000, M=preconditioner)[0]
@@ -105,5 +105,5 @@ class Regression:
 
     def step(self, tolerance: float = 1e-9) -> tuple[np.ndarray, np.ndarray]:
         """Give the changes in the coefficients (terms by areas) and in the means that leave the least errors."""
-        table = self.spread(self.solve(self.pull(self.filtered.errors), tolerance) if self.size else np.zeros(0))
+        table = self.spread(self.solve(self.rmatvec(self.filtered.errors), tolerance) if self.size else np.zeros(0))
         return table[:-1], table[-1] - (table[:-1] * self.offsets).sum(axis=0)

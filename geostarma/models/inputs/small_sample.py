@@ -39,7 +39,7 @@ def correction(fit: Fit) -> Correction:
     bias, influences, shared = np.zeros(fit.polynomial.coefficients.shape), [], []
     slopes, variances = np.zeros((terms + 1, *bias.shape)), np.full(terms + 1, 1e-300)
     for row, count, target in _combinations(problem):
-        column = problem.push(problem.solve(target, _TOLERANCE))
+        column = problem.matvec(problem.solve(target, _TOLERANCE))
         influence = fit.gls.weigh(column)
         spread, length = influence @ root.T @ root, max(np.vdot(column, influence), 1e-300)
         slope, variance = _slope(fit, spread, influence), np.vdot(spread, influence)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
@@ -30,19 +30,22 @@ def finite(values: np.ndarray) -> np.ndarray:
 
 def interval_width(result: Kriged) -> tuple[np.ndarray, str]:
     """Give the widths of the intervals, and their name."""
-    level = 100 * (1 - result._settings.back_transform.alpha)
+    level = 100 * (1 - result.kriging_settings.back_transform.alpha)
     return finite((result["upper"] - result["lower"]).to_numpy()), f"width of the {level:g}% interval"
 
 
 def site_points(result: Kriged) -> gpd.GeoSeries:
     """Give the sites in the result's CRS."""
-    sites = result._settings.sites.geometry
+    sites = result.kriging_settings.sites.geometry
     return sites.to_crs(result.crs) if sites.crs and result.crs else sites
 
 
-def plot_kriged(result: Kriged, column: str, ax: Axes | None) -> Axes:
-    """Map a column on a continuous scale, under the sites."""
-    name, numeric = result._settings.sites.name, list(result.select_dtypes("number").columns)
+def plot_kriged(result: Kriged, column: Any, ax: Axes | None, options: dict[str, Any]) -> Axes:
+    """Map a column on a continuous scale, under the sites. With geopandas' own options, geopandas draws it."""
+    if options or not result.has_predictions or not isinstance(column, str | None):
+        return gpd.GeoDataFrame(result).plot(column=column, ax=ax, **options)
+    column = column or "prediction"
+    name, numeric = result.kriging_settings.sites.name, list(result.select_dtypes("number").columns)
     if column in numeric:
         values, label = finite(result[column].to_numpy(float)), column.replace("_", " ")
         title, label = (f"Kriged {name}", name) if column == "prediction" else (f"Kriged {name}: {label}", label)
@@ -52,7 +55,7 @@ def plot_kriged(result: Kriged, column: str, ax: Axes | None) -> Axes:
         return gpd.GeoDataFrame(result).plot(column=column, ax=ax, legend=True)
     else:
         raise DataError(no_such_column(column, ["uncertainty", *numeric], "the result", "column"))
-    ax, grid, shapes = axes_or_new(ax, (7, 6)), result._grid, result.geometry
+    ax, grid, shapes = axes_or_new(ax, (7, 6)), result.cell_grid, result.geometry
     ramp = colors.LOSS_RAMP if column in _OF_SPREAD else colors.VALUE_RAMP
     norm = Normalize(np.nanmin(values), np.nanmax(values))
     scale = ScalarMappable(norm, ramp)

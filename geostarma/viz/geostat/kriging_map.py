@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import folium
 import geopandas as gpd
@@ -13,6 +13,7 @@ import shapely
 from geostarma._utils import colors
 from geostarma._utils.colors import Classes, number
 from geostarma._utils.display import Basemap
+from geostarma.viz.basemaps import tile_options
 from geostarma.viz.geostat.kriging_figures import MOST_SITES, interval_width, site_points
 from geostarma.viz.webmap import Layer, Shapes, web_map
 
@@ -22,9 +23,22 @@ if TYPE_CHECKING:
 MOST_SHAPES = 20_000  # a browser draws more too slowly
 
 
-def explore_kriged(result: Kriged, basemap: Basemap | None, m: folium.Map | None) -> folium.Map:
+def explore_kriged(
+    result: Kriged, column: Any, basemap: Basemap | None, m: folium.Map | None, options: dict[str, Any]
+) -> folium.Map:
+    """Make our map or, given a column or geopandas' own options, geopandas'."""
+    if not options and column is None and result.has_predictions:
+        return _prediction_map(result, basemap, m)
+    if basemap:
+        tiles = tile_options(basemap)
+        options = {"tiles": tiles["url"], "attr": tiles["attribution"]} | options
+    others = result.select_dtypes("geometry").columns.drop(result.geometry.name)  # geopandas cannot show them
+    return gpd.GeoDataFrame(result).drop(columns=others).explore(column, m=m, **options)
+
+
+def _prediction_map(result: Kriged, basemap: Basemap | None, m: folium.Map | None) -> folium.Map:
     """Map the prediction, the interval's width and the data. Too many cells or points are shown as means of groups."""
-    settings, grid, geometry = result._settings, result._grid, result.geometry
+    settings, grid, geometry = result.kriging_settings, result.cell_grid, result.geometry
     name, level = settings.sites.name, f"{100 * (1 - settings.back_transform.alpha):g}%"
     widths, width_name = interval_width(result)
     table = pd.DataFrame(result[["prediction", "lower", "upper"]]).assign(width=widths)
@@ -84,7 +98,7 @@ def _discs(points: gpd.GeoSeries, beside: gpd.GeoSeries, share: float) -> gpd.Ge
 
 def _coarsened(result: Kriged, table: pd.DataFrame) -> tuple[pd.DataFrame, gpd.GeoSeries]:
     """Average over larger squares, which on a grid are whole numbers of its cells."""
-    grid, (west, south, east, north) = result._grid, result.total_bounds
+    grid, (west, south, east, north) = result.cell_grid, result.total_bounds
     if grid is None:
         xy, squeeze = shapely.get_coordinates(shapely.centroid(result.geometry.to_numpy())), _squeeze(result.geometry)
         size = (max((east - west) * squeeze, north - south) or 1) / MOST_SHAPES**0.5 * np.array([1 / squeeze, 1])

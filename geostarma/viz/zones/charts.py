@@ -16,7 +16,7 @@ from geostarma.errors import ZoningError, require_integer
 from geostarma.panel.longitudes import unwrapped
 from geostarma.viz.figures import axes_or_new, draw_polygons, literal
 from geostarma.viz.zones.static_maps import check_compared
-from geostarma.zones.inference.folding import regional_steps
+from geostarma.zones.inference.aggregated_weights import regional_steps
 
 if TYPE_CHECKING:
     from geostarma.zones.inference.random_zonings import RandomZonings

@@ -14,13 +14,13 @@ from geostarma.errors import ZoningError, listing
 from geostarma.models.engine.graph import SpatialGraph
 from geostarma.models.engine.order import AR, MA, SAR, SMA, Order, Term
 from geostarma.models.engine.polynomial import LagPolynomial
-from geostarma.models.engine.process import Process
 from geostarma.models.estimation import least_squares
 from geostarma.models.estimation.gls import estimate_gls
 from geostarma.models.identification import autocorrelation
 from geostarma.models.identification.autocorrelation import Correlogram
+from geostarma.models.process import Process
 from geostarma.weights.weights import Weights
-from geostarma.zones.inference.theory import area_process, regional_responses
+from geostarma.zones.inference.aggregation_theory import area_process, regional_responses
 
 if TYPE_CHECKING:
     from geostarma.zones.zoning import Zoning

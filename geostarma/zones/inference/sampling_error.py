@@ -15,7 +15,7 @@ from geostarma.models.engine.recursion import Forcing
 from geostarma.models.estimation.gauss_newton import MAX_JOINT_COEFFICIENTS, linearise
 from geostarma.models.fit import Fit
 from geostarma.zones.aggregation import Aggregation
-from geostarma.zones.inference.folding import require_small
+from geostarma.zones.inference.aggregated_weights import require_small
 
 
 def _derivatives(filtered: Filtered) -> Iterator[np.ndarray]:

@@ -9,13 +9,13 @@ import numpy as np
 from geostarma.errors import ModelError, ModelWarning, listing, require_choice, warn
 from geostarma.models import parameters
 from geostarma.models.engine.order import AR
-from geostarma.models.engine.process import coefficient_table
 from geostarma.models.estimation import least_squares
 from geostarma.models.estimation.exact.fit import ExactFit
 from geostarma.models.estimation.exact.likelihood import Likelihood, Profile
 from geostarma.models.estimation.fit_checks import check_estimable
 from geostarma.models.estimation.gauss_newton import MAX_JOINT_COEFFICIENTS, inestimable
 from geostarma.models.estimation.gls import MAX_DENSE_AREAS
+from geostarma.models.process import coefficient_table
 
 if TYPE_CHECKING:
     from geostarma.models.starma import STARMA

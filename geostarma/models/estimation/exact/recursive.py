@@ -28,7 +28,7 @@ class RecursiveDesign(Design):
         """Give that path. The first periods stand where their own inputs would hold them for good."""
         levels, polynomial = super().effect(horizon, chosen), self.polynomial
         drive = difference(levels, self.difference_lags)
-        stages, first = polynomial.blank_stages(len(drive), ()), polynomial.reach
+        stages, first = polynomial.zero_stages(len(drive), ()), polynomial.reach
         stages.errors[:] = drive
         stages.series[:first] = linalg.solve(long_run_operator(polynomial), drive[:first].T).T
         polynomial.advance(stages, np.ones(drive.shape, dtype=bool), first=first)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class JudgingOptions:
+class EvaluationOptions:
     """How zonings are judged."""
 
     how: Annotated[Literal["sum", "mean"], option("Regions", "Sum counts; average rates.")] = "sum"

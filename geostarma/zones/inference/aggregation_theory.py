@@ -13,8 +13,8 @@ from geostarma.errors import ZoningError
 from geostarma.models.engine import stability
 from geostarma.models.engine.order import FACTOR_LABELS, MA, SMA, Order
 from geostarma.models.engine.polynomial import LagPolynomial
-from geostarma.models.engine.process import Process
-from geostarma.zones.inference.folding import require_small
+from geostarma.models.process import Process
+from geostarma.zones.inference.aggregated_weights import require_small
 
 if TYPE_CHECKING:
     from geostarma.zones.zoning import Zoning
