@@ -74,7 +74,10 @@ def counties() -> None:
             if not seed:
                 _run(*command, "--time-limit", 15, folder=folder)  # compiles
             (_, megabytes), seconds = timed(lambda command=command: _run(*command, folder=folder))
-            summary, page = json.loads(Path(folder, "out/summary.json").read_text()), Path(folder, "out/map.html")
+            summary, page = (
+                json.loads(Path(folder, "out/summary.json").read_text(encoding="utf-8")),
+                Path(folder, "out/map.html"),
+            )
             found = f"{summary['loss']:.3e}", summary["cut_edges"], round(page.stat().st_size / 1e6, 1)
             rows[f"`{orders} --seed {seed}`"] = round(seconds), megabytes, *found
     columns = ["seconds", "peak MB", "loss", "cut edges", "web map MB"]

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,7 @@ from geostarma._numba.compile import inlined
 from geostarma.zones.search.blas import add_scaled, padded
 from geostarma.zones.search.partition import Partition
 
-Matrix = sparse.csr_array
+Matrix: TypeAlias = sparse.csr_array  # not imported from weights, so that an edit there does not recompile the search
 MASS, SQUARED_MASS = range(2)  # the columns of the masses
 
 
