@@ -39,6 +39,7 @@ def test_the_files_agree_with_each_other_and_with_python(run):
         assert regions.crs == areas.crs and regions.set_index("region").geom_equals(best.regions).all()
 
 
+@pytest.mark.slow
 def test_the_recorded_command_repeats_the_run(run):
     run(f"{ZONES} --ma 0 --model gstarma --weights knn --k 3 --how mean --add-link 001,016 --no-repair --out first")
     run(summary("first")["command"].removeprefix("geostarma") + " --out second")
@@ -56,6 +57,7 @@ def test_the_summary_keeps_every_field_of_format_1(run):
     assert fields(json.loads((ROOT / "tests/samples/summary_v1.json").read_text())) <= fields(summary())
 
 
+@pytest.mark.slow
 def test_the_web_map_works_offline(run, open_page):
     run(f"{ZONES} --compare district")
     page = open_page(Path("out/map.html").absolute())
@@ -100,6 +102,7 @@ def test_bad_input_gets_one_message_and_no_output(run, edit, options, message):
     assert set(Path().iterdir()) == before
 
 
+@pytest.mark.slow
 def test_earlier_results_need_leave_and_inputs_are_never_replaced(run):
     run(ZONES)
     assert "--overwrite" in run(ZONES, status=2).stderr
@@ -108,6 +111,7 @@ def test_earlier_results_need_leave_and_inputs_are_never_replaced(run):
     assert "one of the inputs" in run(ZONES.replace("beats.shp", "out/areas.shp") + " --overwrite", status=2).stderr
 
 
+@pytest.mark.slow
 def test_constraints_and_moves(run):
     run(f"{ZONES.replace(' --regions 4', '')} --compare district --max-moves 3 --lock 001,016 --together 002,003")
     table = pd.read_csv("out/assignments.csv", dtype=str).set_index("id")["region"]
@@ -118,6 +122,7 @@ def test_constraints_and_moves(run):
     assert "001 and 002 are kept apart" in run(f"{ZONES} --together 001,002 --apart 001,002 --out b", status=2).stderr
 
 
+@pytest.mark.slow
 def test_held_out_periods_reach_neither_the_model_nor_the_search(run):
     command = f"{ZONES.replace(' --ar 1', '')} --compare district --balance workload --holdout 12"
     assert "the noise" in run(command).stdout
@@ -130,6 +135,7 @@ def test_held_out_periods_reach_neither_the_model_nor_the_search(run):
     assert "12 held-out periods" in Path("out/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_evaluate_takes_columns_and_tables(run):
     run(f"{ZONES} --out new")
     command = "evaluate beats.shp counts.csv --id id --time month --value n --ar 1 --random 20"
@@ -144,6 +150,7 @@ def test_evaluate_takes_columns_and_tables(run):
     assert "not contiguous: a" in run(f"{command} --zones split.csv --holdout 6 --overwrite").stderr
 
 
+@pytest.mark.slow
 def test_the_geopackage_carries_a_style_for_each_layer(run):
     run(ZONES)
     styles = gpd.read_file("out/zones.gpkg", layer="layer_styles").set_index("f_table_name")
@@ -153,6 +160,7 @@ def test_the_geopackage_carries_a_style_for_each_layer(run):
     assert len({each.get("value") for each in style.iter("Option") if each.get("name") == "color"}) == 4
 
 
+@pytest.mark.slow
 def test_demo(run):
     run("demo --out demo")
     assert len(gpd.read_file("demo/regions.shp")) == 9
@@ -160,6 +168,7 @@ def test_demo(run):
     assert summary("demo")["loss"] < summary("demo")["compared"]["loss"]
 
 
+@pytest.mark.slow
 def test_philadelphia(run, shared, open_page):
     folder = shlex.quote(str(shared / "data/philadelphia"))
     options = "--id psa --time month --value burglaries --regions 21 --transform sqrt --compare district --out out"
