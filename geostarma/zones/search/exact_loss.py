@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geostarma._numba.compile import inlined, inner
+from geostarma._numba.compile import inner
 from geostarma.models.engine.order import AR, MA, SAR, SMA
 from geostarma.zones.search.blas import BLOCK, add_rows, add_scaled, dot, padded, set_scaled
 from geostarma.zones.search.partition import Partition
@@ -95,7 +95,7 @@ UNUSED = ExactModel(
 )
 
 
-@inlined
+@inner
 def _project(loss: ExactLoss, region: int) -> None:
     """Find this region's row of ``<V_l A, A B_k>`` and of ``<V_l A, V_l A>``."""
     masses, flows = loss.sums.masses, loss.sums.flows
@@ -114,7 +114,7 @@ def _project(loss: ExactLoss, region: int) -> None:
             loss.overlap[k, order, region] = overlap * share * loss.scale[region]
 
 
-@inlined
+@inner
 def _derive(loss: ExactLoss, k: int, order: int) -> None:
     """Fill the entries of ``D_k`` that belong to one spatial order."""
     overlaps, lengths = loss.overlap[k, order], loss.length[order]
@@ -131,7 +131,7 @@ def _derive(loss: ExactLoss, k: int, order: int) -> None:
             loss.entries[k, region, place] = entry
 
 
-@inlined
+@inner
 def _filter_ar(loss: ExactLoss, factor: int, stage: int, first: int, span: int) -> int:
     """Apply an AR factor, if the model has it, to a stage from period ``first`` on. Give the stage of the result.
 
@@ -151,7 +151,7 @@ def _filter_ar(loss: ExactLoss, factor: int, stage: int, first: int, span: int) 
     return stage + 1 if is_present else stage
 
 
-@inlined
+@inner
 def _filter_ma(loss: ExactLoss, factor: int, series: np.ndarray) -> None:
     """Invert an MA factor in place, taking errors before the start as zero."""
     matrices, reached, entries = loss.matrices, loss.reached, loss.entries
@@ -167,7 +167,7 @@ def _filter_ma(loss: ExactLoss, factor: int, series: np.ndarray) -> None:
                     series[region, t] -= total
 
 
-@inlined
+@inner
 def _regional_residuals(loss: ExactLoss) -> int:
     """Run the regions' series through the derived model. Give the stage that holds the result."""
     series, matrices = loss.sums.series[SERIES], loss.matrices

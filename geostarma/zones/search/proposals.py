@@ -117,7 +117,7 @@ def flip(constraints: ConstraintArrays, partition: Partition, area: int, beside:
     return True
 
 
-@inlined
+@inner
 def _spanning_tree(constraints: ConstraintArrays, partition: Partition, proposer: Proposer, region: int) -> None:
     """Span a region with a random tree. ``partition.queue`` then lists its areas, parents first."""
     seen, frontier, neighbours = partition.seen, proposer.frontier, constraints.neighbours
@@ -146,7 +146,7 @@ def _spanning_tree(constraints: ConstraintArrays, partition: Partition, proposer
             proposer.subtree[area, column] = constraints.loads[area, column]
 
 
-@inlined
+@inner
 def _split(constraints: ConstraintArrays, partition: Partition, proposer: Proposer, region: int, empty: int) -> None:
     """Cut a branch off a random tree, among those that break the bounds least, and make it the empty region."""
     _spanning_tree(constraints, partition, proposer, region)
@@ -190,7 +190,7 @@ def _recombine(constraints: ConstraintArrays, partition: Partition, proposer: Pr
     _split(constraints, partition, proposer, third if partition.sizes[third] > 1 else one, two)
 
 
-@inlined
+@inner
 def propose(constraints: ConstraintArrays, partition: Partition, proposer: Proposer) -> None:
     """Make a random change, to be committed or undone. It may break the constraints, or change nothing."""
     labels, origins, neighbours = partition.labels, proposer.origins, constraints.neighbours

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from geostarma._numba.compile import inlined
+from geostarma._numba.compile import inlined, inner
 from geostarma.zones.search.blas import add_scaled, padded
 from geostarma.zones.search.partition import Partition
 
@@ -93,7 +93,7 @@ class Summands:
         )
 
 
-@inlined
+@inner
 def _add_area(sums: RegionalSums, area: int, sign: float) -> None:
     own = sums.labels[area]
     sums.masses[own, MASS] += sign * sums.area_masses[area, MASS]
