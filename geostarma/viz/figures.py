@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -11,8 +12,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from geostarma._utils.colors import Classes
 from geostarma.panel.longitudes import unwrapped
@@ -23,9 +26,29 @@ def literal(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
+class _Thousands(ScalarFormatter):
+    """Write large numbers in full, with separators."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        text = super().__call__(x, pos)
+        return re.sub(r"(?<![\d.])\d{4,}", lambda digits: f"{int(digits[0]):,}", text)
+
+
+def plain_numbers(ax: Axes) -> Axes:
+    """Label numbers in full, without an offset or a factor such as 1e7. Other formats that a user chose stay."""
+    if type(ax.yaxis.get_major_formatter()) is ScalarFormatter:
+        ax.yaxis.set_major_formatter(_Thousands())
+    for axis in (ax.xaxis, ax.yaxis):
+        formatter = axis.get_major_formatter()
+        if isinstance(formatter, ScalarFormatter):
+            formatter.set_useOffset(False)
+            formatter.set_scientific(False)
+    return ax
+
+
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7, 7)) -> Axes:
     """Give the user's axes, or new ones that a notebook shows."""
-    return figure_or_new(None, size).subplots() if ax is None else ax
+    return plain_numbers(figure_or_new(None, size).subplots() if ax is None else ax)
 
 
 def figure_or_new(figure: Figure | None, size: tuple[float, float]) -> Figure:
@@ -37,8 +60,15 @@ def figure_or_new(figure: Figure | None, size: tuple[float, float]) -> Figure:
     return pyplot.figure(figsize=size, layout="constrained")
 
 
-def time_axis(periods: pd.Index) -> Any:
-    """Give periods as values that matplotlib can place."""
+def time_axis(periods: pd.Index, ax: Axes | None = None) -> Any:
+    """Give periods as values that matplotlib can place. Give ``ax`` few and short labels for them."""
+    has_dates = isinstance(periods, pd.PeriodIndex)
+    if ax is not None and has_dates:
+        locator = AutoDateLocator(minticks=3, maxticks=8)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    elif ax is not None:
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     return periods.to_timestamp() if isinstance(periods, pd.PeriodIndex) else periods
 
 

@@ -14,7 +14,7 @@ from matplotlib.path import Path
 
 from geostarma._utils import colors
 from geostarma.errors import DataError, no_such_column
-from geostarma.viz.figures import axes_or_new, draw_polygons, literal
+from geostarma.viz.figures import axes_or_new, draw_polygons, literal, plain_numbers
 
 if TYPE_CHECKING:
     from geostarma.geostat.result import Kriged
@@ -78,7 +78,8 @@ def plot_kriged(result: Kriged, column: Any, ax: Axes | None, options: dict[str,
         ax.scatter(x, y, s=dot, color=colors.INK, edgecolor="white", linewidth=dot / 25, label="sites")
         ax.set(**limits)
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=9, markerscale=1.5)
-    ax.figure.colorbar(scale, ax=ax, label=literal(label), shrink=0.7)
+    bar = ax.figure.colorbar(scale, ax=ax, label=literal(label), shrink=0.7)
+    plain_numbers(bar.ax)
     ax.set_title(literal(title))
     return ax
 

@@ -118,7 +118,7 @@ def plot_diagnostics(checks: Diagnostics, figure: Figure | None) -> Figure:
 
     rows = known.any(axis=1)
     low, middle, high = np.nanquantile(np.where(known, scaled, np.nan)[rows], [0.1, 0.5, 0.9], axis=1)
-    times = time_axis(fit.model.periods[rows])
+    times = time_axis(fit.model.periods[rows], over_time)
     over_time.fill_between(times, low, high, color=colors.LINES[0], alpha=0.3, linewidth=0, label="80% of areas")
     over_time.plot(times, middle, color=colors.LINES[0], label="median area")
     over_time.axhline(0, color=colors.INK, linewidth=0.6)

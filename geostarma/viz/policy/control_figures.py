@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from geostarma._utils import colors
 from geostarma.panel.timing import area_positions
-from geostarma.viz.figures import figure_or_new, literal, time_axis
+from geostarma.viz.figures import figure_or_new, literal, plain_numbers, time_axis
 from geostarma.viz.policy.intervention_figures import beside
 
 if TYPE_CHECKING:
@@ -28,7 +28,13 @@ def _position(control: Control, area: Any) -> int:
 def _line(ax: Axes, frame: pd.DataFrame, place: int, label: str, color: str, **style: Any) -> None:
     values = frame.iloc[:, min(place, frame.shape[1] - 1)]
     ax.plot(
-        time_axis(frame.index), values, color=color, linewidth=1.2, marker="." * (len(frame) < 40), label=label, **style
+        time_axis(frame.index, ax),
+        values,
+        color=color,
+        linewidth=1.2,
+        marker="." * (len(frame) < 40),
+        label=label,
+        **style,
     )
 
 
@@ -41,8 +47,8 @@ def _finish(control: Control, place: int, periods: pd.Index, above: Axes, below:
     above.plot(time_axis(target.index), target[place], "--", color=colors.LINES[1], label="target")
     above.set(title=literal(f"{title}: {model.weights.ids[place]}"), ylabel=literal(model.panel.name))
     below.set(ylabel=literal(control.name))
-    beside(above)
-    beside(below)
+    beside(plain_numbers(above))
+    beside(plain_numbers(below))
 
 
 def plot_plan(control: Control, area: Any, figure: Figure | None) -> Figure:

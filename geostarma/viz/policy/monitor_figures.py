@@ -19,7 +19,7 @@ from geostarma.policy.control_limits import CHARTS
 from geostarma.policy.map_classes import ALERT_LEGEND, RISES, alert_states
 from geostarma.policy.monitoring import WHOLE_MAP
 from geostarma.viz.figures import axes_or_new, draw_legend, draw_polygons, figure_or_new, literal, time_axis
-from geostarma.viz.policy.intervention_figures import beside, tidy_dates
+from geostarma.viz.policy.intervention_figures import beside
 from geostarma.viz.webmap import Frame, Layer, Shapes, web_map
 
 if TYPE_CHECKING:
@@ -34,7 +34,9 @@ def plot_chart(result: Monitor, area: Any, ax: Axes | None, kind: str) -> Axes:
     if (asked := area) is not None and (area := own_id(asked, result.actual.columns)) is None:
         raise DataError(f"There is no area {asked!r}. Choose from {listing(result.actual.columns)}.")
     chart, column = (result.overall_charts[kind], WHOLE_MAP) if area is None else (result.charts[kind], area)
-    ax, times, name = axes_or_new(ax, (8, 3.6)), time_axis(result.actual.index), result.fit.model.panel.name
+    ax = axes_or_new(ax, (8, 3.6))
+    times = time_axis(result.actual.index, ax)
+    name = result.fit.model.panel.name
     if area is not None and kind == "single":
         values, centre, low, high = (
             each[area] for each in (result.actual, result.expected, result.lower, result.upper)
@@ -54,7 +56,6 @@ def plot_chart(result: Monitor, area: Any, ax: Axes | None, kind: str) -> Axes:
     flags = chart.flags[column].to_numpy()
     label = "alert" if area is None else "alert, allowing for\nthe number of areas"
     ax.plot(times[flags], values[flags], "o", color=RISES[2], label=label)
-    tidy_dates(ax, result.actual.index)
     title = "Single periods" if kind == "single" else "Cumulative sums"
     ax.set(title=literal(f"{title} of {name}: {column}"), ylabel=literal(unit))
     beside(ax)

@@ -2,20 +2,13 @@
 
 from __future__ import annotations
 
-import base64
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import jinja2
-from markupsafe import Markup, escape
-
-from geostarma import __version__
 from geostarma._utils.atomic_writing import staged_file
-from geostarma._utils.colors import number
 from geostarma.errors import ModelError, listing
-from geostarma.viz.figures import png_bytes
+from geostarma.viz.report import render_report
 from geostarma.viz.zones.findings import Findings
 from geostarma.viz.zones.static_maps import check_compared, zonings_figure
 
@@ -48,26 +41,16 @@ def _members(zoning: Zoning) -> dict[object, str]:
     return {name: listing(sorted(ids), 8) for name, ids in zoning.labels.index.groupby(zoning.labels).items()}
 
 
-def _whole_options(text: str) -> Markup:
-    """Escape text, and keep a browser from breaking the line at the hyphens of an option such as --holdout."""
-    return Markup(re.sub(r"(?<![\w-])--[a-z][a-z-]*", r'<span class="option">\g<0></span>', str(escape(text))))
-
-
 def zoning_report(findings: Findings, notes: Sequence[str] = (), command: str = "") -> str:
     """Render the report as one HTML page."""
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("geostarma.viz"), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    pages.filters["number"] = number
-    pages.filters["whole_options"] = _whole_options
     new, fit = findings.proposed, findings.zonings[-1].fit
     moves = None if new is None or new.current is None else new.moves
-    pictures = [png_bytes(zonings_figure([each], width=5), 140) for each in findings.zonings]
-    return pages.get_template("zones.html").render(
-        title=f"{'New regions' if new else 'Regions'} for forecasting {fit.model.panel.name}",
+    return render_report(
+        "zones.html",
+        f"{'New regions' if new else 'Regions'} for forecasting {fit.model.panel.name}",
         value=fit.model.panel.name,
         findings=findings,
-        maps=[(z.title, base64.b64encode(png).decode()) for z, png in zip(findings.zonings, pictures, strict=True)],
+        maps=[(f"Map of {each.title}", zonings_figure([each], width=5)) for each in findings.zonings],
         tabled=[(each, _members(each)) for each in ([new] if new else findings.zonings)],
         moves=None
         if moves is None
@@ -76,7 +59,6 @@ def zoning_report(findings: Findings, notes: Sequence[str] = (), command: str = 
         summary=fit.summary(),
         notes=notes,
         command=command,
-        version=__version__,
     )
 
 
