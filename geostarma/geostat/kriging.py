@@ -97,7 +97,7 @@ def krige(
     warn_if_remote(sites, model, places)
     with progress_bar("Kriging", progress) as bar:
         columns = predict(system, places, back_transform, n_jobs, bar)
-    back_transform.check(columns, sites.name)
+    back_transform.check(columns, sites.name, sites.values)
 
     result = Kriged(
         _rename_clashing_columns(layer, list(columns)).assign(**{name: each[:, 0] for name, each in columns.items()})

@@ -71,13 +71,21 @@ class BackTransform:
             columns |= {"transformed_prediction": centre, "transformed_variance": spread}
         return {name: np.broadcast_to(column, centre.shape) for name, column in columns.items()}
 
-    def check(self, columns: Columns, name: str) -> None:
-        """Refuse predictions that have no value in the data's units, and tell of intervals without an end."""
+    def check(self, columns: Columns, name: str, values: np.ndarray) -> None:
+        """Refuse predictions with no value in the data's units, and tell of endless intervals and of a wrong sign."""
         label = self.power.label(name)
         if failed := (~np.isfinite(columns["prediction"] + columns["variance"])).sum():
             raise ModelError(
                 f"Kriging {label} gives {counted(failed, 'prediction')} with no finite value in the data's units. "
                 "Choose a lambda of 0 or more, add a constant with --shift, or check that the model is on this scale."
+            )
+        lowest = -1e-9 * np.nanmax(values)  # a site whose value is 0 is kriged to within rounding
+        if np.nanmin(values) >= 0 and (negative := (columns["prediction"] < lowest).sum()):
+            warn(
+                f"{name} is never negative, but {negative:,} of {counted(columns['prediction'].size, 'prediction')} "
+                f"fell below zero, down to {columns['prediction'].min():.3g}. Set those to 0, or krige square roots "
+                "with --transform sqrt (transform='sqrt') and no shift.",
+                ModelWarning,
             )
         if endless := np.isinf(columns["upper"]).sum():
             warn(

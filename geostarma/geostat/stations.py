@@ -126,7 +126,7 @@ def krige_panel(
             for name, found in predict(system, seen, back_transform, n_jobs, bar, 1 / len(networks)).items():
                 columns.setdefault(name, np.empty((len(areas), len(observed))))[:, chosen] = found
     warn_if_remote(sites, model, blocks)
-    back_transform.check(columns, sites.name)
+    back_transform.check(columns, sites.name, sites.values)
 
     def frame(name: str) -> pd.DataFrame:
         return pd.DataFrame(columns[name].T, periods[observed], areas.index).reindex(periods)
