@@ -37,11 +37,11 @@ def _pair(text: str, separator: str, flag: str, example: str) -> tuple[str, str]
     return first.strip(), second.strip()
 
 
-def conditions(texts: Sequence[str] | None) -> dict[str, list[str]]:
-    """Read the values of --where."""
+def conditions(texts: Sequence[str] | None, flag: str = "--where") -> dict[str, list[str]]:
+    """Read the values of a flag that takes COL=VALUE."""
     where: dict[str, list[str]] = {}
     for text in texts or []:
-        column, wanted = _pair(text, "=", "--where", "offence=burglary")
+        column, wanted = _pair(text, "=", flag, "offence=burglary" if flag == "--where" else "state=06")
         where.setdefault(column, []).append(wanted)
     return where
 
@@ -50,16 +50,26 @@ def conditions(texts: Sequence[str] | None) -> dict[str, list[str]]:
 class AreaOptions:
     """Where the polygons are."""
 
-    areas: Annotated[Path, typer.Argument(help="Polygons: a shapefile, zipped shapefile, GeoPackage or GeoJSON.")]
+    areas: Annotated[Path, typer.Argument(help="Polygons: a shapefile, GeoPackage, GeoJSON or the like, or a zip.")]
     id: Annotated[str | None, option("Polygons", "The column that identifies each area.")] = None
     layer: Annotated[str | None, option("Polygons", "The layer to read, where there are several.")] = None
     crs: Annotated[str | None, option("Polygons", "The CRS, such as EPSG:2272, if the file lacks it.")] = None
     dissolve: Annotated[bool, option("Polygons", "Join rows that share an id.", "--dissolve")] = False
     drop_empty: Annotated[bool, option("Polygons", "Leave out rows without a polygon.", "--drop-empty")] = False
     areas_encoding: Annotated[str | None, option("Polygons", "The encoding of a shapefile's text.")] = None
+    areas_where: Annotated[
+        list[str] | None, option("Polygons", "Keep only such polygons; repeatable.", metavar="COL=VALUE")
+    ] = None
+    exclude: Annotated[
+        list[str] | None, option("Polygons", "Leave out these ids, like 02,15, or COL=VALUE; repeatable.")
+    ] = None
 
     def read(self) -> Any:
         """Read the areas."""
+        exclude: dict[Any, list[str]] = conditions([text for text in self.exclude or [] if "=" in text], "--exclude")
+        for text in self.exclude or []:
+            if "=" not in text:
+                exclude.setdefault(self.id, []).extend(text.split(","))
         return gs.read_areas(
             self.areas,
             self.id,
@@ -68,6 +78,8 @@ class AreaOptions:
             encoding=self.areas_encoding,
             dissolve=self.dissolve,
             drop_empty=self.drop_empty,
+            where=conditions(self.areas_where, "--areas-where"),
+            exclude=exclude,
         )
 
 
@@ -134,7 +146,10 @@ class WeightOptions:
     """How areas are linked."""
 
     scheme: Annotated[
-        str, option("Weights", "rook, queen, bishop, border, knn, rings, distance or exponential.", "--weights")
+        str,
+        option(
+            "Weights", "rook, queen, bishop, border, knn, rings, distance, exponential, or a .gal or .gwt.", "--weights"
+        ),
     ] = "rook"
     standardize: Annotated[Literal["row", "equal"], option("Weights", "How the weights are scaled.")] = "row"
     k: Annotated[int | None, option("Weights", "Neighbours in each order of knn.", "--k")] = None

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,9 @@ from geostarma.errors import DataError, DataWarning, counted, listing, warn
 from geostarma.io.read.headers import find_column
 from geostarma.io.read.layers import as_input, read_layer
 from geostarma.io.read.spreadsheets import is_blank
-from geostarma.panel.ids import check_areas
+from geostarma.panel.ids import check_areas, loose_id
+
+_EXCLUDED = "excluded_ids"
 
 
 def read_areas(
@@ -27,8 +31,10 @@ def read_areas(
     encoding: str | None = None,
     dissolve: bool = False,
     drop_empty: bool = False,
+    where: Mapping[str, Any] | None = None,
+    exclude: Any = None,
 ) -> gpd.GeoDataFrame:
-    """Read polygons from a shapefile, a zipped shapefile, a GeoPackage or GeoJSON.
+    """Read polygons from a shapefile, GeoPackage, GeoJSON, GeoParquet or file geodatabase, zipped or not.
 
     Parameters
     ----------
@@ -45,33 +51,80 @@ def read_areas(
         Join rows that share an id into one area, with the first row's attributes.
     drop_empty : bool
         Leave out ids whose geometry is empty, a point or a line.
+    where : dict, optional
+        Keep only the polygons whose columns hold the given value, or one of the given values.
+    exclude : list or dict, optional
+        Leave out these ids or, as in ``{"state": ["02", "15"]}``, the polygons with any of these values. A table's
+        rows for the areas that ``where`` and ``exclude`` leave out are dropped with a note.
+
+    Returns
+    -------
+    GeoDataFrame
+        One polygon for each id, with the file's other columns.
     """
     if isinstance(source, gpd.GeoDataFrame):
-        frame, where = source.reset_index(drop=source.index.name in (None, *source.columns)), "the areas"
+        frame, origin = source.reset_index(drop=source.index.name in (None, *source.columns)), "the areas"
         id = id or source.index.name
     else:
         path = as_input(source)
-        frame, where = read_layer(path, layer, encoding), path.name
+        frame, origin = read_layer(path, layer, encoding), path.name
     if not isinstance(frame, gpd.GeoDataFrame):
-        raise DataError(f"{where} is a table without polygons. Give the polygon file first, and the table second.")
+        raise DataError(f"{origin} is a table without polygons. Give the polygon file first, and the table second.")
     if id is None:
         unique = [name for name in frame.columns.drop(frame.geometry.name) if frame[name].astype(str).is_unique]
-        raise DataError(f"Say which column of {where} identifies the areas with --id. Unique ones: {listing(unique)}.")
+        raise DataError(f"Say which column of {origin} identifies the areas with --id. Unique ones: {listing(unique)}.")
 
-    name = frame.columns[find_column(list(frame.columns), id, where, "--id")]
-    frame = _with_polygons(frame, name, where, drop_empty)
-    frame[name] = _tidy_ids(frame[name], where)
+    name = frame.columns[find_column(list(frame.columns), id, origin, "--id")]
+    chosen = _chosen(frame, where or {}, exclude, name, origin)
+    excluded = excluded_ids(frame) + [str(area) for area in frame[name][~frame[name].isin(frame[name][chosen])]]
+    frame = _with_polygons(frame[chosen].copy(), name, origin, drop_empty)
+    frame[name] = _tidy_ids(frame[name], origin)
     if crs is not None:
         frame = frame.set_crs(parse_crs(crs), allow_override=True)
     elif frame.crs == "EPSG:4326" and not isinstance(source, gpd.GeoDataFrame) and _beyond_degrees(frame):
         # GDAL gives this CRS to any GeoJSON that names none.
-        warn(f"The coordinates of {where} are not degrees, so its areas have no CRS. Pass --crs.", DataWarning)
+        warn(f"The coordinates of {origin} are not degrees, so its areas have no CRS. Pass --crs.", DataWarning)
         frame = frame.set_crs(None, allow_override=True)
     if dissolve:
         frame[frame.geometry.name] = frame.geometry.make_valid(method="structure", keep_collapsed=False)
     areas = frame.dissolve(name, sort=False) if dissolve else frame.set_index(name)
     check_areas(areas)
+    if excluded:
+        areas.attrs[_EXCLUDED] = json.dumps(excluded)  # one string, since pandas copies attrs at every step
     return areas
+
+
+def excluded_ids(areas: gpd.GeoDataFrame) -> list[str]:
+    """Give the ids that the user left out of these areas, so that a table's rows for them are no error."""
+    return json.loads(areas.attrs.get(_EXCLUDED, "[]"))
+
+
+def _chosen(frame: pd.DataFrame, where: Mapping[str, Any], exclude: Any, id: str, origin: str) -> np.ndarray:
+    """Mark the rows that meet every condition of ``where`` and none of ``exclude``."""
+
+    def holding(column: str, values: Any, option: str) -> np.ndarray:
+        cells = frame.iloc[:, find_column(list(frame.columns), column, origin, option)]
+        keys = cells.map(loose_id, na_action="ignore")
+        found = np.zeros(len(frame), dtype=bool)
+        for value in values if pd.api.types.is_list_like(values) else [values]:
+            exact = (cells.astype(str) == str(value)).to_numpy(bool)  # 011 is not 11 where both are ids
+            matches = exact if exact.any() else keys.isin([loose_id(value)]).to_numpy()
+            if not matches.any():
+                raise DataError(
+                    f"No polygon has {cells.name} = {value!r}. It holds: {listing(cells.unique())}. Check {option}."
+                )
+            found |= matches
+        return found
+
+    chosen = np.ones(len(frame), dtype=bool)
+    for column, values in where.items():
+        chosen &= holding(column, values, "--areas-where")
+    if exclude is not None:
+        for column, values in exclude.items() if isinstance(exclude, Mapping) else [(id, exclude)]:
+            chosen &= ~holding(column, values, "--exclude")
+    if len(frame) and not chosen.any():
+        raise DataError(f"No polygon of {origin} is left. Check --areas-where and --exclude.")
+    return chosen
 
 
 def parse_crs(crs: Any) -> pyproj.CRS:
@@ -86,7 +139,7 @@ def _beyond_degrees(frame: gpd.GeoDataFrame) -> bool:
     return bool((np.abs(frame.total_bounds) > [361, 91, 361, 91]).any())
 
 
-def _with_polygons(frame: gpd.GeoDataFrame, id: str, where: str, drop_empty: bool) -> gpd.GeoDataFrame:
+def _with_polygons(frame: gpd.GeoDataFrame, id: str, origin: str, drop_empty: bool) -> gpd.GeoDataFrame:
     """Keep the polygons of mixed geometries. A row without any may go unasked only if no id goes with it."""
     shapes = frame.geometry.to_numpy().copy()
     for row in np.flatnonzero(frame.geom_type == "GeometryCollection"):
@@ -99,24 +152,24 @@ def _with_polygons(frame: gpd.GeoDataFrame, id: str, where: str, drop_empty: boo
     if not empty.any():
         return frame
     if empty.all():
-        raise DataError(f"{where} holds no polygon. Give the polygon file first, and any points or table second.")
+        raise DataError(f"{origin} holds no polygon. Give the polygon file first, and any points or table second.")
     ids = frame[id]
     lost = ids[empty & ~is_blank(ids) & ~ids.isin(ids[~empty])].unique()
     if len(lost) and not drop_empty:
         raise DataError(
-            f"No polygon for {counted(len(lost), 'area')}: {listing(lost)}. Their geometry in {where} is empty, "
+            f"No polygon for {counted(len(lost), 'area')}: {listing(lost)}. Their geometry in {origin} is empty, "
             "a point or a line. Draw them, or pass --drop-empty (drop_empty=True)."
         )
     named = listing(lost) if len(lost) else f"numbered {listing(frame.index[empty] + 1)}"
-    warn(f"Left out {counted(empty.sum(), 'row')} of {where} without a polygon: {named}.", DataWarning)
+    warn(f"Left out {counted(empty.sum(), 'row')} of {origin} without a polygon: {named}.", DataWarning)
     return frame[~empty].copy()
 
 
-def _tidy_ids(ids: pd.Series, where: str) -> pd.Series:
+def _tidy_ids(ids: pd.Series, origin: str) -> pd.Series:
     empty = is_blank(ids)
     if empty.any():
         raise DataError(
-            f"The id column {ids.name!r} is empty in {counted(empty.sum(), 'row')} of {where}: "
+            f"The id column {ids.name!r} is empty in {counted(empty.sum(), 'row')} of {origin}: "
             f"{listing(ids.index[empty] + 1)}. Fill them in, or check --id."
         )
     if pd.api.types.is_float_dtype(ids) and (ids % 1 == 0).all():

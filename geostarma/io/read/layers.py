@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import warnings
 import zipfile
@@ -11,6 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 
+import geopandas as gpd
 import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -22,7 +24,10 @@ from geostarma.io.read.encodings import dbf_encoding, decode, guess_code_page, i
 from geostarma.io.write import styles
 
 GIS_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".zip", ".fgb", ".gdb")
+PARQUET_SUFFIXES = (".parquet", ".pq", ".geoparquet")
 MAX_UNPACKED_BYTES = 4 * 2**30
+_ZIPPED_SUFFIXES = (".shp", ".gpkg", ".geojson", ".fgb", ".geoparquet")
+_DATABASE_FILE = re.compile(r"\w[\w.]*")  # any other name might lead out of the folder
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
@@ -61,6 +66,9 @@ def read_layer(
             source = path
             if path.suffix.lower() == ".zip":
                 source, layer = _unpack(path, layer, scratch, option)
+            if source.suffix.lower() in PARQUET_SUFFIXES:
+                frame = read_parquet(source)
+                return frame.reset_index(drop=frame.index.name in (None, *frame.columns))
             if source.suffix.lower() in (".shp", ".dbf"):
                 return _read_shapefile(source, path, encoding, scratch)
             source = readable(source, scratch)
@@ -73,8 +81,22 @@ def read_layer(
     except (DataSourceError, DataLayerError, zipfile.BadZipFile, zlib.error, OSError, RuntimeError) as error:
         cause = str(error).partition("; It might help")[0].rstrip(".")
         raise DataError(
-            f"Cannot read {path.name}: {cause}. Give a shapefile, a zipped shapefile, a GeoPackage or GeoJSON."
+            f"Cannot read {path.name}: {cause}. Give a shapefile, GeoPackage, GeoJSON, GeoParquet or geodatabase."
         ) from None
+
+
+def read_parquet(path: Path) -> pd.DataFrame:
+    """Read a Parquet table, or GeoParquet as a GeoDataFrame."""
+    try:
+        from pyarrow import parquet
+
+        with path.open("rb") as file:  # pyarrow would take some names for URIs
+            is_layer = b"geo" in (parquet.read_schema(file).metadata or {})
+            return gpd.read_parquet(file) if is_layer else pd.read_parquet(file)
+    except ImportError:
+        raise DataError("Reading Parquet needs pyarrow. Install it with: pip install pyarrow") from None
+    except ValueError as error:
+        raise DataError(f"Cannot read {path.name} as Parquet ({error}). Export it again.") from None
 
 
 def _choose(names: Sequence[str], likely: Sequence[str], wanted: str | None, where: str, option: str) -> str:
@@ -92,15 +114,27 @@ def _unpack(path: Path, layer: str | None, folder: Path, option: str) -> tuple[P
     with zipfile.ZipFile(path) as archive:
         check_unpacked_size(archive, path.name)
         members = {PurePosixPath(name.replace("\\", "/")): name for name in archive.namelist()}
-        found = [m for m in members if m.suffix.lower() in (".shp", ".gpkg", ".geojson") and m.name[:2] != "._"]
+        members = {member: name for member, name in members.items() if member.name[:2] != "._"}
+        found = [member for member in members if member.suffix.lower() in _ZIPPED_SUFFIXES]
+        databases = list(dict.fromkeys(member.parent for member in members if member.suffix.lower() == ".gdbtable"))
+        found += databases
         stems = [member.stem for member in found]
         names = stems if len(set(stems)) == len(stems) else [str(member) for member in found]
         chosen = found[0] if len(found) == 1 else found[names.index(_choose(names, names, layer, path.name, option))]
-        for member, name in members.items():
-            if member.parent == chosen.parent and _same_stem(member, chosen, found):
-                with archive.open(name) as packed, (folder / f"{STEM}{member.suffix.lower()}").open("wb") as out:
-                    shutil.copyfileobj(packed, out)
-    return folder / f"{STEM}{chosen.suffix.lower()}", layer if len(found) == 1 else None
+        if chosen in databases:
+            unpacked = folder / f"{STEM}.gdb"
+            unpacked.mkdir()
+            inside = [member for member in members if member.parent == chosen]
+            targets = {member: unpacked / member.name for member in inside if _DATABASE_FILE.fullmatch(member.name)}
+        else:
+            unpacked = folder / f"{STEM}{chosen.suffix.lower()}"
+            beside = [member for member in members if member.parent == chosen.parent and member.suffix]
+            parts = [member for member in beside if _same_stem(member, chosen, found) and member not in databases]
+            targets = {member: folder / f"{STEM}{member.suffix.lower()}" for member in parts}
+        for member, target in targets.items():
+            with archive.open(members[member]) as packed, target.open("wb") as out:
+                shutil.copyfileobj(packed, out)
+    return unpacked, layer if len(found) == 1 else None
 
 
 def _same_stem(file: PurePath, main: PurePath, data_sets: Sequence[PurePath]) -> bool:
