@@ -9,7 +9,7 @@ import typer
 from geostarma.cli.options import AreaOptions, OutputOptions, WeightOptions, option
 from geostarma.cli.runner import Run, echo_table
 
-FILES = ("weights.csv", "changed_links.csv", "links.png")
+FILES = ("weights.csv", "weights.gal", "changed_links.csv", "links.png")
 
 
 def weights(
@@ -23,6 +23,7 @@ def weights(
     from matplotlib.figure import Figure
 
     from geostarma.io.write.formats import write_csv
+    from geostarma.io.write.weights import gal_text
     from geostarma.viz.figures import png_bytes
 
     output.check(FILES, polygons.areas)
@@ -31,6 +32,7 @@ def weights(
     built.plot(figure.subplots())
     with output.staged(FILES) as folder:
         write_csv(built.to_frame(), folder / "weights.csv")
+        (folder / "weights.gal").write_text(gal_text(built), encoding="utf-8")
         write_csv(built.changes, folder / "changed_links.csv")
         (folder / "links.png").write_bytes(png_bytes(figure))
 

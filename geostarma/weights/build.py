@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -25,17 +26,21 @@ from geostarma.weights import edits, graphs, schemes
 from geostarma.weights.contiguity import Boundaries
 from geostarma.weights.distance import Centroids
 from geostarma.weights.graphs import Matrix
+from geostarma.weights.supplied import is_supplied, supplied_weights
 from geostarma.weights.weights import Weights
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from libpysal.graph import Graph
+    from libpysal.weights import W
 
 MAX_ORDER = 30
 
 
 def spatial_weights(
     areas: gpd.GeoDataFrame,
-    scheme: str | Graph = "rook",
+    scheme: str | Path | Graph | W = "rook",
     order: int = 1,
     *,
     standardize: str | None = "row",
@@ -56,9 +61,9 @@ def spatial_weights(
     ----------
     areas : GeoDataFrame
         Polygons indexed by id. They are never changed.
-    scheme : str or libpysal Graph
+    scheme : str, path, or libpysal Graph or W
         "rook", "queen", "bishop", "border" (shared length), "knn", "rings", "distance" (inverse distance),
-        "exponential", or your own first-order Graph.
+        "exponential"; or your own first-order weights, from libpysal or a .gal or .gwt file, matched by id.
     standardize : {"row", "equal", None}
         Every row sums to 1; or one factor for each order makes the largest row sum to 1; or neither.
     k : int, default 4
@@ -88,9 +93,11 @@ def spatial_weights(
             require_number(key, tolerance, WeightsError, zero=True)
 
     # Ties in repair and among equally near areas are settled by id, not by row.
-    shapes = unwrapped(areas.geometry).iloc[id_order(areas.index)]
+    by_id = areas.iloc[id_order(areas.index)]
+    shapes = unwrapped(by_id.geometry)
     ids, boundaries = shapes.index, Boundaries(shapes.to_numpy(), repair, snap, gap)
-    own = graphs.from_graph(scheme, ids) if name == "custom" else None
+    _warn_of_overlaps(boundaries, ids)
+    own = supplied_weights(scheme, by_id) if name == "custom" else None
     changes: list[Any]
     if own is not None and graphs.undirected(own).nnz == own.nnz:
         borders, changes = graphs.binary(own), []  # a two-way Graph is the user's word on what borders what
@@ -125,17 +132,34 @@ def spatial_weights(
 
 
 def _scheme_name(scheme: Any, options: dict[str, Any]) -> str:
-    from libpysal.graph import Graph
-
-    is_graph = isinstance(scheme, Graph)
-    name = "custom" if is_graph else scheme
-    if not is_graph:
+    name = "custom" if is_supplied(scheme) else scheme
+    if not is_supplied(scheme):
         require_choice("scheme", scheme, (*schemes.BY_BORDER, *schemes.BY_DISTANCE), WeightsError)
     for key in options:
         if key not in schemes.BY_DISTANCE.get(name, ()):
             users = [other for other, keys in schemes.BY_DISTANCE.items() if key in keys]
             raise WeightsError(f"{key} has no effect on {name} weights. Leave it out, or use {listing(users)}.")
     return name
+
+
+def _warn_of_overlaps(boundaries: Boundaries, ids: pd.Index) -> None:
+    """Name the polygons that repeat, cover or lie inside others. Only the user knows which of them is meant."""
+    pairs = set(zip(*boundaries.nested.tolist(), strict=True))
+    faults = []
+    covered = defaultdict(list)
+    for inner, outer in sorted(pairs):
+        if (outer, inner) not in pairs:
+            covered[outer].append(inner)
+        elif inner < outer:
+            faults.append(f"{ids[inner]} and {ids[outer]} are the same place")
+    for outer in sorted(covered, key=lambda area: -len(covered[area])):
+        faults.append(f"{ids[outer]} covers [{listing(ids[covered[outer]], 4)}]")
+    if faults:
+        warn(
+            f"Some polygons lie on top of others: {listing(faults, 5)}. Their neighbours may be wrong, and their "
+            "values counted twice. Leave out a total or a copy with --exclude (exclude= in read_areas).",
+            WeightsWarning,
+        )
 
 
 def _bordering(boundaries: Boundaries, ids: pd.Index, rook: bool) -> tuple[Matrix, list[Any]]:

@@ -63,21 +63,47 @@ class Boundaries:
         if self.snap is not None or self.gap is not None or not shapely.coverage_is_valid(self.polygons):
             return True
         # Polygons parted by hairline gaps are a valid coverage too, but not the intended one.
+        return self._has_hairline_gap() and (self._cleaned_rook != self._given_rook).nnz > 0
+
+    def _has_hairline_gap(self) -> bool:
+        """Look along all borders, and around each island, whose gap may be a single point wide."""
+        if not shapely.coverage_is_valid(self.polygons, gap_width=self._snap):
+            return True
         alone = np.flatnonzero(np.diff(self._given_rook.indptr) == 0)
-        if not len(alone):
-            return False
-        row, near = shapely.STRtree(self.polygons).query(self.polygons[alone], "dwithin", distance=self._snap)
+        row, near = self._tree.query(self.polygons[alone], "dwithin", distance=self._snap)
         return bool(shapely.disjoint(self.polygons[alone[row]], self.polygons[near]).any())
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return shapely.STRtree(self.polygons)
+
+    @cached_property
+    def nested(self) -> np.ndarray:
+        """Two rows: polygons, and the others that most of them lies in."""
+        pairs = self._tree.query(shapely.point_on_surface(self.polygons), "within")
+        pairs = pairs[:, pairs[0] != pairs[1]]
+        inner, outer = self.polygons[pairs]
+        return pairs[:, shapely.area(shapely.intersection(inner, outer)) > shapely.area(inner) / 2]
 
     @cached_property
     def coverage(self) -> np.ndarray:
         """The polygons that neighbours are read from and regions are dissolved from."""
-        if not self.repaired:
-            return self.polygons
+        return self._cleaned if self.repaired else self.polygons
+
+    @cached_property
+    def _cleaned(self) -> np.ndarray:
+        polygons = self.polygons.copy()
+        for inner, outer in self.nested.T:  # an enclave gets the hole that its host lacks
+            if self.polygons[inner].area < self.polygons[outer].area / 2:
+                polygons[outer] = polygons[outer].difference(self.polygons[inner])
         gap = GAP_SHARE * self._typical_width if self.gap is None else self.gap
-        cleaned = shapely.coverage_clean(self.polygons, gap_width=gap, snapping_distance=self._snap)
-        # An area that lies wholly within another, or is thinner than the snap, would otherwise vanish.
+        cleaned = shapely.coverage_clean(polygons, gap_width=gap, snapping_distance=self._snap)
+        # A copy of another area, or one that is thinner than the snap, would otherwise vanish.
         return np.where(shapely.is_empty(cleaned), self.polygons, cleaned)
+
+    @cached_property
+    def _cleaned_rook(self) -> Matrix:
+        return contiguity(self._cleaned, rook=True)
 
     @cached_property
     def _given_rook(self) -> Matrix:
@@ -86,7 +112,7 @@ class Boundaries:
     def links(self, rook: bool, repaired: bool = True) -> Matrix:
         """Link areas that share an edge (``rook``) or at least a point, after or before repair."""
         if repaired and self.repaired:
-            return contiguity(self.coverage, rook)
+            return self._cleaned_rook if rook else contiguity(self._cleaned, rook)
         return self._given_rook if rook else contiguity(self.polygons, rook)
 
     def shared_borders(self, links: Matrix) -> np.ndarray:

@@ -12,8 +12,6 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from geostarma.errors import WeightsError, listing
-
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
@@ -80,18 +78,9 @@ def components(links: Matrix) -> list[np.ndarray]:
 
 def from_graph(graph: Graph, ids: pd.Index) -> Matrix:
     """Convert a libpysal Graph, matching its ids by label."""
-    odd = ids.symmetric_difference(graph.unique_ids, sort=False)
-    if len(odd):
-        raise WeightsError(
-            f"The Graph and the areas must have the same ids, but these are in only one: {listing(odd)}. "
-            "Build the Graph from the GeoDataFrame that read_areas returns."
-        )
     pairs = graph.adjacency
-    values = pairs.to_numpy(float)
-    if not np.isfinite(values).all() or (values < 0).any():
-        raise WeightsError("The Graph has negative or infinite weights. Give every link a finite weight above 0.")
     rows, columns = (ids.get_indexer(pairs.index.get_level_values(level)) for level in (0, 1))
-    return from_pairs(rows, columns, len(ids), values)
+    return from_pairs(rows, columns, len(ids), pairs.to_numpy(float))
 
 
 def to_graph(matrix: Matrix, ids: pd.Index, transformation: str) -> Graph:

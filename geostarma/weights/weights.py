@@ -16,6 +16,8 @@ from geostarma.weights import graphs
 from geostarma.weights.graphs import Matrix
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from libpysal.graph import Graph
     from matplotlib.axes import Axes
 
@@ -100,6 +102,12 @@ class Weights:
         from geostarma.viz.weights_figure import plot_links
 
         return plot_links(self, ax)
+
+    def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the first-order neighbours as a .gal for GeoDa, PySAL or spdep, or every weight as a .csv."""
+        from geostarma.io.write.weights import write_weights
+
+        write_weights(self, path, overwrite)
 
     def aligned(self, ids: pd.Index) -> Weights:
         """Give the same weights with the areas in another order."""

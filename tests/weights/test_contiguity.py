@@ -95,7 +95,8 @@ def test_holes_parts_and_corners_give_the_links_of_geos(scheme, pattern):
     squares, owners = shapely.box(x, y, x + 1, y + 1), rng.choice(30, len(x), p=np.r_[0.42, np.full(29, 0.02)])
     owners[np.maximum(abs(x), abs(y)) == 2] = 0  # a ring
     polygons = np.array([shapely.union_all(squares[owners == owner]) for owner in np.unique(owners)])
-    expected = shapely.relate_pattern(polygons[:, None], polygons, pattern) & ~np.eye(len(polygons), dtype=bool)
+    related = np.array([shapely.relate_pattern(each, polygons, pattern) for each in polygons])
+    expected = related & ~np.eye(len(polygons), dtype=bool)
     assert ((gs.spatial_weights(as_areas(polygons), scheme).matrices[1].toarray() > 0) == expected).all()
 
 
