@@ -31,6 +31,9 @@ from .models.bilinear.identification import identify_bilinear as identify_biline
 from .models.bilinear.model import STBL as STBL
 from .models.bilinear.polynomial import DivergenceError as DivergenceError
 from .models.bilinear.process import BilinearProcess as BilinearProcess
+from .models.counts.diagnostics import CountDiagnostics as CountDiagnostics
+from .models.counts.fit import CountFit as CountFit
+from .models.counts.model import CountModel as CountModel
 from .models.estimation.inference import Test as Test
 from .models.fit import Fit as Fit
 from .models.forecasting.backtest import Backtest as Backtest

@@ -1,0 +1,1 @@
+"""Poisson and negative-binomial space-time models."""
