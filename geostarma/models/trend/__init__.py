@@ -1,0 +1,1 @@
+"""Damped-trend exponential smoothing of the whole map and of each area."""
