@@ -36,6 +36,8 @@ from .models.counts.fit import CountFit as CountFit
 from .models.counts.model import CountModel as CountModel
 from .models.estimation.inference import Test as Test
 from .models.fit import Fit as Fit
+from .models.forecasting.auto.fit import AutoFit as AutoFit
+from .models.forecasting.auto.model import auto_model as auto_model
 from .models.forecasting.backtest import Backtest as Backtest
 from .models.forecasting.backtest import backtest as backtest
 from .models.forecasting.forecast import Forecast as Forecast
@@ -52,6 +54,7 @@ from .models.inputs.transfer_function import identify_transfer as identify_trans
 from .models.process import Process as Process
 from .models.starma import GSTARMA as GSTARMA
 from .models.starma import STARMA as STARMA
+from .models.trend.model import TrendModel as TrendModel
 from .panel.panel import Panel as Panel
 from .panel.standardisation import SMR as SMR
 from .policy.control import Control as Control

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from geostarma.models.trend.season import seasonal_indices
 from geostarma.models.trend.smoothing import Smoother, estimate_smoother, recency_weights
@@ -49,6 +50,10 @@ class Component:
         seasonal = self.seasonal(first, len(series))
         return self.smoother.one_step(series - seasonal) + seasonal[1:]
 
+    def deviation(self, shocks: np.ndarray) -> np.ndarray:
+        """Give the path that standard normal shocks cause. They have a column for each row of ``root``."""
+        return self.smoother.respond(shocks @ self.root)
+
     def error_scales(self, series: np.ndarray, horizon: int) -> np.ndarray:
         """Give the factors, steps by columns, on the errors that the impulse response gives.
 
@@ -60,11 +65,13 @@ class Component:
         return self.widths[np.minimum(steps, len(self.widths) - 1)] * np.sqrt(variance[steps + gaps] / variance[steps])
 
 
-def estimate_component(series: np.ndarray, precision: np.ndarray, steps: int, period: int | None) -> Component:
+def estimate_component(
+    series: np.ndarray, precision: np.ndarray, steps: int, period: int | None, trend: bool
+) -> Component:
     """Estimate the season, the smoothing and the errors of series that count by their ``precision``."""
     season = seasonal_indices(series, precision, period) if period else np.zeros((1, series.shape[1]))
     adjusted = series - season[np.arange(len(series)) % len(season)]
-    smoother = estimate_smoother(adjusted, precision, steps)
+    smoother = estimate_smoother(adjusted, precision, steps, trend)
 
     recency = recency_weights(len(series))
     observed = smoother.mean_squared_errors(adjusted, np.outer(recency, precision), steps)
@@ -92,7 +99,7 @@ def _lend_errors(errors: np.ndarray, series: np.ndarray) -> np.ndarray:
 
 def precision_of(levels: np.ndarray) -> np.ndarray:
     """Weigh areas inversely to the variance of their changes. One that never changes gets no weight."""
-    changes = np.diff(levels, axis=0)
+    changes = levels[1:] - pd.DataFrame(levels).ffill().to_numpy()[:-1]
     weights = recency_weights(len(changes))[:, None] * ~np.isnan(changes)
     variance = np.nansum(weights * changes**2, axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
     varies = variance > 0

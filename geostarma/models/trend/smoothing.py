@@ -6,18 +6,15 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, signal
 
 from geostarma.models.trend.recursion import add_squared_errors, update_states
 
-_BOUNDS = ((0.01, 1.0), (0.0, 1.0), (0.5, 0.98), (0.0, 0.9))
-_STARTS = tuple(product((0.2, 0.9), (0.02, 0.3, 0.9), (0.8, 0.98), (0.3,)))
 _MOST_CELLS = 50_000  # four parameters need no more
 
 
 class Smoother(NamedTuple):
-    """How fast the level (alpha) and the trend (beta) adapt, and how much of the trend (phi) and the transient (rho)
-    is left after a period."""
+    """How fast the level and the trend adapt, and how much of the trend and the transient is left after a period."""
 
     alpha: float
     beta: float
@@ -39,6 +36,11 @@ class Smoother(NamedTuple):
         """Give the effect of an error of 1 on its own period and on those after it."""
         gains = np.array([self.alpha, self.alpha * self.beta, 1 - self.alpha])
         return np.r_[1.0, self.loadings(horizon - 1) @ gains]
+
+    def respond(self, errors: np.ndarray) -> np.ndarray:
+        """Give the path that these errors, periods by areas, cause."""
+        response = self.impulse_response(len(errors))[:, None]
+        return signal.fftconvolve(errors, response, axes=0)[: len(errors)]
 
     def one_step(self, series: np.ndarray) -> np.ndarray:
         """Forecast each period but the first from those before it."""
@@ -62,10 +64,10 @@ def recency_weights(periods: int) -> np.ndarray:
     return 0.5 ** (age / max(periods / 3, 5))
 
 
-def estimate_smoother(series: np.ndarray, precision: np.ndarray, steps: int) -> Smoother:
+def estimate_smoother(series: np.ndarray, precision: np.ndarray, steps: int, trend: bool = True) -> Smoother:
     """Minimise the geometric mean of the mean squared errors 1 to ``steps`` periods ahead.
 
-    Recent origins count for more, and areas count by their ``precision``.
+    Recent origins count for more, and areas count by their ``precision``. Without ``trend``, beta is 0.
     """
     kept = np.argsort(precision, kind="stable")[:: series.size // _MOST_CELLS + 1]
     series = np.asfortranarray(series[:, kept])
@@ -79,5 +81,7 @@ def estimate_smoother(series: np.ndarray, precision: np.ndarray, steps: int) -> 
         errors = Smoother(*parameters).mean_squared_errors(series, weights, steps)
         return float(np.log(errors[informative] / unsmoothed[informative] + 1e-12).mean())
 
-    found = optimize.minimize(loss, min(_STARTS, key=loss), method="L-BFGS-B", bounds=_BOUNDS, options={"ftol": 1e-7})
+    bounds = [(0.01, 1.0), (0.0, 1.0 if trend else 0.0), (0.5, 0.98), (0.0, 0.9)]
+    starts = product((0.2, 0.9), (0.02, 0.3, 0.9) if trend else (0.0,), (0.8, 0.98), (0.3,))
+    found = optimize.minimize(loss, min(starts, key=loss), method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7})
     return Smoother(*map(float, found.x))

@@ -1,0 +1,158 @@
+"""auto_model: a forecasting model that chooses and checks itself."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from geostarma.errors import ModelError, listing, require_choice, require_integer
+from geostarma.models.base import BaseModel
+from geostarma.models.forecasting.auto.fit import AutoFit
+from geostarma.models.forecasting.auto.kinds import KINDS, is_whole, recognise
+from geostarma.models.forecasting.auto.selection import COLUMNS, select
+from geostarma.models.forecasting.forecast import MAX_HORIZON
+from geostarma.models.inputs import alignment
+from geostarma.models.storing import Record, restore_fit
+from geostarma.models.trend.fit import check_values
+from geostarma.models.trend.model import period_of
+from geostarma.panel.panel import Panel
+from geostarma.weights.build import spatial_weights
+from geostarma.weights.weights import Weights
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+    from geostarma.models.inputs.input import Input
+
+_NOUNS = {"counts": "counts", "amounts": "amounts", "cumulative": "running totals"}
+
+
+def auto_model(
+    panel: Panel,
+    weights: Weights | Graph,
+    horizon: int = 12,
+    period: int | None = None,
+    *,
+    kind: str | None = None,
+    exog: Mapping[str, Any] | None = None,
+) -> AutoFit:
+    """Choose, check and fit a forecasting model.
+
+    Count, trend and STARMA models, with and without transforms, differences and a season, forecast the panel's last
+    periods from the earlier ones. Those that do well are fitted to all the periods, and the forecast is their median.
+    Its intervals are widened if they were too narrow in the held-out periods.
+
+    Parameters
+    ----------
+    panel : Panel
+    weights : Weights or libpysal Graph
+    horizon : int
+        How many periods ahead the forecasts matter. It guides the choice; the fit can forecast any number.
+    period : int, optional
+        The length of the season: by default 12 for months, 4 for quarters, 52 for weeks, 7 for days and 24 for hours.
+    kind : {"counts", "amounts", "cumulative"}, optional
+        What the values are. By default this is recognised from them. Forecasts of cumulative values never fall.
+    exog : dict, optional
+        Inputs, as in :class:`STARMA`. Only models that take inputs are then tried.
+
+    Returns
+    -------
+    AutoFit
+        A fit like any other. Its ``reasons`` say what was chosen, and its ``validation`` holds the scores.
+
+    Examples
+    --------
+    >>> panel = gs.datasets.us_income()
+    >>> fit = gs.auto_model(panel, gs.spatial_weights(panel.areas), horizon=5)
+    >>> fit.kind, fit.forecast(5).mean.shape
+    ('amounts', (5, 48))
+    """
+    return AutoModel(panel, weights, horizon=horizon, period=period, kind=kind, exog=exog).fit()
+
+
+class AutoModel(BaseModel):
+    """The choice that :func:`auto_model` makes, not yet made. A refit or a back-test makes it anew each time."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        weights: Weights | Graph,
+        *,
+        horizon: int = 12,
+        period: int | None = None,
+        kind: str | None = None,
+        exog: Mapping[str, Any] | None = None,
+    ) -> None:
+        check_values(panel)
+        require_choice("kind", kind, (None, *KINDS), ModelError)
+        self.panel = panel
+        self.horizon = require_integer("horizon", horizon, 1, ModelError, MAX_HORIZON)
+        self.period = period_of(panel, period)
+        self._inputs = alignment.align(exog, panel, self.period, False) if exog else {}
+        if not isinstance(weights, Weights):
+            reached = [order for each in self._inputs.values() for _, order in each.terms]
+            weights = spatial_weights(panel.areas, weights, max([1, *reached]))
+        self.weights = weights.aligned(panel.areas.index)
+        values = panel.data.to_numpy()
+        if kind == "counts" and not is_whole(values):
+            odd = panel.describe_cells((values < 0) | (values > np.floor(values)))
+            raise ModelError(f"Counts are whole numbers of 0 or more, unlike {odd}. Correct them, or use kind='amounts'.")
+        self._kind_asked = kind
+        self.kind, self._evidence = (kind, "you said so") if kind else recognise(values)
+
+    @property
+    def name(self) -> str:
+        """The model in a few words."""
+        inputs = f" on {listing(self.inputs, 3)}" if self.inputs else ""
+        return f"auto_model({self.kind}){inputs}"
+
+    @property
+    def season(self) -> int | None:
+        """The number of periods in a season, if there is one."""
+        return self.period
+
+    @property
+    def inputs(self) -> dict[str, Input]:
+        """The inputs by name, aligned with the panel."""
+        return self._inputs
+
+    @property
+    def periods(self) -> pd.Index:
+        """The periods that have one-step forecasts."""
+        return self.panel.data.index[1:]
+
+    def settings(self) -> dict[str, Any]:
+        """Give the keyword arguments that specify this model."""
+        return {"horizon": self.horizon, "period": self.period, "kind": self._kind_asked, "exog": self.inputs or None}
+
+    def applied_as(self, member: BaseModel) -> Self:
+        """Give this model with the panel and the inputs that a member has been applied to."""
+        other = copy.copy(self)
+        other.panel = member.panel
+        other._inputs = member.inputs
+        return other
+
+    def fit(self) -> AutoFit:
+        """Validate the candidates, and fit those that are chosen."""
+        chosen = select(self)
+        reason = f"The data are taken for {_NOUNS[self.kind]}, because {self._evidence}."
+        reasons = (reason, *chosen.reasons)
+        return AutoFit(self, chosen.members, chosen.with_naive, chosen.width, chosen.validation, reasons)
+
+    @classmethod
+    def restore(cls, panel: Panel, weights: Weights, record: Record) -> AutoFit:
+        """Rebuild a stored fit from its members."""
+        header = record.header
+        model = cls(panel, weights, exog=record.inputs(weights.ids) or None, **header["settings"])
+        model.kind = header["kind"]
+        members = {
+            label: restore_fit(record.part(f"member{number}"), panel.areas, weights)
+            for number, label in enumerate(header["members"])
+        }
+        methods = pd.Index(header["methods"], dtype=str, name="method")
+        validation = pd.DataFrame(record.arrays["validation"], methods, COLUMNS).astype({"used": bool})
+        return AutoFit(model, members, header["with_naive"], header["width"], validation, tuple(header["reasons"]))
