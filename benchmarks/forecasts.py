@@ -88,7 +88,7 @@ def main() -> None:
     for group in sys.argv[1:] or GROUPS:
         tables[group] = pd.DataFrame({case.name: score(case) for case in getattr(forecast_panels, group)()}).T
         tables[group] = tables[group].infer_objects()
-        print(markdown(with_means(tables[group]).round(4 if group == "influenza" else 3).fillna("")), flush=True)
+        print(markdown(with_means(tables[group]).round(3).astype(object).fillna("")), flush=True)
     print("Mean coverage over these panels:", pd.concat(tables).filter(like="coverage").mean().round(3).to_dict())
 
 

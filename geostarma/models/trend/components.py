@@ -51,7 +51,7 @@ class Component:
         return self.smoother.one_step(series - seasonal) + seasonal[1:]
 
     def deviation(self, shocks: np.ndarray) -> np.ndarray:
-        """Give the path that standard normal shocks cause. They have a column for each row of ``root``."""
+        """Give the path that standard normal shocks cause. Their last axis matches the rows of ``root``."""
         return self.smoother.respond(shocks @ self.root)
 
     def error_scales(self, series: np.ndarray, horizon: int) -> np.ndarray:

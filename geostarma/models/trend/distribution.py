@@ -12,6 +12,8 @@ from geostarma.models.forecasting.distributions import PredictiveDistribution, T
 from geostarma.models.trend.components import Component
 from geostarma.panel.transforms import Transform
 
+_BATCH = 500_000  # values drawn at once
+
 
 @dataclass(frozen=True, eq=False)
 class TrendDistribution(PredictiveDistribution):
@@ -59,9 +61,13 @@ class TrendDistribution(PredictiveDistribution):
 
     def draw(self, count: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Draw joint outcomes."""
-        for _ in range(count):
-            width = np.sqrt(self.degrees / rng.chisquare(self.degrees))  # turns normal draws into Student's
-            shocks = width * rng.standard_normal((len(self.centre), len(self.own.root)))
-            path = self.centre + self.map_scales * self.map_wide.deviation(shocks)
-            path += self.own_scales * self.own.deviation(shocks)
-            yield np.maximum(self.transform.inverse(path), self.floor)
+        batch = max(_BATCH // (len(self.centre) * max(self.own.root.shape)), 1)
+        for done in range(0, count, batch):
+            yield from self._batch(min(batch, count - done), rng)
+
+    def _batch(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        widths = np.sqrt(self.degrees / rng.chisquare(self.degrees, (count, 1)))  # turns normal draws into Student's
+        shocks = widths * rng.standard_normal((len(self.centre), count, len(self.own.root)))
+        paths = self.centre + self.map_scales * self.map_wide.deviation(shocks).swapaxes(0, 1)
+        paths += self.own_scales * self.own.deviation(shocks).swapaxes(0, 1)
+        return np.maximum(self.transform.inverse(paths), self.floor)

@@ -38,8 +38,8 @@ class Smoother(NamedTuple):
         return np.r_[1.0, self.loadings(horizon - 1) @ gains]
 
     def respond(self, errors: np.ndarray) -> np.ndarray:
-        """Give the path that these errors, periods by areas, cause."""
-        response = self.impulse_response(len(errors))[:, None]
+        """Give the path that these errors cause. Their first axis is time."""
+        response = self.impulse_response(len(errors)).reshape(-1, *[1] * (errors.ndim - 1))
         return signal.fftconvolve(errors, response, axes=0)[: len(errors)]
 
     def one_step(self, series: np.ndarray) -> np.ndarray:

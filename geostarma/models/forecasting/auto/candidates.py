@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geostarma.models.base import BaseModel
+from geostarma.models.counts.model import CountModel
+from geostarma.models.counts.regressors import OFFSET
 from geostarma.models.forecasting.auto.kinds import is_whole
 from geostarma.models.starma import STARMA
 from geostarma.models.trend.model import TrendModel
@@ -47,24 +49,30 @@ def candidates_for(model: AutoModel, periods: int) -> list[Candidate]:
     values = model.panel.data.to_numpy()
     period = model.period if has_two_cycles(periods, model.period) else None
     transforms = _transforms(values, model.kind)
-    found = []
+    found = [_count_model(model)] if model.kind == "counts" else []
+    if OFFSET in model.inputs:
+        return found
     if model.inputs:  # only these take inputs, so every transform gets its turn
         return found + [each for transform in transforms for each in _starma(model, transform, period)]
     for transform in transforms:
         found += _trends(model, transform, period, map_wide=transform is not None)
     if transforms == [None]:
         found += _trends(model, None, period, map_wide=True)
-    return found + _starma(model, "sqrt" if "sqrt" in transforms and model.kind != "cumulative" else None, period)
+    return found + _starma(model, "sqrt" if "sqrt" in transforms else None, period)
 
 
 def _transforms(values: np.ndarray, kind: str) -> list[str | None]:
-    if (values < 0).any():
+    # The height of a running total depends on when counting began, so its changes do not scale with it.
+    if kind == "cumulative" or (values < 0).any():
         return [None]
-    if kind == "cumulative":  # the growth rate of a running total must collapse, so logs overshoot
-        return ["sqrt", None]
     if kind == "counts" or (is_whole(values) and (values == 0).any()):
         return ["sqrt", "log1p", None]
     return ["sqrt", None] if (values == 0).any() else ["sqrt", "log", None]
+
+
+def _count_model(model: AutoModel) -> Candidate:
+    settings = {name: model.settings()[name] for name in ("period", "exog", "offset")}
+    return Candidate(COUNTS, "", CountModel, settings)
 
 
 def _trends(model: AutoModel, transform: str | None, period: int | None, map_wide: bool) -> list[Candidate]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from geostarma.errors import ModelError
 from geostarma.models.base import BaseFit
+from geostarma.models.counts.fit import CountFit
 from geostarma.models.forecasting.auto.combination import Rescaled, Rescaling, last_values, support_of
 from geostarma.models.forecasting.auto.kinds import is_summable
 from geostarma.models.forecasting.distributions import PredictiveDistribution
@@ -30,7 +31,7 @@ class AutoFit(BaseFit):
     Attributes
     ----------
     members : dict
-        The fits by label. The first did best in validation, and gives the intervals and the joint draws.
+        The fits by label. The first is the leader, which gives the intervals and the joint draws.
     with_naive : bool
         Whether the last value joins them in the median.
     width : float
@@ -62,7 +63,7 @@ class AutoFit(BaseFit):
 
     @property
     def leader(self) -> BaseFit:
-        """The member that did best in validation."""
+        """The count model if it is a member, and otherwise the member that did best in validation."""
         return next(iter(self.members.values()))
 
     @property
@@ -74,6 +75,8 @@ class AutoFit(BaseFit):
         """Give the joint distribution of the next periods, in the data's units."""
         distributions = [fit.predictive(horizon, exog) for fit in self.members.values()]
         leader = distributions[0]
+        if isinstance(self.leader, CountFit) and len(distributions) == 1 and not self.with_naive and self.width == 1:
+            return leader
         history = self.model.panel.data.to_numpy()
         means = [distribution.mean for distribution in distributions]
         if self.with_naive:
@@ -104,7 +107,7 @@ class AutoFit(BaseFit):
         return replace(self, model=model, members=members, origin=self.origin or self)
 
     def simulate(self, periods: int | None = None, *, seed: int = 0, exog: Mapping[str, Any] | None = None) -> Panel:
-        """Draw a new panel of the same kind from the member that did best."""
+        """Draw a new panel of the same kind from the leader."""
         panel = self.leader.simulate(periods, seed=seed, exog=exog)
         if self.kind == "amounts":
             return panel

@@ -39,10 +39,10 @@ def _is_cumulative(values: np.ndarray) -> bool:
     changes = np.diff(values, axis=0)
     rises = (changes > 0).sum()
     falls = (changes < 0).sum()
-    if rises < 10 or falls > _MOST_CORRECTIONS * rises or (np.nansum(changes, axis=1) < 0).any():
+    total_falls = (np.nansum(changes, axis=1) < 0).mean()
+    if rises < 10 or falls > _MOST_CORRECTIONS * rises or total_falls > _MOST_CORRECTIONS:
         return False
-    early = slice(min(len(changes), 5))
-    starts_from_nothing = np.nansum(values[0]) <= np.nansum(changes[early])
+    starts_from_nothing = np.nansum(values[0]) <= np.nansum(changes[:5])
     unevenness = np.nansum(np.abs(np.diff(changes, axis=0))) / np.nansum(np.abs(changes))
     return bool(starts_from_nothing or (falls <= rises / 1000 and is_whole(values) and unevenness > 0.1))
 

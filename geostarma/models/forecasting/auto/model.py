@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from geostarma.errors import ModelError, listing, require_choice, require_integer
 from geostarma.models.base import BaseModel
+from geostarma.models.counts.regressors import OFFSET, aligned_offset
 from geostarma.models.forecasting.auto.fit import AutoFit
 from geostarma.models.forecasting.auto.kinds import KINDS, is_whole, recognise
 from geostarma.models.forecasting.auto.selection import COLUMNS, select
 from geostarma.models.forecasting.forecast import MAX_HORIZON
 from geostarma.models.inputs import alignment
+from geostarma.models.inputs.design import Design
 from geostarma.models.storing import Record, restore_fit
 from geostarma.models.trend.fit import check_values
 from geostarma.models.trend.model import period_of
@@ -39,6 +41,7 @@ def auto_model(
     *,
     kind: str | None = None,
     exog: Mapping[str, Any] | None = None,
+    offset: Any = None,
 ) -> AutoFit:
     """Choose, check and fit a forecasting model.
 
@@ -58,6 +61,8 @@ def auto_model(
         What the values are. By default this is recognised from them. Forecasts of cumulative values never fall.
     exog : dict, optional
         Inputs, as in :class:`STARMA`. Only models that take inputs are then tried.
+    offset : str, Series, DataFrame or Panel, optional
+        What counts are in proportion to, such as the population, as in :class:`CountModel`, which is then the model.
 
     Returns
     -------
@@ -71,7 +76,7 @@ def auto_model(
     >>> fit.kind, fit.forecast(5).mean.shape
     ('amounts', (5, 48))
     """
-    return AutoModel(panel, weights, horizon=horizon, period=period, kind=kind, exog=exog).fit()
+    return AutoModel(panel, weights, horizon=horizon, period=period, kind=kind, exog=exog, offset=offset).fit()
 
 
 class AutoModel(BaseModel):
@@ -86,6 +91,7 @@ class AutoModel(BaseModel):
         period: int | None = None,
         kind: str | None = None,
         exog: Mapping[str, Any] | None = None,
+        offset: Any = None,
     ) -> None:
         check_values(panel)
         require_choice("kind", kind, (None, *KINDS), ModelError)
@@ -98,11 +104,19 @@ class AutoModel(BaseModel):
             weights = spatial_weights(panel.areas, weights, max([1, *reached]))
         self.weights = weights.aligned(panel.areas.index)
         values = panel.data.to_numpy()
+        if offset is not None:
+            if kind not in (None, "counts") or not is_whole(values):
+                raise ModelError("An offset is for counts. For amounts, leave it out or divide the values by it.")
+            self._inputs[OFFSET] = cast("Input", aligned_offset(offset, panel))
         if kind == "counts" and not is_whole(values):
             odd = panel.describe_cells((values < 0) | (values > np.floor(values)))
             raise ModelError(f"Counts are whole numbers of 0 or more, unlike {odd}. Correct them, or use kind='amounts'.")
         self._kind_asked = kind
-        self.kind, self._evidence = (kind, "you said so") if kind else recognise(values)
+        if kind or offset is not None:
+            self.kind = kind or "counts"
+            self._evidence = "you said so" if kind else "you gave an offset"
+        else:
+            self.kind, self._evidence = recognise(values)
 
     @property
     def name(self) -> str:
@@ -127,7 +141,16 @@ class AutoModel(BaseModel):
 
     def settings(self) -> dict[str, Any]:
         """Give the keyword arguments that specify this model."""
-        return {"horizon": self.horizon, "period": self.period, "kind": self._kind_asked, "exog": self.inputs or None}
+        exog = dict(self.inputs)
+        offset = exog.pop(OFFSET, None)
+        asked = {"horizon": self.horizon, "period": self.period, "kind": self._kind_asked}
+        return asked | {"exog": exog or None, "offset": offset}
+
+    def until(self, periods: int, **changes: Any) -> Self:
+        """Specify this model anew on its first periods. An intervention that has not begun by then is left out."""
+        periods = require_integer("periods", periods, 1, ModelError, len(self.panel.data))
+        design = Design.of(self.settings()["exog"] or {}, self.weights, self.panel.data.index, ())
+        return super().until(periods, **{"exog": design.begun(periods)} | changes)
 
     def applied_as(self, member: BaseModel) -> Self:
         """Give this model with the panel and the inputs that a member has been applied to."""
@@ -141,13 +164,18 @@ class AutoModel(BaseModel):
         chosen = select(self)
         reason = f"The data are taken for {_NOUNS[self.kind]}, because {self._evidence}."
         reasons = (reason, *chosen.reasons)
-        return AutoFit(self, chosen.members, chosen.with_naive, chosen.width, chosen.validation, reasons)
+        converged = all(member.converged for member in chosen.members.values())
+        return AutoFit(
+            self, chosen.members, chosen.with_naive, chosen.width, chosen.validation, reasons, converged=converged
+        )
 
     @classmethod
     def restore(cls, panel: Panel, weights: Weights, record: Record) -> AutoFit:
         """Rebuild a stored fit from its members."""
         header = record.header
-        model = cls(panel, weights, exog=record.inputs(weights.ids) or None, **header["settings"])
+        exog = record.inputs(weights.ids)
+        offset = exog.pop(OFFSET, None)
+        model = cls(panel, weights, exog=exog, offset=offset, **header["settings"])
         model.kind = header["kind"]
         members = {
             label: restore_fit(record.part(f"member{number}"), panel.areas, weights)

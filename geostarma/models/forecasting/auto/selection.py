@@ -8,11 +8,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from geostarma.errors import GeostarmaError, GeostarmaWarning, ModelError, counted, listing
 from geostarma.models.base import BaseFit
-from geostarma.models.forecasting.auto.candidates import Candidate, candidates_for
+from geostarma.models.forecasting.auto.candidates import COUNTS, Candidate, candidates_for
 from geostarma.models.forecasting.auto.holdout import COVERAGE, HeldOutForecasts, Holdout, periods_to_hold
 from geostarma.panel.periods import span
 
@@ -22,11 +23,12 @@ if TYPE_CHECKING:
 NAIVE = "naive"
 COLUMNS = ["rmse", "mae", "relative_rmse", "coverage", "used"]
 _FAR_BEHIND = 1.5  # a few held-out periods cannot rank models that are closer than this
+_CLEARLY_BEHIND = 1.1  # for counts, the model that is made for them has the benefit of this much doubt
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """What was chosen: fits by label with the best first, and whether the last value joins them in the median."""
+    """What was chosen: fits by label with the leader first, and whether the last value joins them in the median."""
 
     members: dict[str, BaseFit]
     with_naive: bool
@@ -68,52 +70,67 @@ class _Selector:
         fitted = [each for each in candidates if each.label in self.forecasts]
         return sorted(fitted, key=lambda each: self.rmse(each.label))
 
-    def members(self, candidates: list[Candidate]) -> dict[str, BaseFit]:
+    def fitted(self, candidates: list[Candidate]) -> dict[str, BaseFit]:
         """Fit the first of each family to all the periods, down to those that were far behind."""
         members: dict[str, BaseFit] = {}
         families = set()
         for candidate in candidates:
-            if members and self.far_behind(candidate.label, next(iter(members))):
+            if members and self.behind(candidate.label, next(iter(members)), _FAR_BEHIND):
                 break
             if candidate.family not in families:
                 with self.attempt(candidate):
                     members[candidate.label] = candidate.specify(self.model.panel, self.model.weights).fit()
                     families.add(candidate.family)
+        return members
+
+    def behind(self, label: str, best: str, factor: float) -> bool:
+        """Say whether one's error is over ``factor`` times the other's. Without validation, none is behind."""
+        return best in self.forecasts and self.rmse(label) > factor * self.rmse(best)
+
+    def members(self, candidates: list[Candidate]) -> tuple[dict[str, BaseFit], bool, str]:
+        """Give the members with their leader first, whether the last value joins them, and the reason."""
+        if np.nanmedian(self.model.panel.data) == 0:
+            merit = "most counts are zero, which the others do not allow for"
+        elif COUNTS in self.forecasts and not self.behind(COUNTS, candidates[0].label, _CLEARLY_BEHIND):
+            merit = "it is made for counts, and no other did clearly better"
+        else:
+            merit = ""
+        if merit and (alone := self.fitted([each for each in candidates if each.label == COUNTS])):
+            return alone, False, f"The count model is used alone: {merit}."
+
+        members = self.fitted(candidates)
         if not members:
             label, error = next(iter(self.failures.items()))
             raise ModelError(f"No model can be fitted to these data. For the {label}: {error}")
-        return members
-
-    def far_behind(self, label: str, best: str) -> bool:
-        return best in self.forecasts and self.rmse(label) > _FAR_BEHIND * self.rmse(best)
+        naive_suits = self.model.kind != "cumulative" and not self.model.inputs
+        with_naive = naive_suits and not self.behind(NAIVE, next(iter(members)), _FAR_BEHIND)
+        if COUNTS in members:  # its distribution is of whole numbers
+            members = {COUNTS: members[COUNTS]} | members
+        return members, with_naive, _combination_reason(list(members), with_naive)
 
     def unvalidated(self) -> Selection:
         """Take the safest of each family."""
-        members = self.members(candidates_for(self.model, len(self.model.panel.data)))
-        with_naive = self.model.kind != "cumulative" and not self.model.inputs
-        reasons = [
-            "There are too few periods or values to hold any out, so nothing was checked. Treat the intervals with care.",
-            _combination_reason(list(members), with_naive),
-        ]
+        members, with_naive, reason = self.members(candidates_for(self.model, len(self.model.panel.data)))
+        caution = "There are too few values to hold any out, so nothing was checked. Treat the intervals with care."
         table = pd.DataFrame(columns=COLUMNS, index=pd.Index([], dtype=str, name="method"), dtype=float)
-        return Selection(members, with_naive, 1.0, table.astype({"used": bool}), tuple(reasons))
+        return Selection(members, with_naive, 1.0, table.astype({"used": bool}), (caution, reason))
 
     def select(self) -> Selection:
+        """Apply the rule."""
         holdout = self.holdout
         ranked = self.ranked() if holdout.possible else []
         if not ranked:
             return self.unvalidated()
-        members = self.members(ranked)
-        leader = next(iter(members))
         self.forecasts[NAIVE] = holdout.naive()
-        with_naive = not self.model.inputs and not self.far_behind(NAIVE, leader)
+        members, with_naive, reason = self.members(ranked)
+        leader = next(iter(members))
         used = [*members, NAIVE] if with_naive else list(members)
         combined = holdout.combined([self.forecasts[label] for label in used], self.forecasts[leader])
         width = holdout.calibrated_width(combined)
         table = self.table(combined, used, [candidate.label for candidate in ranked])
         reasons = [
             *self.validation_reasons(len(ranked)),
-            _combination_reason(list(members), with_naive),
+            reason,
             _accuracy_reason(table),
             _interval_reason(leader, table["coverage"].iloc[0], width),
         ]
@@ -152,7 +169,7 @@ def _combination_reason(labels: list[str], with_naive: bool) -> str:
     names = [*labels, "the last value"] if with_naive else labels
     if len(names) == 1:
         return f"The forecast is that of the {names[0]}."
-    return f"The forecast is the median of {len(names)}, which is steadier than any one: {'; '.join(names)}."
+    return f"The forecast is the median of these {len(names)}, since picking one on few periods is unsteady: {'; '.join(names)}."
 
 
 def _accuracy_reason(table: pd.DataFrame) -> str:
