@@ -28,19 +28,23 @@ class Support:
 
 @dataclass(frozen=True, eq=False)
 class Rescaling:
-    """The increasing map that moves a distribution's mean from ``old`` to ``new``, and widens it by ``width``."""
+    """The increasing map that moves a distribution's mean from ``old`` to ``new``, and widens it.
+
+    ``widths`` holds the factor for each step ahead. The last also serves for the steps beyond.
+    """
 
     old: np.ndarray
     new: np.ndarray
-    width: float
+    widths: np.ndarray
     support: Support
 
     @property
-    def slope(self) -> np.ndarray | float:
+    def slope(self) -> np.ndarray:
         """Counts are multiplied rather than shifted, so that zeros stay zeros."""
+        widths = self.widths[np.minimum(np.arange(len(self.new)), len(self.widths) - 1), None]
         if not self.support.whole:
-            return self.width
-        return self.width * np.maximum(self.new, 1e-9) / np.maximum(self.old, 1e-9)
+            return widths
+        return widths * np.maximum(self.new, 1e-9) / np.maximum(self.old, 1e-9)
 
     def forward(self, values: np.ndarray, rounding: np.ndarray | float = 0.5) -> np.ndarray:
         """Map a path. Counts are rounded down after ``rounding`` is added."""

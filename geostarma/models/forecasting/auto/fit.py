@@ -34,8 +34,8 @@ class AutoFit(BaseFit):
         The fits by label. The first is the leader, which gives the intervals and the joint draws.
     with_naive : bool
         Whether the last value joins them in the median.
-    width : float
-        How many times as wide the intervals are made, for them to cover the held-out periods.
+    widths : ndarray
+        How many times as wide the intervals are made at each step, for them to cover the held-out periods.
     validation : DataFrame
         The scores in the held-out periods of the combination ("model"), the naive baselines and every candidate:
         ``rmse``, ``mae``, ``relative_rmse`` (over the last value's), the ``coverage`` of 90% intervals before any
@@ -47,7 +47,7 @@ class AutoFit(BaseFit):
     model: AutoModel
     members: dict[str, BaseFit]
     with_naive: bool
-    width: float
+    widths: np.ndarray
     validation: pd.DataFrame
     reasons: tuple[str, ...]
 
@@ -75,14 +75,15 @@ class AutoFit(BaseFit):
         """Give the joint distribution of the next periods, in the data's units."""
         distributions = [fit.predictive(horizon, exog) for fit in self.members.values()]
         leader = distributions[0]
-        if isinstance(self.leader, CountFit) and len(distributions) == 1 and not self.with_naive and self.width == 1:
+        alone = len(distributions) == 1 and not self.with_naive
+        if alone and isinstance(self.leader, CountFit) and (self.widths == 1).all():
             return leader
         history = self.model.panel.data.to_numpy()
         means = [distribution.mean for distribution in distributions]
         if self.with_naive:
             means.append(np.broadcast_to(last_values(history), leader.mean.shape))
         support = support_of(history, self.kind)
-        return Rescaled(leader, Rescaling(leader.mean, support.clip(np.median(means, axis=0)), self.width, support))
+        return Rescaled(leader, Rescaling(leader.mean, support.clip(np.median(means, axis=0)), self.widths, support))
 
     def one_step(self) -> pd.DataFrame:
         """Give each period's expected values from the periods before it, by the members that have one."""
@@ -129,7 +130,7 @@ class AutoFit(BaseFit):
             kind=self.kind,
             members=list(self.members),
             with_naive=self.with_naive,
-            width=self.width,
+            widths=self.widths.tolist(),
             methods=self.validation.index.tolist(),
             reasons=list(self.reasons),
         )

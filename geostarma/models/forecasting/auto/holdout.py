@@ -15,6 +15,7 @@ from geostarma.panel.panel import Panel
 
 COVERAGE = 0.9
 FEWEST_HELD = 2
+UNWIDENED = np.ones(1)
 _FEWEST_VALUES = 3
 _WIDTHS = np.geomspace(1, 4, 29)
 
@@ -24,8 +25,7 @@ class HeldOutForecasts:
     """Means, and the ends of the intervals if there are any, as origins by steps by areas."""
 
     mean: np.ndarray
-    lower: np.ndarray | None = None
-    upper: np.ndarray | None = None
+    interval: Sequence[np.ndarray] = ()
 
 
 def periods_to_hold(periods: int, horizon: int, period: int | None) -> int:
@@ -107,7 +107,8 @@ class Holdout:
             rows.append([distribution.mean, *ends])
         if not np.isfinite(rows).all():
             raise ModelError("Its forecasts overflow.")
-        return HeldOutForecasts(*np.swapaxes(rows, 0, 1))
+        mean, *interval = np.swapaxes(rows, 0, 1)
+        return HeldOutForecasts(mean, interval)
 
     def naive(self, period: int = 1) -> HeldOutForecasts:
         """Forecast the last value, or with a ``period`` the last at the same point in the season."""
@@ -120,32 +121,44 @@ class Holdout:
         return HeldOutForecasts(np.array(rows))
 
     def combined(
-        self, members: Sequence[HeldOutForecasts], leader: HeldOutForecasts, width: float = 1.0
+        self, members: Sequence[HeldOutForecasts], leader: HeldOutForecasts, widths: np.ndarray = UNWIDENED
     ) -> HeldOutForecasts:
         """Give the members' median, with the leader's intervals moved to it and widened."""
-        assert leader.lower is not None
-        assert leader.upper is not None
         medians = np.median([member.mean for member in members], axis=0)
         rows = []
         for origin, support in enumerate(self.supports):
-            rescaling = Rescaling(leader.mean[origin], support.clip(medians[origin]), width, support)
-            rows.append([rescaling.new, rescaling.forward(leader.lower[origin]), rescaling.forward(leader.upper[origin])])
-        return HeldOutForecasts(*np.swapaxes(rows, 0, 1))
+            rescaling = Rescaling(leader.mean[origin], support.clip(medians[origin]), widths, support)
+            rows.append([rescaling.new, *(rescaling.forward(end[origin]) for end in leader.interval)])
+        mean, *interval = np.swapaxes(rows, 0, 1)
+        return HeldOutForecasts(mean, interval)
 
-    def calibrated_width(self, combined: HeldOutForecasts) -> float:
-        """Find the least widening with which the intervals cover as they should. They are never narrowed."""
-        for width in _WIDTHS:
-            if self.score(self.combined([combined], combined, width))["coverage"] >= COVERAGE:
-                break
-        return float(width)
+    def calibrated_widths(self, combined: HeldOutForecasts) -> np.ndarray:
+        """Find the least widening with which the intervals cover as they should, first one step ahead and then overall.
+
+        It rises in a straight line over the steps, since each has too few origins for a factor of its own.
+        """
+
+        def falls_short(widths: np.ndarray, steps: int) -> bool:
+            return self.coverage(self.combined([combined], combined, widths), steps) < COVERAGE
+
+        first = next((width for width in _WIDTHS if not falls_short(np.array([width]), 1)), _WIDTHS[-1])
+        ramps = [np.linspace(first, last, self.steps) for last in _WIDTHS[first <= _WIDTHS]]
+        return next((ramp for ramp in ramps if not falls_short(ramp, self.steps)), ramps[-1])
+
+    def coverage(self, forecasts: HeldOutForecasts, steps: int) -> float:
+        """Give the share of outcomes within the intervals, up to ``steps`` ahead. Without any it is NaN."""
+        known = ~np.isnan(self.actual[:, :steps])
+        if not forecasts.interval or not known.any():
+            return np.nan
+        actual, lower, upper = (each[:, :steps][known] for each in (self.actual, *forecasts.interval))
+        slack = 1e-9 * np.abs(actual)  # a constant area's interval has no width, and must not miss by rounding
+        return float(np.mean((lower - slack <= actual) & (actual <= upper + slack)))
 
     def score(self, forecasts: HeldOutForecasts) -> dict[str, float]:
         """Give the RMSE, the MAE and the intervals' coverage, over all origins, steps and areas."""
-        known = ~np.isnan(self.actual)
-        actual = self.actual[known]
-        errors = actual - forecasts.mean[known]
-        coverage = np.nan
-        if forecasts.lower is not None and forecasts.upper is not None:
-            slack = 1e-9 * np.abs(actual)  # a constant area's interval has no width, and must not miss by rounding
-            coverage = np.mean((forecasts.lower[known] - slack <= actual) & (actual <= forecasts.upper[known] + slack))
-        return {"rmse": np.sqrt(np.mean(errors**2)), "mae": np.mean(np.abs(errors)), "coverage": coverage}
+        errors = self.actual - forecasts.mean
+        return {
+            "rmse": np.sqrt(np.nanmean(errors**2)),
+            "mae": np.nanmean(np.abs(errors)),
+            "coverage": self.coverage(forecasts, self.steps),
+        }

@@ -166,7 +166,7 @@ class AutoModel(BaseModel):
         reasons = (reason, *chosen.reasons)
         converged = all(member.converged for member in chosen.members.values())
         return AutoFit(
-            self, chosen.members, chosen.with_naive, chosen.width, chosen.validation, reasons, converged=converged
+            self, chosen.members, chosen.with_naive, chosen.widths, chosen.validation, reasons, converged=converged
         )
 
     @classmethod
@@ -183,4 +183,5 @@ class AutoModel(BaseModel):
         }
         methods = pd.Index(header["methods"], dtype=str, name="method")
         validation = pd.DataFrame(record.arrays["validation"], methods, COLUMNS).astype({"used": bool})
-        return AutoFit(model, members, header["with_naive"], header["width"], validation, tuple(header["reasons"]))
+        widths = np.array(header["widths"])
+        return AutoFit(model, members, header["with_naive"], widths, validation, tuple(header["reasons"]))

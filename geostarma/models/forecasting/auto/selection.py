@@ -14,7 +14,7 @@ import pandas as pd
 from geostarma.errors import GeostarmaError, GeostarmaWarning, ModelError, counted, listing
 from geostarma.models.base import BaseFit
 from geostarma.models.forecasting.auto.candidates import COUNTS, Candidate, candidates_for
-from geostarma.models.forecasting.auto.holdout import COVERAGE, HeldOutForecasts, Holdout, periods_to_hold
+from geostarma.models.forecasting.auto.holdout import COVERAGE, UNWIDENED, HeldOutForecasts, Holdout, periods_to_hold
 from geostarma.panel.periods import span
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Selection:
 
     members: dict[str, BaseFit]
     with_naive: bool
-    width: float
+    widths: np.ndarray
     validation: pd.DataFrame
     reasons: tuple[str, ...]
 
@@ -113,7 +113,7 @@ class _Selector:
         members, with_naive, reason = self.members(candidates_for(self.model, len(self.model.panel.data)))
         caution = "There are too few values to hold any out, so nothing was checked. Treat the intervals with care."
         table = pd.DataFrame(columns=COLUMNS, index=pd.Index([], dtype=str, name="method"), dtype=float)
-        return Selection(members, with_naive, 1.0, table.astype({"used": bool}), (caution, reason))
+        return Selection(members, with_naive, UNWIDENED, table.astype({"used": bool}), (caution, reason))
 
     def select(self) -> Selection:
         """Apply the rule."""
@@ -126,15 +126,15 @@ class _Selector:
         leader = next(iter(members))
         used = [*members, NAIVE] if with_naive else list(members)
         combined = holdout.combined([self.forecasts[label] for label in used], self.forecasts[leader])
-        width = holdout.calibrated_width(combined)
+        widths = holdout.calibrated_widths(combined)
         table = self.table(combined, used, [candidate.label for candidate in ranked])
         reasons = [
             *self.validation_reasons(len(ranked)),
             reason,
             _accuracy_reason(table),
-            _interval_reason(leader, table["coverage"].iloc[0], width),
+            _interval_reason(leader, table["coverage"].iloc[0], widths),
         ]
-        return Selection(members, with_naive, width, table, tuple(reasons))
+        return Selection(members, with_naive, widths, table, tuple(reasons))
 
     def table(self, combined: HeldOutForecasts, used: list[str], labels: list[str]) -> pd.DataFrame:
         rows = {"model": combined, NAIVE: self.forecasts[NAIVE]}
@@ -179,6 +179,7 @@ def _accuracy_reason(table: pd.DataFrame) -> str:
     return f"Its error in the held-out periods was {ratio:.2f} times that of repeating the last value."
 
 
-def _interval_reason(leader: str, coverage: float, width: float) -> str:
-    action = f"so they are made {width:.2f} times as wide" if width > 1 else "so they are not widened"
-    return f"The intervals come from the {leader}. At {COVERAGE:.0%} they covered {coverage:.0%} there, {action}."
+def _interval_reason(leader: str, coverage: float, widths: np.ndarray) -> str:
+    factors = " to ".join(dict.fromkeys(f"{width:.2f}" for width in widths[[0, -1]]))
+    action = f"they are made {factors} times as wide" if widths[-1] > 1 else "they are not widened"
+    return f"The intervals come from the {leader}. Its {COVERAGE:.0%} ones covered {coverage:.0%} there, and {action}."

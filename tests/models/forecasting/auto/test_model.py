@@ -64,9 +64,9 @@ def test_intervals_that_were_too_narrow_are_widened():
     noise[16:] *= 3
     fit = auto(noise)
     assert fit.validation.loc["model", "coverage"] < 0.8
-    assert fit.width > 1.5
+    assert fit.widths.min() > 1.5
     ours, leaders = fit.forecast(2), fit.leader.forecast(2)
-    np.testing.assert_allclose(ours.upper - ours.lower, fit.width * (leaders.upper - leaders.lower))
+    np.testing.assert_allclose(ours.upper - ours.lower, fit.widths[:2, None] * (leaders.upper - leaders.lower))
     np.testing.assert_allclose(ours.distribution.sf(ours.upper.to_numpy()), 0.025)
     assert (ours.lower < 0).all(axis=None)
 
