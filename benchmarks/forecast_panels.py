@@ -48,7 +48,9 @@ def philadelphia() -> Iterator[Case]:
     areas = _areas("philadelphia/psa.shp", "psa")
     for crime in ("burglaries", *CRIMES):
         table = "other_crimes" if crime in CRIMES else "burglary"
-        yield Case(f"philadelphia:{crime}", _panel(f"philadelphia/{table}.csv", areas, "month", crime), 24, 12, "district")
+        yield Case(
+            f"philadelphia:{crime}", _panel(f"philadelphia/{table}.csv", areas, "month", crime), 24, 12, "district"
+        )
 
 
 def seven() -> Iterator[Case]:

@@ -18,5 +18,5 @@ def _spread(changes: np.ndarray, unit: str, span: str) -> str:
     def figure(value: float) -> str:
         return f"{value:+,.0f}{unit}" if abs(value) >= 100 else f"{value:+.3g}{unit}"
 
-    least, median, greatest = map(figure, np.quantile(changes, [0, 0.5, 1]))
+    least, median, greatest = map(figure, np.nanquantile(changes, [0, 0.5, 1]))
     return f"{median} {span} in the median area (from {least} to {greatest})"

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from geostarma._utils.display import facts_html, facts_text
+from geostarma.models.drift import describe_drift
 from geostarma.panel.periods import span
 
 if TYPE_CHECKING:
     from geostarma.models.fit import Fit
+    from geostarma.models.lag_model import LagPolynomialModel
 
 _METHODS = {
     "ls": "least squares",
@@ -45,6 +47,8 @@ def summarise(fit: Fit) -> Summary:
         "AIC, BIC": f"{fit.aic:,.2f}; {fit.bic:,.2f}",
         "Stationary": _verdict(fit.ar_radius),
     }
+    if fit.model.difference_lags and fit.model.center:
+        facts["Drift"] = _drift(fit.model)
     if fit.origin:
         facts["Estimated on"] = span(fit.origin.model.periods)
     if fit.ma_radius:
@@ -64,6 +68,17 @@ def summarise(fit: Fit) -> Summary:
     else:
         columns = {"estimate": params, "se": errors, "z": params / errors, "pvalue": fit.pvalues}
     return Summary(fit.model.name, facts, pd.DataFrame(columns))
+
+
+def _drift(model: LagPolynomialModel) -> str:
+    """The mean of the differences is added to every period that is forecast."""
+    remedy = "center=None (--center none) turns it off"
+    if len(model.difference_lags) > 1:
+        return f"the mean of the repeated differences bends forecasts ever more steeply; {remedy}"
+    latest = pd.DataFrame(model.levels).ffill().to_numpy()[-1]
+    lag = model.difference_lags[0]
+    drift = describe_drift(model.transform, latest, model.means, "a period" if lag == 1 else f"every {lag} periods")
+    return f"{drift}, the whole history's mean, which never fades; {remedy}"
 
 
 def _verdict(radius: float) -> str:

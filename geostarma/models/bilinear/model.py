@@ -197,4 +197,5 @@ def _check_fit(fit: BilinearFit) -> None:
     elif not fit.converged:
         warn(f"{name} did not converge. Try fewer terms, or a larger max_iterations.", ModelWarning)
     if fit.ar_radius >= 1:
-        warn(f"The AR terms of {name} are explosive. Try differencing (diff=1) or a transform.", ModelWarning)
+        remedy = "differencing without a drift (diff=1, center=None) or a transform"
+        warn(f"The AR terms of {name} are explosive. Try {remedy}.", ModelWarning)

@@ -12,6 +12,7 @@ from scipy import stats
 
 from geostarma._utils.display import facts_html, facts_text
 from geostarma.errors import counted
+from geostarma.models.forecasting.auto.kinds import recognise
 from geostarma.models.identification import autocorrelation
 from geostarma.models.identification.autocorrelation import Correlogram
 from geostarma.models.starma import STARMA
@@ -67,6 +68,7 @@ class Identification:
     ----------
     settings : dict
         ``transform``, ``diff``, ``seasonal_diff`` and ``period``, to pass to a model or to :func:`select_order`.
+        To forecast, pass ``forecast_settings``.
     checks : DataFrame
         Each tested area's p-values, after the transform: ADF (null: a unit root), KPSS (null: stationary) and
         seasonal (null: no seasonal means), with the share of variance that the season explains.
@@ -77,6 +79,12 @@ class Identification:
     checks: pd.DataFrame
     stacf: Correlogram
     stpacf: Correlogram
+
+    @property
+    def forecast_settings(self) -> dict[str, Any]:
+        """The ``settings`` and a ``center``. Differences are not centred, since their mean would act as a drift."""
+        differenced = self.settings["diff"] or self.settings["seasonal_diff"]
+        return self.settings | {"center": None if differenced else "area"}
 
     def plot(self, figure: Figure | None = None) -> Figure:
         """Draw the autocorrelations above the partials."""
@@ -95,6 +103,11 @@ class Identification:
             name: self.settings[name] for name in self.suggested if self.settings[name] != self.suggested[name]
         }:
             facts["Used instead"] = ", ".join(f"{name}={value!r}" for name, value in changed.items())
+        if self.forecast_settings["center"] is None:
+            facts["To forecast"] = (
+                "add center=None (--center none), or the whole history's mean change goes on for ever; "
+                "auto_model follows the recent trend"
+            )
         return facts
 
     def __repr__(self) -> str:
@@ -147,6 +160,8 @@ def identify(
 def suggest_transform(panel: Panel) -> str | None:
     """Choose none, sqrt or a log by how the spread grows with the level, across areas and stretches of time."""
     values = panel.data.to_numpy()
+    if recognise(values)[0] == "cumulative":  # on a log scale, its early growth would be taken to go on
+        return None
     blocks = [pd.DataFrame(block) for block in np.array_split(values, min(max(len(values) // 10, 1), 8))]
     level = np.concatenate([block.mean() for block in blocks])
     spread = np.concatenate([block.diff().std() for block in blocks])

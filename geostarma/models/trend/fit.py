@@ -110,7 +110,9 @@ class TrendFit(BaseFit):
         """Draw a new panel that starts from each area's first value, with no trend."""
         _refuse_inputs(exog)
         panel = self.model.panel
-        periods = require_integer("periods", len(panel.data) if periods is None else periods, 2, ModelError, MAX_PERIODS)
+        periods = require_integer(
+            "periods", len(panel.data) if periods is None else periods, 2, ModelError, MAX_PERIODS
+        )
         rng = np.random.default_rng(require_integer("seed", seed, 0, ModelError))
         shocks = rng.standard_normal((periods, len(self.own.root)))
         path = self.own.deviation(shocks) + self.own.seasonal(self._first, periods)

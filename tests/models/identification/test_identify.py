@@ -21,3 +21,13 @@ def test_identify_suggests_what_was_planted(make, expected):
     found = gs.identify(panel_of(make(np.random.default_rng(0), np.geomspace(5, 200, 12)), AREAS), WEIGHTS)
     assert tuple(found.settings[name] for name in ("transform", "diff", "seasonal_diff")) == expected
     assert len(found.checks) == 12 and "Suggested" in repr(found) and len(found.plot().axes) == 2
+
+
+def test_the_advice_for_forecasts_has_no_drift_and_no_log_of_a_running_total():
+    rng = np.random.default_rng(0)
+    cases = rng.poisson(np.outer(np.minimum(1.3 ** np.arange(40), 200), np.geomspace(0.1, 3, 12))).cumsum(axis=0)
+    panel = panel_of(cases[:30], AREAS)
+    found = gs.identify(panel, WEIGHTS, diff=1)
+    assert found.settings["transform"] is None and "--center none" in repr(found)
+    model = gs.STARMA(panel, WEIGHTS, ar=(), **found.forecast_settings)
+    np.testing.assert_allclose(model.fit().forecast(10).mean.iloc[-1], cases[29])

@@ -49,7 +49,7 @@ def fit_exactly(model: STARMA, form: str, start_params: Any, max_iterations: int
     if len(found.stationary.powers) > 16 and fit.ar_radius > _EDGE:
         warn(
             f"{model.name} is at the edge of stationarity, which the exact likelihood assumes. Its standard errors "
-            "are unreliable. Try centring, a trend, or differencing (--diff 1).",
+            "are unreliable. Try centring, a trend, or differencing without a drift (--diff 1 --center none).",
             ModelWarning,
         )
     elif not converged:

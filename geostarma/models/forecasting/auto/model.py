@@ -110,7 +110,9 @@ class AutoModel(BaseModel):
             self._inputs[OFFSET] = cast("Input", aligned_offset(offset, panel))
         if kind == "counts" and not is_whole(values):
             odd = panel.describe_cells((values < 0) | (values > np.floor(values)))
-            raise ModelError(f"Counts are whole numbers of 0 or more, unlike {odd}. Correct them, or use kind='amounts'.")
+            raise ModelError(
+                f"Counts are whole numbers of 0 or more, unlike {odd}. Correct them, or use kind='amounts'."
+            )
         self._kind_asked = kind
         if kind or offset is not None:
             self.kind = kind or "counts"
