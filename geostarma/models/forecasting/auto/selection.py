@@ -15,7 +15,6 @@ from geostarma.errors import GeostarmaError, GeostarmaWarning, ModelError, count
 from geostarma.models.base import BaseFit
 from geostarma.models.forecasting.auto.candidates import COUNTS, Candidate, candidates_for
 from geostarma.models.forecasting.auto.holdout import COVERAGE, UNWIDENED, HeldOutForecasts, Holdout, periods_to_hold
-from geostarma.panel.periods import span
 
 if TYPE_CHECKING:
     from geostarma.models.forecasting.auto.model import AutoModel
@@ -150,8 +149,9 @@ class _Selector:
         holdout = self.holdout
         data = holdout.data.data
         yield (
-            f"Each of {counted(tried, 'model')} was fitted without the last periods, {span(data.index[holdout.fitted :])}, "
-            f"and forecast them up to {counted(holdout.steps, 'step')} ahead from {len(holdout.ends)} origins."
+            f"Each of {counted(tried, 'model')} was fitted without the last {holdout.held} periods, from "
+            f"{data.index[holdout.fitted]}, and forecast them up to {counted(holdout.steps, 'step')} ahead "
+            f"from {len(holdout.ends)} origins."
         )
         if not holdout.scored.all():
             yield f"These areas start too late to be scored: {listing(data.columns[~holdout.scored])}."
@@ -169,7 +169,7 @@ def _combination_reason(labels: list[str], with_naive: bool) -> str:
     names = [*labels, "the last value"] if with_naive else labels
     if len(names) == 1:
         return f"The forecast is that of the {names[0]}."
-    return f"The forecast is the median of these {len(names)}, since picking one on few periods is unsteady: {'; '.join(names)}."
+    return f"Picking one model on so few periods is unsteady, so the forecast is the median of: {'; '.join(names)}."
 
 
 def _accuracy_reason(table: pd.DataFrame) -> str:
