@@ -69,7 +69,7 @@ def estimate_component(
     series: np.ndarray, precision: np.ndarray, steps: int, period: int | None, trend: bool
 ) -> Component:
     """Estimate the season, the smoothing and the errors of series that count by their ``precision``."""
-    season = seasonal_indices(series, precision, period) if period else np.zeros((1, series.shape[1]))
+    season, leverage = seasonal_indices(series, precision, period) if period else (np.zeros((1, series.shape[1])), 0)
     adjusted = series - season[np.arange(len(series)) % len(season)]
     smoother = estimate_smoother(adjusted, precision, steps, trend)
 
@@ -80,6 +80,7 @@ def estimate_component(
     widths = np.sqrt(np.divide(observed, implied, out=np.ones(steps), where=usable))
 
     errors = _lend_errors(adjusted[1:] - smoother.one_step(adjusted), adjusted)
+    errors *= np.sqrt((1 + leverage) / (1 - leverage))  # the season fits these periods better than it will new ones
     weights = recency[1:, None] * ~np.isnan(errors)
     root = np.nan_to_num(errors) * np.sqrt(weights / np.maximum(weights.sum(axis=0), 1e-300))
     return Component(smoother, season, root, widths)

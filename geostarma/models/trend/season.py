@@ -12,11 +12,11 @@ def has_two_cycles(periods: int, period: int | None) -> bool:
     return period is not None and periods > 2 * period
 
 
-def seasonal_indices(series: np.ndarray, precision: np.ndarray, period: int) -> np.ndarray:
-    """Give each area's seasonal effects, which sum to zero. The first row is for the series' first period.
+def seasonal_indices(series: np.ndarray, precision: np.ndarray, period: int) -> tuple[np.ndarray, float]:
+    """Give each area's seasonal effects from the series' first period on, and a period's leverage on its own effect.
 
-    They come from the changes between periods, which a trend hardly disturbs. Each harmonic is multiplied by the share
-    of its power that is not noise, judged over all the areas: the positive-part James-Stein rule.
+    The effects sum to zero. They come from the changes between periods, which a trend hardly disturbs. Each harmonic is
+    multiplied by the share of its power that is not noise, judged over all the areas: the James-Stein rule.
     """
     cycles = min((len(series) - 1) // period, _MOST_CYCLES)
     first = len(series) - cycles * period
@@ -34,4 +34,4 @@ def seasonal_indices(series: np.ndarray, precision: np.ndarray, period: int) -> 
     differencing = 1 - np.exp(-2j * np.pi * np.arange(1, len(mean) + 1) / period)
     spectrum = mean * (signal_share / differencing)[:, None]
     indices = np.fft.irfft(np.vstack([np.zeros(series.shape[1]), spectrum]), period, axis=0)
-    return np.roll(indices, first, axis=0)
+    return np.roll(indices, first, axis=0), float(signal_share.mean() / cycles)

@@ -50,6 +50,13 @@ def test_intervals_cover_areas_and_the_total():
     assert np.mean(totals) == pytest.approx(0.8, abs=0.13)
 
 
+def test_intervals_allow_for_a_season_that_rests_on_few_cycles():
+    rng = np.random.default_rng(0)
+    values = np.tile(rng.normal(0, 10, (12, 12)), (4, 1)) + rng.normal(size=(48, 12)).cumsum(axis=0)
+    forecast = fit_to(values[:37], transform=None, horizon=1, map_wide=False).forecast(1)
+    assert forecast.distribution.marginals.scale.mean() == pytest.approx(np.sqrt(1 + 1 / 3), rel=0.12)
+
+
 def test_draws_agree_with_the_mean_and_the_quantiles():
     distribution = fit_to(growing()).predictive(5)
     draws = np.array(list(distribution.draw(2000, np.random.default_rng(0))))

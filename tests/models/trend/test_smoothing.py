@@ -38,8 +38,8 @@ def test_a_season_is_found_under_a_trend_and_noise_is_not_taken_for_one(periods)
     noise = rng.normal(0, 0.3, (periods, 40)) + np.arange(periods)[:, None]
     series = noise + season[np.arange(periods) % 7, None]
     series[10, :5] = np.nan
-    np.testing.assert_allclose(seasonal_indices(series, np.ones(40), 7).mean(axis=1), season, atol=0.06)
-    assert seasonal_indices(noise, np.ones(40), 7).std() < 0.02  # the plain seasonal means have 0.1
+    np.testing.assert_allclose(seasonal_indices(series, np.ones(40), 7)[0].mean(axis=1), season, atol=0.06)
+    assert seasonal_indices(noise, np.ones(40), 7)[0].std() < 0.02  # the plain seasonal means have 0.1
 
 
 def test_the_map_does_not_jump_when_an_area_starts_or_is_missing():

@@ -100,5 +100,5 @@ def _starma(model: AutoModel, transform: str | None, period: int | None) -> list
             "seasonal_diff": 1,
             "center": None,
         }
-    family = f"STARMA of {_SCALES[transform]}"
+    family = f"STARMA of {'changes' if summed else _SCALES[transform]}"
     return [Candidate(family, variant, STARMA, shared | settings) for variant, settings in variants.items()]

@@ -12,6 +12,7 @@ import pandas as pd
 from geostarma.errors import ModelError
 from geostarma.models.base import BaseFit
 from geostarma.models.counts.fit import CountFit
+from geostarma.models.drift import describe_drift
 from geostarma.models.forecasting.auto.combination import Rescaled, Rescaling, last_values, support_of
 from geostarma.models.forecasting.auto.kinds import is_summable
 from geostarma.models.forecasting.distributions import PredictiveDistribution
@@ -19,6 +20,7 @@ from geostarma.models.storing import Record, store_fit
 from geostarma.models.summary import Summary
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import span
+from geostarma.panel.transforms import Transform
 
 if TYPE_CHECKING:
     from geostarma.models.forecasting.auto.model import AutoModel
@@ -120,8 +122,16 @@ class AutoFit(BaseFit):
         facts = self.model.describe()
         if self.origin:
             facts["Estimated on"] = span(self.origin.model.panel.data.index)
+        if not self.model.inputs and not all(isinstance(each, CountFit) for each in self.members.values()):
+            facts["Drift"] = f"{self._drift()}; TrendModel with trend=False has none"
         facts |= {f"{number}.": reason for number, reason in enumerate(self.reasons, 1)}
         return Summary(self.model.name, facts, self.validation)
+
+    def _drift(self) -> str:
+        """Give the forecast's mean change over the horizon, or over one whole season so that this cancels."""
+        steps = self.model.period or self.model.horizon
+        mean = self.predictive(steps + 1).mean
+        return describe_drift(Transform(), mean[0], (mean[-1] - mean[0]) / steps)
 
     def store(self, record: Record) -> None:
         """Record the settings, the choice and the members."""

@@ -41,6 +41,7 @@ def test_the_forecast_is_the_members_median_and_says_so(fit):
     np.testing.assert_allclose(fit.forecast(4).mean, np.median(means, axis=0))
     assert set(fit.validation.query("used").index) == {"model", *fit.members}
     assert fit.validation.loc["model", "relative_rmse"] < 0.7
+    assert 1.5 < float(fit.summary().facts["Drift"].split()[0]) < 3.5  # 2% of about 160, fading
     for text in (repr(fit), repr(fit.summary()), fit._repr_html_()):
         assert "taken for amounts" in text
         assert all(label in text for label in fit.members)
