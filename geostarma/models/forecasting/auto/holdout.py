@@ -100,15 +100,22 @@ class Holdout:
 
     def forecasts_of(self, fit: BaseFit) -> HeldOutForecasts:
         """Forecast from every origin with a fit to the first periods."""
-        rows = []
-        for history in self.histories:
-            distribution = fit.apply(history).predictive(self.steps)
-            ends = [distribution.quantile((1 + side * COVERAGE) / 2) for side in (-1, 1)]
-            rows.append([distribution.mean, *ends])
+        rows = [self._forecast(fit.apply(history)) for history in self.histories]
         if not np.isfinite(rows).all():
             raise ModelError("Its forecasts overflow.")
         mean, *interval = np.swapaxes(rows, 0, 1)
         return HeldOutForecasts(mean, interval)
+
+    def _forecast(self, fit: BaseFit) -> list[np.ndarray]:
+        distribution = fit.predictive(self.steps)
+        return [distribution.mean, *(distribution.quantile((1 + side * COVERAGE) / 2) for side in (-1, 1))]
+
+    def widening_learnt(self, final: BaseFit, early: HeldOutForecasts) -> np.ndarray:
+        """Give, by step, how many times as wide a model's intervals have become by being fitted to the held periods."""
+        _, lower, upper = self._forecast(final.apply(self.histories[-1]))
+        before = early.interval[1][-1] - early.interval[0][-1]
+        ratios = np.divide(upper - lower, before, out=np.ones(before.shape), where=before > 0)
+        return np.maximum(np.median(ratios, axis=1), 1)
 
     def naive(self, period: int = 1) -> HeldOutForecasts:
         """Forecast the last value, or with a ``period`` the last at the same point in the season."""

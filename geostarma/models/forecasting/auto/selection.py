@@ -126,6 +126,8 @@ class _Selector:
         used = [*members, NAIVE] if with_naive else list(members)
         combined = holdout.combined([self.forecasts[label] for label in used], self.forecasts[leader])
         widths = holdout.calibrated_widths(combined)
+        if widths.max() > 1:  # the same surprise must not widen them twice
+            widths = np.maximum(widths / holdout.widening_learnt(members[leader], self.forecasts[leader]), 1)
         table = self.table(combined, used, [candidate.label for candidate in ranked])
         reasons = [
             *self.validation_reasons(len(ranked)),
@@ -180,6 +182,6 @@ def _accuracy_reason(table: pd.DataFrame) -> str:
 
 
 def _interval_reason(leader: str, coverage: float, widths: np.ndarray) -> str:
-    factors = " to ".join(dict.fromkeys(f"{width:.2f}" for width in widths[[0, -1]]))
-    action = f"they are made {factors} times as wide" if widths[-1] > 1 else "they are not widened"
+    factors = " to ".join(dict.fromkeys(f"{width:.2f}" for width in (widths.min(), widths.max())))
+    action = f"they are made {factors} times as wide" if widths.max() > 1 else "they are not widened"
     return f"The intervals come from the {leader}. Its {COVERAGE:.0%} ones covered {coverage:.0%} there, and {action}."

@@ -65,8 +65,9 @@ def test_intervals_that_were_too_narrow_are_widened():
     noise[16:] *= 3
     fit = auto(noise)
     assert fit.validation.loc["model", "coverage"] < 0.8
-    assert fit.widths.min() > 1.5
     ours, leaders = fit.forecast(2), fit.leader.forecast(2)
+    assert fit.widths.min() > 1
+    assert (ours.upper - ours.lower).mean(axis=None) == pytest.approx(2 * 1.96 * 3, rel=0.2)
     np.testing.assert_allclose(ours.upper - ours.lower, fit.widths[:2, None] * (leaders.upper - leaders.lower))
     np.testing.assert_allclose(ours.distribution.sf(ours.upper.to_numpy()), 0.025)
     assert (ours.lower < 0).all(axis=None)
