@@ -81,5 +81,12 @@ def _drift(model: LagPolynomialModel) -> str:
     return f"{drift}, the whole history's mean, which never fades; {remedy}"
 
 
+def is_at_edge(radius: float) -> bool:
+    """Tell whether a spectral radius stands where the optimiser holds an estimate that would be unstable."""
+    return 0.999 <= radius < 1
+
+
 def _verdict(radius: float) -> str:
+    if is_at_edge(radius):
+        return f"held at the edge of stability (spectral radius {radius:.4f})"
     return f"{'yes' if radius < 1 else 'NO'} (spectral radius {radius:.3f})"
