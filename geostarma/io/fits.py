@@ -42,9 +42,10 @@ def save(fit: BaseFit, path: str | Path, overwrite: bool) -> None:
     record = store_fit(fit)
     _store_weights(weights, record)
     geometries = _other_geometries(areas)
+    has_area_delays = any(given.has_area_delays for given in fit.model.inputs.values())
     header = {
         "format": FORMAT,
-        "format_version": max(fit.model.format_version, 2 if geometries else 1),
+        "format_version": max(fit.model.format_version, 2 if geometries or has_area_delays else 1),
         "geostarma_version": __version__,
         "id_name": areas.index.name,
         "ids": areas.index.tolist(),

@@ -23,7 +23,7 @@ from geostarma.panel.periods import ticks
 from geostarma.panel.standardisation import SMR
 from geostarma.weights.weights import Weights
 
-_INPUT_FIELDS = ("lags", "delay", "denominator", "per_area")
+_INPUT_FIELDS = ("lags", "denominator", "per_area")
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ class Record:
             table = pd.DataFrame(self.arrays[f"{stem}_values"], _periods(periods, freq)) if periods else None
             origin = _periods([about["origin"]], freq)
             series = InputSeries(about["kind"], self.arrays[f"{stem}_numbers"], ids, origin, table)
-            found[about["name"]] = Input(series, **{name: about[name] for name in _INPUT_FIELDS})
+            delay = pd.Series(about["delay"], ids) if isinstance(about["delay"], list) else about["delay"]
+            found[about["name"]] = Input(series, delay=delay, **{name: about[name] for name in _INPUT_FIELDS})
         return found
 
 
@@ -143,5 +144,6 @@ def _store_inputs(inputs: Mapping[str, Input], prefix: str, record: Record) -> l
             record.arrays[f"{prefix}{number}_values"] = series.table.to_numpy()
         periods = None if series.table is None else ticks(series.table.index).tolist()
         about = {"name": name, "kind": series.kind, "origin": ticks(series.origin)[0], "periods": periods}
+        about["delay"] = np.asarray(given.delay).tolist()  # a number, or one for each area
         described.append(about | {key: getattr(given, key) for key in _INPUT_FIELDS})
     return described

@@ -116,16 +116,19 @@ def run(control: Control, periods: int, feedback: bool, seed: int) -> ClosedLoop
     outputs, uncontrolled = (
         pd.DataFrame(fit.model.transform.inverse(each), inputs.index, ids) for each in (steered, free)
     )
-    misses, drift = ((each[delay:] - goals[: periods - delay])[:, targeted] for each in (steered, free))
-    table = pd.DataFrame(misses, inputs.index[delay:], ids[targeted])
-    figures = np.mean(misses**2), np.mean(drift**2), _minimum_variance(fit, delay)[targeted].mean()
+    first = int(control.delays.max())  # from here on, the moves have reached every area
+    misses, drift = ((each[first:] - goals[first - delay : periods - delay])[:, targeted] for each in (steered, free))
+    table = pd.DataFrame(misses, inputs.index[first:], ids[targeted])
+    figures = np.mean(misses**2), np.mean(drift**2), _minimum_variance(fit, control.delays)[targeted].mean()
     return ClosedLoop(control, inputs, outputs, uncontrolled, table, *map(float, figures))
 
 
-def _minimum_variance(fit: Fit, delay: int) -> np.ndarray:
+def _minimum_variance(fit: Fit, delays: np.ndarray) -> np.ndarray:
+    steps = int(delays.max()) + 1
+    unforeseen = np.arange(steps)[:, None] <= delays
     total = np.zeros(fit.polynomial.graph.size)
     for shock in fit.process.root:
-        noise = _Noise(fit, delay + 1)
+        noise = _Noise(fit, steps)
         noise.observe(0, shock)
-        total += (noise.ahead(0, delay + 1) ** 2).sum(axis=0)
+        total += (unforeseen * noise.ahead(0, steps) ** 2).sum(axis=0)
     return total

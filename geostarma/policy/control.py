@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geostarma._utils.display import facts_html, facts_text
-from geostarma.errors import ModelError, ModelWarning, listing, require_integer, require_number, warn
+from geostarma.errors import ModelError, ModelWarning, counted, listing, require_integer, require_number, warn
 from geostarma.models.fit import LinearFit
 from geostarma.models.forecasting.forecast import Forecast
 from geostarma.models.forecasting.predictor import Predictor
@@ -48,8 +48,14 @@ class Control:
 
     @property
     def delay(self) -> int:
-        """The periods that pass before a move acts."""
-        return self.fit.model.design.inputs[self.name].delay
+        """The periods that pass before a move acts in any area."""
+        return self.fit.model.design.inputs[self.name].shortest_delay
+
+    @property
+    def delays(self) -> np.ndarray:
+        """The periods that pass before a move acts in each area."""
+        model = self.fit.model
+        return np.broadcast_to(model.design.inputs[self.name].delay, len(model.weights.ids))
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -161,7 +167,7 @@ class Control:
         Without ``feedback`` the controller never sees the new data. Other inputs must be known for
         ``periods + horizon + delay`` periods.
         """
-        periods = require_integer("periods", periods, self.delay + 1, ModelError, 5_000)
+        periods = require_integer("periods", periods, int(self.delays.max()) + 1, ModelError, 5_000)
         return run(self, periods, feedback, require_integer("seed", seed, 0, ModelError))
 
     def plot(self, area: Any = None, figure: Figure | None = None) -> Figure:
@@ -238,6 +244,11 @@ def control(
     if exog is not None and (not isinstance(exog, Mapping) or name in exog):
         raise ModelError(f"exog takes a dict of the future values of inputs other than {name}.")
     horizon = require_integer("horizon", horizon, 1, ModelError, MAX_HORIZON)
+    if horizon <= (slowest := inputs[name].extra_delays.max()):
+        raise ModelError(
+            f"Some areas respond to {name} {counted(slowest, 'period')} later than others, which is beyond this plan. "
+            f"Pass a horizon of at least {slowest + 1}."
+        )
     effort = require_number("effort", effort, ModelError, zero=True)
     lower, upper = (None if isinstance(each, float) and np.isinf(each) else each for each in bounds)
     plan = Control(fit, name, target, horizon, effort, (lower, upper), dict(exog or {}))

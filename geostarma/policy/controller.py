@@ -28,10 +28,12 @@ class PredictiveController:
         self.shape, self.denominator = (horizon, width), design.denominator(name)
         spread = sparse.eye_array(areas) if width == areas else sparse.csr_array(np.ones((areas, 1)))
         numerator = design.coefficients[design.rows(name) & design.linear]
-        self.taps = [
-            (lag - given.delay, sparse.csr_array(sparse.diags_array(scale) @ design.graph.matrices[order] @ spread))
-            for (lag, order), scale in zip(given.terms, numerator, strict=True)
-        ]
+        self.taps: list[tuple[int, sparse.csr_array]] = []
+        for (lag, order), scale in zip(given.terms, numerator, strict=True):
+            for extra in np.unique(given.extra_delays).tolist():
+                responding = sparse.diags_array(scale * (given.extra_delays == extra))
+                tap = sparse.csr_array(responding @ design.graph.matrices[order] @ spread)
+                self.taps.append((lag - given.shortest_delay + extra, tap))
         fading = linalg.toeplitz(self._fading(horizon), np.zeros(horizon))
         kept = sparse.diags_array(1.0 * targeted)
         self.response = sparse.csr_array(

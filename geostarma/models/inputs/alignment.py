@@ -98,12 +98,21 @@ def align(exog: Any, panel: Panel, period: int | None, per_area: bool) -> dict[s
         if not isinstance(name, str) or not name or name in _RESERVED:
             raise ModelError(f"{name!r} cannot name an input. Use text other than {listing(_RESERVED)}.")
         given = given if isinstance(given, Input) else Input(given)
+        delay = _aligned_delay(given, panel.areas.index, f"the delay of {name}")
         for part, source in _series(given.values, panel, period, f"the input {name}").items():
             if name + part in bound:
                 raise ModelError(f"Two inputs are called {name + part}. Rename one.")
             own = per_area and source.kind != "fixed" if given.per_area is None else given.per_area
-            bound[name + part] = replace(given, values=source, per_area=own)
+            bound[name + part] = replace(given, values=source, delay=delay, per_area=own)
     return bound
+
+
+def _aligned_delay(given: Input, ids: pd.Index, name: str) -> int | pd.Series:
+    """Put delays in the order of the areas. If they are all the same, give that number."""
+    if not given.has_area_delays:
+        return given.delay
+    delays = _by_id(given.delay.to_frame().T, ids, name, False)[0]
+    return pd.Series(delays, ids) if np.ptp(delays) else int(delays[0])
 
 
 def _series(values: Any, panel: Panel, period: int | None, name: str) -> dict[str, InputSeries]:
@@ -224,7 +233,7 @@ def history(name: str, given: Input, periods: pd.Index, horizon: int) -> tuple[n
     if given.denominator:  # its memory goes back to the first value that there is
         known = source.origin if source.table is None else source.table.index.union(source.origin)
         before += max(int(ticks(periods)[0] - ticks(known)[0]) // step, 0)
-    axis = periods_at(periods, np.arange(-before, len(periods) + horizon - given.delay))
+    axis = periods_at(periods, np.arange(-before, len(periods) + horizon - given.shortest_delay))
     values = source.on(axis, step)
     lacking = np.isnan(values).any(axis=1)
     if lacking[before:].any():

@@ -140,22 +140,22 @@ class Design:
         columns: list[np.ndarray] = []
         for name, given in self.inputs.items():
             values, before = history(name, given, self.periods, horizon)
-            lagged, rows = (
-                inverse_filter(self.denominator(name), values),
-                before + np.arange(self.skipped, len(self.periods) + horizon),
-            )
-            columns += [self._spread(lagged[rows - lag], order) for lag, order in given.terms]
+            lagged = inverse_filter(self.denominator(name), values)
+            # The row of the values that lags count back from, for each period and for each area or all.
+            rows = before + np.arange(self.skipped, len(self.periods) + horizon)[:, None] - given.extra_delays
+            columns += [self._spread(lagged, rows - lag, order) for lag, order in given.terms]
             numerator = list(zip(given.terms, self.coefficients[self.rows(name) & self.linear], strict=True))
             for back in range(1, given.denominator + 1):
                 twice = inverse_filter(self.denominator(name), lagged)
-                parts = (v * self._spread(twice[(rows - lag - back).clip(0)], order) for (lag, order), v in numerator)
+                parts = (v * self._spread(twice, (rows - lag - back).clip(0), order) for (lag, order), v in numerator)
                 columns.append(sum(parts, np.zeros(1)))
         return columns
 
-    def _spread(self, values: np.ndarray, order: int) -> np.ndarray:
-        if not order:
-            return values
-        return (self.graph.matrices[order] @ np.broadcast_to(values, (len(values), self.graph.size)).T).T
+    def _spread(self, values: np.ndarray, rows: np.ndarray, order: int) -> np.ndarray:
+        """Give the values' spatial lag in these rows, which may differ between the areas."""
+        if order:
+            values = (self.graph.matrices[order] @ np.broadcast_to(values, (len(values), self.graph.size)).T).T
+        return values[rows[:, 0]] if rows.shape[1] == 1 else np.take_along_axis(values, rows, axis=0)
 
     def regressors(self) -> np.ndarray:
         """Give the columns, differenced with the data: terms by periods by areas."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from geostarma.models.fit import Fit
 from geostarma.models.identification.autocorrelation import graph_to_order, spatial_lags
 from geostarma.models.identification.order_selection import select_order
 from geostarma.models.inputs import cross_correlation as cross
+from geostarma.models.inputs.area_responses import AreaResponses, area_responses
 from geostarma.models.inputs.cross_correlation import CrossCorrelogram
 from geostarma.models.inputs.input import Input
 from geostarma.models.starma import STARMA
@@ -52,6 +54,8 @@ class TransferIdentification:
         Step 6: the response and the noise, estimated together.
     residual_correlations, check : CrossCorrelogram, Test
         Its residuals against the white input. A small p-value says that part of the response is missing.
+    output : DataFrame
+        The data on the model's scale, differenced.
     """
 
     name: str
@@ -66,6 +70,15 @@ class TransferIdentification:
     fit: Fit
     residual_correlations: CrossCorrelogram
     check: Test
+    output: pd.DataFrame
+    alpha: float
+
+    @cached_property
+    def by_area(self) -> AreaResponses:
+        """Each area's own impulse weights, as ``estimates`` and ``se``, and the ``delays`` that they suggest."""
+        lags, orders = self.impulse_response.estimates.shape
+        inputs = spatial_lags(self.input_fit.model.series, graph_to_order(self.fit.model.weights, orders - 1))
+        return area_responses(self.name, inputs, self.output, lags - 1, self.alpha)
 
     def plot(self, figure: Figure | None = None) -> Figure:
         """Draw the cross-correlations, the impulse response, and the residuals against the input."""
@@ -74,10 +87,9 @@ class TransferIdentification:
         return plot_transfer(self, figure)
 
     def _shown(self) -> tuple[str, dict[str, str], pd.DataFrame]:
-        given = self.input
         facts = {
             "Model of the input": self.input_fit.model.name,
-            "Response": f"lags={given.lags}, delay={given.delay}, denominator={given.denominator}",
+            "Response": self.input.describe(),
             "Model of the noise": self.noise_fit.model.name,
             "Residuals against the input": f"p = {self.check.pvalue:.3g} on {self.check.df} df",
         }
@@ -171,7 +183,10 @@ def identify_transfer(
         response,
     )
     tested = cross.residual_test(fit, white, graph, lags)
-    return TransferIdentification(name, *steps, noise_fit.model.panel, noise_fit, given, fit, residuals, tested)
+    data = pd.DataFrame(plain.differenced, periods, weights.ids)
+    return TransferIdentification(
+        name, *steps, noise_fit.model.panel, noise_fit, given, fit, residuals, tested, data, alpha
+    )
 
 
 def _whitened(input_fit: Fit, series: np.ndarray) -> np.ndarray:
