@@ -13,6 +13,7 @@ from geostarma._utils.display import facts_html, facts_text
 from geostarma.errors import ModelError
 from geostarma.models.estimation.inference import Test
 from geostarma.models.identification.autocorrelation import Correlogram, of_series
+from geostarma.models.identification.diagnostics import table_of_tests
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,11 +42,7 @@ class CountDiagnostics:
     @property
     def table(self) -> pd.DataFrame:
         """Each test's null hypothesis, statistic and p-value, with advice where that is below 0.05."""
-        rows = {
-            name: (test.null, test.statistic, test.pvalue, _ADVICE[name] if test.pvalue < 0.05 else "")
-            for name, test in self.tests.items()
-        }
-        return pd.DataFrame.from_dict(rows, "index", columns=["null", "statistic", "pvalue", "if rejected"])
+        return table_of_tests(self.tests, _ADVICE)
 
     @property
     def pit(self) -> pd.DataFrame:

@@ -41,11 +41,7 @@ class Diagnostics:
     @property
     def table(self) -> pd.DataFrame:
         """Each test's null hypothesis, statistic and p-value, with advice where that is below 0.05."""
-        rows = {
-            name: (test.null, test.statistic, test.pvalue, _ADVICE[name] if test.pvalue < 0.05 else "")
-            for name, test in self.tests.items()
-        }
-        return pd.DataFrame.from_dict(rows, "index", columns=["null", "statistic", "pvalue", "if rejected"])
+        return table_of_tests(self.tests, _ADVICE)
 
     def plot(self, figure: Figure | None = None) -> Figure:
         """Draw the residuals over time, their autocorrelations, their distribution and their spread by area."""
@@ -58,6 +54,15 @@ class Diagnostics:
 
     def _repr_html_(self) -> str:
         return facts_html(f"Residuals of {self.fit.model.name}", {}, self.table)
+
+
+def table_of_tests(tests: dict[str, Test], advice: dict[str, str]) -> pd.DataFrame:
+    """Tabulate tests by name, with the advice for those that reject at 5%."""
+    rows = {
+        name: (test.null, test.statistic, test.pvalue, advice[name] if test.pvalue < 0.05 else "")
+        for name, test in tests.items()
+    }
+    return pd.DataFrame.from_dict(rows, "index", columns=["null", "statistic", "pvalue", "if rejected"])
 
 
 def diagnose(fit: Fit, lags: int | None) -> Diagnostics:
