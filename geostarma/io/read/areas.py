@@ -18,6 +18,7 @@ from geostarma.io.read.headers import find_column
 from geostarma.io.read.layers import as_input, read_layer
 from geostarma.io.read.spreadsheets import is_blank
 from geostarma.panel.ids import check_areas, loose_id
+from geostarma.panel.names import named_areas
 
 _EXCLUDED = "excluded_ids"
 
@@ -33,6 +34,7 @@ def read_areas(
     drop_empty: bool = False,
     where: Mapping[str, Any] | None = None,
     exclude: Any = None,
+    name: str | None = None,
 ) -> gpd.GeoDataFrame:
     """Read polygons from a shapefile, GeoPackage, GeoJSON, GeoParquet or file geodatabase, zipped or not.
 
@@ -56,6 +58,8 @@ def read_areas(
     exclude : list or dict, optional
         Leave out these ids or, as in ``{"state": ["02", "15"]}``, the polygons with any of these values. A table's
         rows for the areas that ``where`` and ``exclude`` leave out are dropped with a note.
+    name : str, optional
+        The column of the areas' names, for tables, tooltips and reports. It is copied to ``area_name``.
 
     Returns
     -------
@@ -74,11 +78,12 @@ def read_areas(
         unique = [name for name in frame.columns.drop(frame.geometry.name) if frame[name].astype(str).is_unique]
         raise DataError(f"Say which column of {origin} identifies the areas with --id. Unique ones: {listing(unique)}.")
 
-    name = frame.columns[find_column(list(frame.columns), id, origin, "--id")]
-    chosen = _chosen(frame, where or {}, exclude, name, origin)
-    excluded = excluded_ids(frame) + [str(area) for area in frame[name][~frame[name].isin(frame[name][chosen])]]
-    frame = _with_polygons(frame[chosen].copy(), name, origin, drop_empty)
-    frame[name] = _tidy_ids(frame[name], origin)
+    id_column = frame.columns[find_column(list(frame.columns), id, origin, "--id")]
+    chosen = _chosen(frame, where or {}, exclude, id_column, origin)
+    ids = frame[id_column]
+    excluded = excluded_ids(frame) + [str(area) for area in ids[~ids.isin(ids[chosen])].dropna()]
+    frame = _with_polygons(frame[chosen].copy(), id_column, origin, drop_empty)
+    frame[id_column] = _tidy_ids(frame[id_column], origin)
     if crs is not None:
         frame = frame.set_crs(parse_crs(crs), allow_override=True)
     elif frame.crs == "EPSG:4326" and not isinstance(source, gpd.GeoDataFrame) and _beyond_degrees(frame):
@@ -87,11 +92,11 @@ def read_areas(
         frame = frame.set_crs(None, allow_override=True)
     if dissolve:
         frame[frame.geometry.name] = frame.geometry.make_valid(method="structure", keep_collapsed=False)
-    areas = frame.dissolve(name, sort=False) if dissolve else frame.set_index(name)
+    areas = frame.dissolve(id_column, sort=False) if dissolve else frame.set_index(id_column)
     check_areas(areas)
     if excluded:
         areas.attrs[_EXCLUDED] = json.dumps(excluded)  # one string, since pandas copies attrs at every step
-    return areas
+    return areas if name is None else named_areas(areas, name)
 
 
 def excluded_ids(areas: gpd.GeoDataFrame) -> list[str]:

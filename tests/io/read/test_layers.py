@@ -80,3 +80,7 @@ def test_the_flags_take_ids_and_conditions_together(tmp_path):
     AREAS.to_file(path := tmp_path / "a.gpkg")
     flags = AreaOptions(path, "id", areas_where=["state=06", "state=15"], exclude=["001,002", "state=15"])
     assert flags.read().index.tolist() == ["004"]
+
+
+def test_a_column_of_names_is_kept_for_reports():
+    assert gs.read_areas(AREAS, name="state")["area_name"].equals(AREAS["state"])
