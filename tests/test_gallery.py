@@ -1,5 +1,7 @@
 import re
 
+import pytest
+
 from maps import make_gallery
 from tests.helpers import ROOT
 
@@ -10,6 +12,7 @@ def pictures_and_pages(folder):
     return {file.name for file in folder.iterdir() if file.suffix in (".png", ".html")}
 
 
+@pytest.mark.slow
 def test_the_script_draws_every_file_that_the_gallery_shows(tmp_path):
     make_gallery.write(tmp_path)
     linked = set(re.findall(r"\((\w+\.(?:png|html))\)", (GALLERY / "README.md").read_text("utf-8")))

@@ -20,6 +20,7 @@ def warnings_of(notebook):
 
 
 @each_notebook
+@pytest.mark.slow
 def test_it_runs_without_a_warning_and_writes_its_files(path, tmp_path):
     notebook = executed(path, tmp_path)
     assert [text for text in warnings_of(notebook) if "Warning" in text] == []

@@ -61,6 +61,7 @@ def test_a_kernel_is_compiled_again_only_when_source_that_reaches_it_changes(tri
     assert run(trial) == (31, True)
 
 
+@pytest.mark.slow
 def test_code_that_was_kept_under_the_plain_name_is_not_loaded(trial):
     """That is how 0.1.0 kept it."""
     as_before = "import numba; from geostarma._numba import compile; compile.kernel = numba.njit(cache=True); "
@@ -70,6 +71,7 @@ def test_code_that_was_kept_under_the_plain_name_is_not_loaded(trial):
     assert run(trial) == (31, True)
 
 
+@pytest.mark.slow
 def test_an_upgrade_under_a_running_process_leaves_no_stale_code(trial):
     upgrade = "import time, geostarma.trial.constants as c; time.sleep(0.1); "
     upgrade += "import pathlib; pathlib.Path(c.__file__).write_text('SLOPE = 3'); "
@@ -77,6 +79,7 @@ def test_an_upgrade_under_a_running_process_leaves_no_stale_code(trial):
     assert run(trial)[0] == 31
 
 
+@pytest.mark.slow
 def test_code_is_kept_where_the_package_cannot_be_written_to(trial):
     (trial / "__pycache__").touch()  # a file in the folder's place stops even a superuser
     assert [run(trial), run(trial)] == [(21, True), (21, False)]
