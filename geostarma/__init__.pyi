@@ -3,6 +3,7 @@ from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
 from .errors import GeostarmaError as GeostarmaError
 from .errors import GeostarmaWarning as GeostarmaWarning
+from .errors import InfeasibleError as InfeasibleError
 from .errors import ModelError as ModelError
 from .errors import ModelWarning as ModelWarning
 from .errors import OutputError as OutputError
@@ -72,6 +73,8 @@ from .zones.enumeration import enumerate_zones as enumerate_zones
 from .zones.evaluate import evaluate_zones as evaluate_zones
 from .zones.inference.holdout import Holdout as Holdout
 from .zones.optimize import optimize_zones as optimize_zones
+from .zones.plans.planning import plan_zones as plan_zones
+from .zones.plans.result import Plans as Plans
 from .zones.sweeps import Sweep as Sweep
 from .zones.sweeps import sweep_zones as sweep_zones
 from .zones.sweeps import tradeoff_zones as tradeoff_zones

@@ -31,6 +31,14 @@ class ZoningError(GeostarmaError):
     """A zoning is invalid, or none meets the limits."""
 
 
+class InfeasibleError(ZoningError):
+    """No zoning was found within the limits. ``nearest`` is the Zoning that came closest."""
+
+    def __init__(self, message: str, nearest: Any = None) -> None:
+        super().__init__(message)
+        self.nearest = nearest
+
+
 class OutputError(GeostarmaError):
     """Results cannot be written where or how they were asked for."""
 

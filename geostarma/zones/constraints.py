@@ -23,6 +23,7 @@ class Constraints:
     """The constraints by the areas' positions in ``ids``.
 
     ``current`` holds each area's current region where the search must start from those, and is None otherwise.
+    A plan may close regions, whose areas then have -1, or add some. It gives the ``initial`` zoning itself.
     """
 
     ids: pd.Index
@@ -31,6 +32,7 @@ class Constraints:
     pairs: np.ndarray
     current: np.ndarray | None = None
     max_moves: int | None = None
+    initial: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -90,7 +92,7 @@ class Constraints:
 
     def check(self, links: graphs.Matrix, regions: int, max_size: int | None) -> None:
         """Refuse constraints that contradict each other, the map or the limits."""
-        if self.current is not None and regions != self.current.max() + 1:
+        if self.current is not None and self.initial is None and regions != self.current.max() + 1:
             raise ZoningError(
                 f"max_moves and locked keep the current {counted(self.current.max() + 1, 'region')}, so there cannot "
                 f"be {regions}. Leave out the number of regions, or use together and apart."
@@ -158,13 +160,17 @@ class Constraints:
             )
 
     def start(self, links: graphs.Matrix) -> np.ndarray | None:
-        """Give the current zoning, with the stray pieces of its regions joined to their neighbours."""
-        if self.current is None:
-            return None
-        rows, columns = links.nonzero()
-        inside = self.current[rows] == self.current[columns]
-        pieces = graphs.components(graphs.from_pairs(rows[inside], columns[inside], len(self.ids)))
-        cores = {self.current[p[0]]: p for p in sorted(pieces, key=lambda p: (self.locked[p].any(), len(p)))}
+        """Give the zoning that the search must start from, if there is one."""
+        if self.current is None or self.initial is not None:
+            return self.initial
+        return self.mended(self.current, links)
+
+    def mended(self, labels: np.ndarray, links: graphs.Matrix) -> np.ndarray:
+        """Join the stray pieces of a zoning's regions to their neighbours."""
+        pieces = region_pieces(labels, links)
+        cores = {labels[p[0]]: p for p in sorted(pieces, key=lambda p: (self.locked[p].any(), len(p)))}
+        if self.units.any():
+            self._share_cores(labels, cores, pieces, links)
         kept = np.concatenate(list(cores.values()))
         nearest = csgraph.dijkstra(links, indices=kept, min_only=True, return_predecessors=True)[2]
         if (nearest < 0).any():
@@ -172,7 +178,25 @@ class Constraints:
                 f"The current regions cannot be made contiguous: {listing(self.ids[nearest < 0])} are cut off from "
                 "the main part of every region. Pass --attach-islands, or leave out within."
             )
-        return self.current[nearest].astype(np.int64)
+        return labels[nearest].astype(np.int64)
+
+    def _share_cores(
+        self, current: np.ndarray, cores: dict[int, np.ndarray], pieces: list[np.ndarray], links: graphs.Matrix
+    ) -> None:
+        """Where a part of the map, such as a river's far bank, has no region's core, let one keep its piece there."""
+        count, parts = csgraph.connected_components(links, directed=False)
+        for part in range(count):
+            held = np.bincount([parts[core[0]] for core in cores.values()], minlength=count)
+            if held[part]:
+                continue
+            options = []
+            for piece in pieces:
+                core = cores[current[piece[0]]]
+                if parts[piece[0]] == part and held[parts[core[0]]] > 1 and not self.locked[core].any():
+                    options.append((len(core) - len(piece), piece))
+            if options:
+                piece = min(options, key=lambda option: option[0])[1]
+                cores[current[piece[0]]] = piece
 
     def unmet(self, labels: np.ndarray) -> list[str]:
         """Say which constraints a zoning breaks."""
@@ -187,6 +211,13 @@ class Constraints:
             if self.max_moves is not None and moved.sum() > self.max_moves:
                 faults.append(f"max_moves={self.max_moves} (it moves {moved.sum()})")
         return faults
+
+
+def region_pieces(labels: np.ndarray, links: graphs.Matrix) -> list[np.ndarray]:
+    """List the connected pieces of all regions, largest first."""
+    rows, columns = links.nonzero()
+    inside = labels[rows] == labels[columns]
+    return graphs.components(graphs.from_pairs(rows[inside], columns[inside], len(labels)))
 
 
 def _positions(given: Iterable[Any], ids: pd.Index, option: str) -> np.ndarray:

@@ -14,13 +14,13 @@ from geostarma._utils.display import facts_html, facts_text
 from geostarma.errors import ZoningError, counted, require_choice, require_integer
 from geostarma.models.fit import Fit
 from geostarma.panel.columns import AreaValues
-from geostarma.panel.grouping import area_mass
 from geostarma.panel.ids import id_order
 from geostarma.weights import graphs
 from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.constraints import Constraints
-from geostarma.zones.evaluate import aggregation_settings, fitted_areas
+from geostarma.zones.evaluate import fitted_areas
 from geostarma.zones.limits import unlimited_space
+from geostarma.zones.options import Pooling
 from geostarma.zones.scoring import losses_and_cuts, new_problem
 from geostarma.zones.zoning import Zoning
 
@@ -37,12 +37,14 @@ class Enumeration:
     codes: np.ndarray
     mass: np.ndarray | None
     settings: dict[str, str | None]
+    standardize: str = "row"
 
     def zoning(self, row: int) -> Zoning:
         """Give the zoning in one row of the table."""
         codes = self.codes[require_integer("row", row, 0, ZoningError, len(self.table) - 1)].astype(int)
         names = pd.RangeIndex(1, codes.max() + 2, name="region")
-        return Zoning(Aggregation(self.fit, codes, self.mass), names, f"zoning {row}", self.settings).checked()
+        aggregation = Aggregation(self.fit, codes, self.mass, self.standardize)
+        return Zoning(aggregation, names, f"zoning {row}", self.settings).checked()
 
     def _values(self, regions: int | None, objective: str) -> pd.Series:
         require_choice("objective", objective, _COLUMNS, ZoningError)
@@ -77,13 +79,19 @@ class Enumeration:
 
 
 def enumerate_zones(
-    fit: Fit, regions: int | None = None, *, how: str = "sum", weight_by: AreaValues | None = None, limit: int = 100_000
+    fit: Fit,
+    regions: int | None = None,
+    *,
+    how: str = "sum",
+    weight_by: AreaValues | None = None,
+    standardize: str = "row",
+    limit: int = 100_000,
 ) -> Enumeration:
     """Score every contiguous zoning of a small map.
 
     Parameters
     ----------
-    fit, how, weight_by
+    fit, how, weight_by, standardize
         As in :func:`evaluate_zones`.
     regions : int, optional
         By default every number that is less than the number of areas.
@@ -91,7 +99,7 @@ def enumerate_zones(
         Refuse if there are more zonings than this. There can be at most 40 areas.
     """
     areas = fitted_areas(fit)
-    mass = area_mass(areas, how, weight_by)
+    pooling = Pooling.of(areas, how, weight_by, standardize)
     positions = id_order(areas.index)
     adjacency = graphs.reorder(fit.model.weights.adjacency, positions)
     fewest = len(graphs.components(adjacency))
@@ -103,13 +111,13 @@ def enumerate_zones(
     tables = []
     for count, labels in zip(counts, found, strict=True):
         space = unlimited_space(count, Constraints.of(areas.iloc[positions]), adjacency)
-        typical = Aggregation(fit, labels[0][np.argsort(positions)].astype(int), mass)
+        typical = pooling.aggregation(fit, labels[0][np.argsort(positions)].astype(int))
         loss, cuts = losses_and_cuts(new_problem(typical, positions, space, "risev"), labels)
         ssc, _ = losses_and_cuts(new_problem(typical, positions, space, "ssc"), labels)
         tables.append(pd.DataFrame({"regions": count, "loss": loss, "ssc": ssc, "cut_edges": cuts}))
     table = pd.concat(tables, ignore_index=True)
     codes = np.vstack(found)[:, np.argsort(positions)]
-    return Enumeration(fit, table, codes, mass, aggregation_settings(how, weight_by))
+    return Enumeration(fit, table, codes, pooling.mass, pooling.record, pooling.standardize)
 
 
 def _all_labels(adjacency: graphs.Matrix, counts: list[int], pieces: int, limit: int) -> list[np.ndarray]:

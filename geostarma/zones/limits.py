@@ -3,11 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from geostarma.errors import ZoningError, ZoningWarning, counted, listing, require_integer, require_number, warn
+from geostarma.errors import (
+    InfeasibleError,
+    ZoningError,
+    ZoningWarning,
+    counted,
+    listing,
+    require_integer,
+    require_number,
+    warn,
+)
 from geostarma.weights import graphs
 from geostarma.zones.constraints import Constraints
 from geostarma.zones.search.feasibility import ROUNDING
@@ -19,7 +30,9 @@ _DEFAULT_SIZE, _GIVEN_SIZE, _BALANCE = range(3)  # the columns of ConstraintArra
 _PENALTY_WEIGHTS = np.array([1.0, 20.0, 20.0])  # the user's limits come before ours
 _ATTEMPTS = 6
 _REPAIRS_PER_AREA = 2_000
-_MOST_PROPOSALS = 1_500_000
+_CITY = 700  # areas
+_CITY_PROPOSALS = 1_200_000  # for all attempts together, so that a refusal takes a few seconds
+_MOST_PROPOSALS = 9_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +44,7 @@ class Limits:
     max_size: int | None = None
     amounts: np.ndarray | None = None
     tolerance: float = 0.2
+    has_default_sizes: bool = True
 
     def describe(self) -> str:
         """Name the limits that the user set."""
@@ -50,9 +64,17 @@ class FeasibleStart:
 
 
 def find_feasible(
-    limits: Limits, constraints: Constraints, adjacency: graphs.Matrix, rng: np.random.Generator
+    limits: Limits,
+    constraints: Constraints,
+    adjacency: graphs.Matrix,
+    rng: np.random.Generator,
+    effort: float = 1.0,
+    as_zoning: Callable[[np.ndarray], Any] | None = None,
 ) -> FeasibleStart:
-    """Turn limits into a search space that holds some zoning, or say why there is none."""
+    """Turn limits into a search space that holds some zoning, or say why there is none.
+
+    ``as_zoning`` turns the labels that came nearest into the Zoning that the error holds.
+    """
     links = constraints.links(adjacency)
     pieces = graphs.components(links)
     sizes = np.array([len(piece) for piece in pieces])
@@ -62,7 +84,9 @@ def find_feasible(
     least, most = _default_sizes(limits, sizes, start)
     arrays = _arrays(limits, constraints, adjacency, pieces, least, most)
     space = SearchSpace(arrays, links, pieces, _share_regions(limits, arrays, pieces, constraints), start)
-    space, labels = _widened(space, limits, constraints, rng)
+    space, labels, is_feasible = _widened(space, constraints, effort, rng)
+    if not is_feasible:
+        raise InfeasibleError(_not_found(limits, constraints, labels), as_zoning and as_zoning(labels))
 
     widened = tuple(round(bound) for bound in space.constraints.bounds[[LOWER, UPPER], _DEFAULT_SIZE])
     min_size = limits.min_size or int(min(widened[0], sizes.min()))
@@ -87,28 +111,29 @@ def unlimited_space(regions: int, constraints: Constraints, adjacency: graphs.Ma
 
 
 def _widened(
-    space: SearchSpace, limits: Limits, constraints: Constraints, rng: np.random.Generator
-) -> tuple[SearchSpace, np.ndarray]:
-    """Find a zoning within the user's limits, and widen our default sizes as far as it needs."""
+    space: SearchSpace, constraints: Constraints, effort: float, rng: np.random.Generator
+) -> tuple[SearchSpace, np.ndarray, bool]:
+    """Look for a zoning within the user's limits, and widen our default sizes as it needs. Say if there is one."""
     arrays = space.constraints
     for weight in (1.0, 0.01):  # the second time, our default sizes may not stand in the way
         bounds = arrays.bounds.copy()
         bounds[PENALTY_WEIGHT, _DEFAULT_SIZE] = weight
-        labels = _least_violating(replace(space, constraints=arrays._replace(bounds=bounds)), rng)
+        labels = _least_violating(replace(space, constraints=arrays._replace(bounds=bounds)), effort, rng)
         totals = np.array([np.bincount(labels, column) for column in arrays.loads.T])
         needed = arrays.bounds.copy()
         needed[LOWER] = np.minimum(needed[LOWER], totals.min(axis=1))
         needed[UPPER] = np.maximum(needed[UPPER], totals.max(axis=1))
         misses = np.abs(needed - arrays.bounds)[:, _GIVEN_SIZE:]
         if (misses <= ROUNDING).all() and not constraints.unmet(labels):
-            return replace(space, constraints=arrays._replace(bounds=needed)), labels
-    raise _not_found(limits, totals, constraints, labels)
+            return replace(space, constraints=arrays._replace(bounds=needed)), labels, True
+    return space, labels, False
 
 
-def _least_violating(space: SearchSpace, rng: np.random.Generator) -> np.ndarray:
-    repairs = min(_REPAIRS_PER_AREA, max(_MOST_PROPOSALS // space.areas, 50))
+def _least_violating(space: SearchSpace, effort: float, rng: np.random.Generator) -> np.ndarray:
+    allowance = min(_CITY_PROPOSALS * max(space.areas / _CITY, 1) ** 2, _MOST_PROPOSALS) * max(effort, 1)
+    repairs = int(np.clip(allowance / 2 / space.areas, 50, _REPAIRS_PER_AREA * max(effort, 1)))
     attempts = []
-    for _ in range(_ATTEMPTS):
+    for _ in range(int(np.clip(allowance / (repairs * space.areas), 2, _ATTEMPTS))):
         labels, violation = space.random_start(rng, repairs)
         if not violation:
             return labels
@@ -155,6 +180,8 @@ def _check_counts(limits: Limits, pieces: list[np.ndarray], constraints: Constra
 def _default_sizes(limits: Limits, sizes: np.ndarray, start: np.ndarray | None) -> tuple[int, int]:
     """Give half to one and a half times the mean size, widened to suit the pieces and any zoning to start from."""
     areas, regions = int(sizes.sum()), limits.regions
+    if not limits.has_default_sizes:
+        return 1, areas
     present = [] if start is None else np.bincount(start).tolist()
     least = limits.min_size or min([-(-areas // (2 * regions)), *present])
     most = limits.max_size or max(3 * areas // (2 * regions), least, *present)
@@ -220,17 +247,23 @@ def _share_regions(
     return counts
 
 
-def _not_found(limits: Limits, totals: np.ndarray, constraints: Constraints, labels: np.ndarray) -> ZoningError:
+def _not_found(limits: Limits, constraints: Constraints, labels: np.ndarray) -> str:
     if unmet := constraints.unmet(labels):
-        return ZoningError(
+        return (
             f"Found no zoning into {limits.regions} contiguous regions that meets every constraint and limit. The "
             f"closest breaks: {listing(unmet)}. Drop a constraint, or loosen the limits."
         )
-    closest = f"{totals[_GIVEN_SIZE].min():.0f} to {totals[_GIVEN_SIZE].max():.0f} areas in a region"
+    sizes = np.bincount(labels)
+    closest = f"{sizes.min()} to {sizes.max()} areas in a region"
+    remedy = "Loosen the limits, or change the number of regions."
+    if constraints.max_moves is not None:
+        remedy = "Loosen the limits, or allow more moves."
     if limits.amounts is not None:
-        closest += f", balanced within {np.abs(totals[_BALANCE] / totals[_BALANCE].mean() - 1).max():.1%}"
-    more_moves = "" if constraints.current is None else " Or allow more moves."
-    return ZoningError(
+        totals = np.bincount(labels, limits.amounts)
+        closest += f", balanced within {math.ceil(1000 * np.abs(totals / totals.mean() - 1).max()) / 10:g}%"
+        if constraints.max_moves is not None:
+            remedy += " plan_zones (geostarma plan) finds the most even regions for a number of moves."
+    return (
         f"Found no zoning into {limits.regions} contiguous regions that meets the limits ({limits.describe()}). "
-        f"The closest has {closest}. Loosen the limits, or change the number of regions.{more_moves}"
+        f"The closest has {closest}. {remedy}"
     )

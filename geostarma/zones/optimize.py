@@ -14,22 +14,24 @@ import pandas as pd
 import shapely
 
 from geostarma._utils.parallel import cluster, progress_bar
-from geostarma.errors import ZoningError, ZoningWarning, require_integer, warn
+from geostarma.errors import InfeasibleError, ZoningError, ZoningWarning, require_integer, warn
 from geostarma.models.fit import Fit
 from geostarma.panel.columns import AreaValues, area_amounts, area_column
 from geostarma.panel.ids import id_order
 from geostarma.weights import graphs
-from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.constraints import Constraints
 from geostarma.zones.evaluate import fitted_areas, source_name
 from geostarma.zones.limits import FeasibleStart, Limits, find_feasible
 from geostarma.zones.naming import inherited_names
 from geostarma.zones.options import Criteria, Execution, Pooling, checked_budget
-from geostarma.zones.scoring import new_problem, search_order
-from geostarma.zones.search.compiled import CompiledSearch
-from geostarma.zones.search.multistart import Budget, Search, best_of_starts
-from geostarma.zones.search.objective import TermWeights
+from geostarma.zones.scoring import new_problem, planning_model, search_order
+from geostarma.zones.search.compiled import CompiledSearch, towards_thresholds
+from geostarma.zones.search.feasibility import ROUNDING
+from geostarma.zones.search.multistart import ANNEALING, Budget, Search, best_of_starts
+from geostarma.zones.search.objective import INFEASIBLE, TermWeights, Thresholds
+from geostarma.zones.search.problem import Problem
 from geostarma.zones.search.user_objective import UserSearch
+from geostarma.zones.shapes import Outlines
 from geostarma.zones.zoning import Zoning
 
 
@@ -39,6 +41,7 @@ def optimize_zones(
     *,
     how: str | None = None,
     weight_by: AreaValues | None = None,
+    standardize: str | None = None,
     min_size: int | None = None,
     max_size: int | None = None,
     balance: AreaValues | None = None,
@@ -51,6 +54,7 @@ def optimize_zones(
     within: AreaValues | None = None,
     objective: str | Callable[[Zoning], float] = "risev",
     compactness: float | None = None,
+    min_roundness: float | None = None,
     method: str = "anneal",
     starts: int | None = None,
     effort: float = 1.0,
@@ -71,8 +75,8 @@ def optimize_zones(
         The model of the areas.
     regions : int, optional
         How many regions to make. By default, as many as ``current`` has.
-    how, weight_by
-        As in :func:`evaluate_zones`. By default those of ``current`` if that is a Zoning, and otherwise the sum.
+    how, weight_by, standardize
+        As in :func:`evaluate_zones`. By default those of ``current`` if that is a Zoning, or else evaluate_zones's.
     min_size, max_size : int, optional
         Areas in a region. By default half to one and a half times the mean, widened if that cannot be met.
     balance : str or Series, optional
@@ -88,11 +92,14 @@ def optimize_zones(
         Areas that must, or must not, share a region. Larger groups are allowed.
     within : str or Series, optional
         Parent units, such as divisions, that no region may cross.
-    objective : {"risev", "ssc"} or callable
-        "ssc" puts SSC + SSQ in place of the loss. A function takes a :class:`Zoning` and gives a number to minimise,
-        which stands in place of ``log(loss)``.
+    objective : {"risev", "refitted", "ssc"} or callable
+        "refitted" is the loss of a model fitted to the regions' own series, ``fitted_risev - 1``: choose it if you
+        will forecast from regional data. "ssc" puts SSC + SSQ in place of the loss. A function takes a
+        :class:`Zoning` and gives a number to minimise, which stands in place of ``log(loss)``.
     compactness : float, optional
         The weight on cut edges: by default 2, or 0 with a function.
+    min_roundness : float, optional
+        The least Polsby-Popper score of any region. A circle has 1, and a square 0.79.
     method : {"anneal", "descent"}
         Annealing takes the form that suits the map, which the result's ``algorithm`` names. "descent" is the
         dissertation's Algorithm 1.
@@ -116,14 +123,19 @@ def optimize_zones(
     Zoning
         Its ``settings`` record the arguments, the size limits in force and the algorithm that ran.
 
+    Raises
+    ------
+    InfeasibleError
+        If no zoning is found within the limits. Its ``nearest`` is the Zoning that came closest.
+
     Examples
     --------
     >>> best = gs.optimize_zones(fit, current="district", max_moves=5)  # doctest: +SKIP
     >>> best.moves  # doctest: +SKIP
     """
     areas = fitted_areas(fit)
-    pooling = Pooling.of(areas, how, weight_by, current)
-    criteria = Criteria.of(objective, compactness)
+    pooling = Pooling.of(areas, how, weight_by, standardize, current)
+    criteria = Criteria.of(objective, compactness, min_roundness)
     budget = checked_budget(method, starts, effort, time_limit)
     execution = Execution(n_jobs, scheduler, progress)
     seed = require_integer("seed", seed, 0, ZoningError)
@@ -166,10 +178,19 @@ class StudyArea:
     def _by_id(self) -> np.ndarray:
         return self._rows[id_order(self.fit.model.panel.areas.index)]
 
+    @cached_property
+    def outlines(self) -> Outlines:
+        """The areas' shapes, in the search's order."""
+        return Outlines.of(self.fit.model.weights).reordered(self.positions)
+
+    def is_round_enough(self, labels: np.ndarray, floor: float | None) -> bool:
+        """Tell whether every region reaches the floor, if there is one."""
+        return not floor or bool(self.outlines.roundness(labels).min() > floor - 2 * ROUNDING)
+
     def zoning(self, labels: np.ndarray) -> Zoning:
         """Turn the search's labels into regions that count from 1, in the order of their first ids."""
         numbers = np.argsort(pd.unique(labels[self._by_id]))
-        aggregation = Aggregation(self.fit, numbers[labels[self._rows]], self.pooling.mass)
+        aggregation = self.pooling.aggregation(self.fit, numbers[labels[self._rows]])
         names = pd.RangeIndex(1, len(numbers) + 1, name="region")
         return Zoning(aggregation, names, "new regions", self.pooling.record, self.balanced_amounts, self.current)
 
@@ -197,11 +218,17 @@ def search_zones(
     """Find a feasible zoning, search from there, and record how."""
     rng = np.random.default_rng(seed)
     adjacency = graphs.reorder(study.fit.model.weights.adjacency, study.positions)
+    as_zoning = partial(study.named_zoning, locked=constraints.locked)
     with cluster(execution.scheduler), progress_bar("Searching for regions", execution.progress) as bar:
-        start = find_feasible(limits, constraints, adjacency, rng)
+        start = find_feasible(limits, constraints, adjacency, rng, budget.effort, as_zoning)
+        if criteria.min_roundness:
+            start = _round_enough(study, start, criteria, as_zoning, max(budget.effort, 1), rng)
         found = best_of_starts(_new_search(study, start, criteria), budget, rng, execution.n_jobs, bar)
+    if not study.is_round_enough(found.labels, criteria.min_roundness):
+        found = found._replace(labels=start.labels, algorithm=ANNEALING)  # no start got back within the floor
     settings = {
         **study.pooling.record,
+        "standardize": study.pooling.standardize,
         "regions": int(limits.regions),
         "min_size": int(start.min_size),
         "max_size": int(start.max_size),
@@ -213,21 +240,53 @@ def search_zones(
         "interrupted": found.interrupted,
         "seed": seed,
     }
-    return replace(study.named_zoning(found.labels, constraints.locked), settings=settings)
+    return replace(as_zoning(found.labels), settings=settings)
+
+
+def _problem(study: StudyArea, start: FeasibleStart, criteria: Criteria) -> Problem:
+    typical = study.zoning(start.labels).aggregation
+    loss = "ssc" if callable(criteria.objective) else criteria.objective
+    problem = new_problem(typical, study.positions, start.space, loss, criteria.weights)
+    if not criteria.min_roundness:
+        return problem
+    thresholds = Thresholds(min_roundness=criteria.min_roundness)
+    return replace(problem, planning=planning_model(study.outlines), thresholds=thresholds)
+
+
+def _round_enough(
+    study: StudyArea,
+    start: FeasibleStart,
+    criteria: Criteria,
+    as_zoning: Callable[[np.ndarray], Zoning],
+    effort: float,
+    rng: np.random.Generator,
+) -> FeasibleStart:
+    """Find a start whose regions all reach ``min_roundness``, or refuse it."""
+    problem = replace(_problem(study, start, criteria), weights=TermWeights(compactness=1.0, loss=0.0))
+    found = towards_thresholds(problem, [start.labels] * 2, effort, rng)
+    if found.score >= INFEASIBLE:
+        reached = math.floor(1000 * study.outlines.roundness(found.labels).min()) / 1000
+        raise InfeasibleError(
+            f"Found no zoning within the limits whose regions all reach min_roundness={criteria.min_roundness:g}. In "
+            f"the closest, the least round has {reached:g}. Lower min_roundness, or loosen the other limits.",
+            as_zoning(found.labels),
+        )
+    return replace(start, labels=found.labels)
 
 
 def _new_search(study: StudyArea, start: FeasibleStart, criteria: Criteria) -> Search:
     if callable(criteria.objective):
-        function = partial(_users_score, criteria.objective, criteria.weights, study)
+        function = partial(_users_score, criteria.objective, criteria, study)
         return UserSearch(start.space, function, fallback=start.labels)
-    typical = study.zoning(start.labels).aggregation
-    problem = new_problem(typical, study.positions, start.space, criteria.objective, criteria.weights)
-    return CompiledSearch(problem, fallback=start.labels)
+    return CompiledSearch(_problem(study, start, criteria), fallback=start.labels)
 
 
 def _users_score(
-    function: Callable[[Zoning], float], weights: TermWeights, study: StudyArea, labels: np.ndarray
+    function: Callable[[Zoning], float], criteria: Criteria, study: StudyArea, labels: np.ndarray
 ) -> float:
+    if not study.is_round_enough(labels, criteria.min_roundness):
+        return math.inf
+    weights = criteria.weights
     zoning = study.zoning(labels)
     value = function(zoning)
     if not isinstance(value, numbers.Real) or not math.isfinite(value):

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import numpy as np
 
-from geostarma.errors import ZoningError, ZoningWarning, require_choice, require_integer, require_number, warn
+from geostarma.errors import ZoningError, require_choice, require_integer, require_number
+from geostarma.models.fit import Fit
 from geostarma.panel.columns import AreaValues
 from geostarma.panel.grouping import area_mass
+from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.evaluate import aggregation_settings, own_settings
 from geostarma.zones.search.multistart import Budget
 from geostarma.zones.search.objective import TermWeights
@@ -23,14 +25,20 @@ _COMPACTNESS = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Pooling:
-    """How areas are combined: their weights in a mean or None for sums, and the record of that."""
+    """How areas are combined: their weights in a mean or None for sums, the regions' scaling, and a record."""
 
     mass: np.ndarray | None
+    standardize: str
     record: dict[str, Any]
 
     @classmethod
     def of(
-        cls, areas: gpd.GeoDataFrame, how: str | None, weight_by: AreaValues | None, current: AreaValues | Zoning | None
+        cls,
+        areas: gpd.GeoDataFrame,
+        how: str | None,
+        weight_by: AreaValues | None,
+        standardize: str | None,
+        current: AreaValues | Zoning | None = None,
     ) -> Pooling:
         """Read the arguments. What they leave open is as in the current Zoning, so that the two can be compared."""
         if isinstance(current, Zoning):
@@ -38,36 +46,48 @@ class Pooling:
             if how is None:
                 how = own["how"]
                 weight_by = own["weight_by"] if weight_by is None else weight_by
-            if own["standardize"] != "row":
-                warn(
-                    f"The search scales the regions' weights by row, but {current.title} was judged with "
-                    f"standardize={own['standardize']!r}. To compare the two, give that to evaluate_zones as well.",
-                    ZoningWarning,
-                )
+            standardize = own["standardize"] if standardize is None else standardize
         how = "sum" if how is None else how
-        return cls(area_mass(areas, how, weight_by), aggregation_settings(how, weight_by))
+        standardize = "row" if standardize is None else standardize
+        require_choice("standardize", standardize, ("row", "equal"), ZoningError)
+        return cls(area_mass(areas, how, weight_by), standardize, aggregation_settings(how, weight_by))
+
+    def aggregation(self, fit: Fit, codes: np.ndarray) -> Aggregation:
+        """Combine a fit's areas in this way."""
+        return Aggregation(fit, codes, self.mass, self.standardize)
 
 
 @dataclass(frozen=True)
 class Criteria:
-    """What to minimise: "risev", "ssc" or a user's function, and the weights of the further terms."""
+    """What to minimise: a loss or a user's function, the weights of the further terms, and a floor on roundness."""
 
     objective: str | Callable[[Zoning], float]
     weights: TermWeights
+    min_roundness: float | None
 
     @classmethod
-    def of(cls, objective: str | Callable[[Zoning], float], compactness: float | None) -> Criteria:
+    def of(
+        cls, objective: str | Callable[[Zoning], float], compactness: float | None, min_roundness: float | None
+    ) -> Criteria:
         """Read the arguments."""
         if not callable(objective):
-            require_choice("objective", objective, ("risev", "ssc"), ZoningError)
+            require_choice("objective", objective, ("risev", "refitted", "ssc"), ZoningError)
         if compactness is None:
             compactness = 0.0 if callable(objective) else _COMPACTNESS
-        return cls(objective, TermWeights(float(require_number("compactness", compactness, ZoningError, zero=True))))
+        weights = TermWeights(require_number("compactness", compactness, ZoningError, zero=True))
+        return cls(objective, weights, checked_roundness("min_roundness", min_roundness))
 
     def record(self) -> dict[str, Any]:
         """List them with plain values. A function is kept by name alone, so that a Zoning always pickles."""
         name = self.objective if isinstance(self.objective, str) else getattr(self.objective, "__name__", "function")
-        return {"objective": name, **self.weights._asdict()}
+        return {"objective": name, "compactness": self.weights.compactness, "min_roundness": self.min_roundness}
+
+
+def checked_roundness(name: str, value: float | None) -> float | None:
+    """Read a floor on roundness."""
+    if value is not None and require_number(name, value, ZoningError, zero=True) >= 1:
+        raise ZoningError(f"{name} must be below 1, which is a circle's, not {value!r}. Try a number such as 0.25.")
+    return None if value is None else float(value)
 
 
 class Execution(NamedTuple):

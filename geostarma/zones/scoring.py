@@ -16,9 +16,11 @@ from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.search.exact_loss import ExactModel
 from geostarma.zones.search.incremental_loss import LAGGED, PREDICTED, IncrementalModel
 from geostarma.zones.search.objective import NEGLIGIBLE_LOSS, TermWeights
+from geostarma.zones.search.planning_terms import PlanningModel
 from geostarma.zones.search.problem import Problem
 from geostarma.zones.search.regional_sums import Summands, by_area
 from geostarma.zones.search.space import SearchSpace
+from geostarma.zones.shapes import Outlines
 
 _CACHED_AREAS = 4096  # the state of a search on so few stays in the processor's cache in any order
 _LOSS_ALONE = TermWeights()
@@ -35,9 +37,18 @@ def search_order(weights: Weights) -> np.ndarray:
 def new_problem(
     typical: Aggregation, positions: np.ndarray, space: SearchSpace, loss: str, weights: TermWeights = _LOSS_ALONE
 ) -> Problem:
-    """Set up the objective on "risev" or "ssc". The space's areas are the fit's in the order of ``positions``."""
+    """Set up the objective on "risev", "refitted" or "ssc". The space has the areas in the order of ``positions``."""
     incremental = incremental_model(typical, positions, loss)
     return Problem(space, incremental, None if incremental.is_exact else exact_model(typical, positions), weights)
+
+
+def planning_model(
+    outlines: Outlines, workloads: Iterable[np.ndarray] = (), capacity: np.ndarray | None = None
+) -> PlanningModel:
+    """Prepare the areas for the planning terms."""
+    return PlanningModel(
+        np.column_stack([outlines.surfaces, outlines.perimeters, *workloads]), outlines.borders, capacity
+    )
 
 
 def losses_and_cuts(problem: Problem, candidates: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -64,6 +75,7 @@ def exact_model(typical: Aggregation, positions: np.ndarray) -> ExactModel:
         periods=len(fit.filtered.series),
         is_mean=typical.mass is not None,
         per_area=fit.model.per_area,
+        by_row=typical.standardize == "row",
     )
 
 
@@ -88,7 +100,9 @@ def incremental_model(typical: Aggregation, positions: np.ndarray, loss: str) ->
         periods=0 if loss == "ssc" else len(errors),
         is_mean=typical.mass is not None,
         per_area=fit.model.per_area,
-        is_exact=loss == "ssc" or factors <= {AR} or factors <= {SAR},
+        is_exact=loss != "risev" or factors <= {AR} or factors <= {SAR},
+        by_row=typical.standardize == "row",
+        is_refitted=loss == "refitted",
     )
 
 

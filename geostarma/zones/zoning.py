@@ -20,6 +20,7 @@ from geostarma.models.estimation.gauss_newton import linearise
 from geostarma.models.fit import Coefficients, Fit
 from geostarma.panel.grouping import dissolve
 from geostarma.zones.aggregation import Aggregation
+from geostarma.zones.evenness import per_capacity, spreads
 from geostarma.zones.inference import (
     aggregated_weights,
     aggregation_theory,
@@ -52,6 +53,10 @@ class Zoning:
         How areas are combined and, after a search, its limits, algorithm and seed.
     current : Series or None
         The regions that a search was given as today's.
+    workload, capacity : Series or None
+        In a plan, each area's workload and, if they were given, each region's capacity.
+    planning : dict or None
+        In a plan, the limits that were in force, as arguments of :func:`plan_zones`.
     """
 
     aggregation: Aggregation
@@ -60,6 +65,9 @@ class Zoning:
     settings: Mapping[str, Any]
     balanced_amounts: np.ndarray | None = None
     current: pd.Series | None = None
+    workload: pd.Series | None = None
+    capacity: pd.Series | None = None
+    planning: Mapping[str, Any] | None = None
 
     def checked(self) -> Zoning:
         """Refuse a zoning whose loss is undefined."""
@@ -173,6 +181,20 @@ class Zoning:
         polygons = dissolve(self.fit.model.weights.coverage, self.aggregation.codes, self.fit.model.panel.areas)
         shapes = gpd.GeoSeries(polygons, index=self.names, crs=self.fit.model.panel.areas.crs)
         return gpd.GeoDataFrame(self.table.assign(roundness=roundness(shapes)), geometry=shapes)
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation over the mean of the regions' workloads, per unit of any capacity.
+
+        Outside a plan, an area's workload is its mean in the data.
+        """
+        workload = self.fit.model.panel.data.mean() if self.workload is None else self.workload
+        return float(spreads(per_capacity(workload.to_numpy(), self.aggregation.codes, self.capacity)))
+
+    @property
+    def roundness(self) -> float:
+        """The mean of the regions' Polsby-Popper scores: 1 for circles."""
+        return float(self.regions["roundness"].mean())
 
     @property
     def moves(self) -> pd.DataFrame:

@@ -90,8 +90,8 @@ def test_a_zoning_as_current_passes_on_how_it_combines_areas():
     assert kept.loss == pytest.approx(today.loss) and mean.items() <= kept.settings.items()
     summed = gs.optimize_zones(FIT, current=today, max_moves=0, how="sum", **QUICK)
     assert summed.loss == pytest.approx(gs.evaluate_zones(FIT, today.labels).loss)
-    with pytest.warns(gs.ZoningWarning, match="standardize='equal'"):
-        gs.optimize_zones(FIT, current=gs.evaluate_zones(FIT, today.labels, standardize="equal"), **QUICK)
+    equal = gs.evaluate_zones(FIT, today, standardize="equal")
+    assert gs.optimize_zones(FIT, current=equal, max_moves=0, **QUICK).loss == pytest.approx(equal.loss)
 
 
 def test_the_progress_bar_reaches_the_end(capsys):

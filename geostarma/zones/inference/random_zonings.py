@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -71,10 +71,5 @@ def among_random(zoning: Zoning, draws: int, seed: int) -> RandomZonings:
             f"No random contiguous zoning is like {zoning.title} in its regions' sizes. {error}"
         ) from None
     drawn = (start.space.feasible_start(rng, start.labels) for _ in range(draws))
-    if zoning.aggregation.standardize == "row":
-        losses, cuts = losses_and_cuts(new_problem(zoning.aggregation, positions, start.space, "risev"), drawn)
-        return RandomZonings(zoning, pd.DataFrame({"loss": losses, "cut_edges": cuts}))
-    rows = np.argsort(positions)  # the compiled losses know only weights that are scaled by row
-    others = (replace(zoning, aggregation=replace(zoning.aggregation, codes=labels[rows])) for labels in drawn)
-    table = pd.DataFrame([(other.loss, other.cut_edges) for other in others], columns=["loss", "cut_edges"])
-    return RandomZonings(zoning, table)
+    losses, cuts = losses_and_cuts(new_problem(zoning.aggregation, positions, start.space, "risev"), drawn)
+    return RandomZonings(zoning, pd.DataFrame({"loss": losses, "cut_edges": cuts}))

@@ -32,14 +32,16 @@ class Schedule(NamedTuple):
 class Chain:
     """A Markov chain of zonings. Its long methods are generators, so that the caller can report progress or stop."""
 
-    def __init__(self, problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(
+        self, problem: Problem, labels: np.ndarray, rng: np.random.Generator, recombining: float = 1.0
+    ) -> None:
         self.problem = problem
         self.rng = rng
         self.constraints = problem.space.constraints
         self.partition = problem.space.partition(labels)
         self.objective = problem.objective()
         self.exactly = problem.anneals_exactly
-        self.proposer = new_proposer(self.constraints, rng)
+        self.proposer = new_proposer(self.constraints, rng, recombining)
         self.best = new_incumbent(labels)
         self.temperature = 0.1 / problem.space.regions
 
@@ -71,6 +73,7 @@ class Chain:
         assign(self.constraints, self.partition, self.best.labels)
         if deadline.used() < 1.1:
             self.step(0.0, length, self.best)
+            assign(self.constraints, self.partition, self.best.labels)  # the chain may have crossed a threshold
 
     def anneal(self, schedule: Schedule, proposals: int, deadline: Deadline) -> Iterator[float]:
         """Cool with the work done or, if that is further on, the time used. Yield each share of progress."""

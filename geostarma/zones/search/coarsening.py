@@ -85,4 +85,6 @@ def coarsened(problem: Problem, clusters: np.ndarray) -> Problem:
     links = graphs.from_pairs(clusters[one], clusters[other], count)
     pieces = [np.unique(clusters[piece]) for piece in space.pieces]
     incremental = replace(problem.incremental, summands=problem.incremental.summands.merged(grouping))
-    return Problem(SearchSpace(constraints, links, pieces, space.counts), incremental, None, problem.weights)
+    planning = problem.planning and problem.planning.merged(grouping)
+    space = SearchSpace(constraints, links, pieces, space.counts)
+    return replace(problem, space=space, incremental=incremental, exact=None, planning=planning)

@@ -10,12 +10,14 @@ from geostarma._utils.parallel import Tick
 from geostarma.zones.search import kernels
 from geostarma.zones.search.annealing import FEWEST_MEMBERS, Chain, Schedule
 from geostarma.zones.search.coarsening import hierarchy
-from geostarma.zones.search.deadline import Deadline
+from geostarma.zones.search.deadline import NO_DEADLINE, Deadline
 from geostarma.zones.search.multistart import ANNEALING, DESCENT, MULTILEVEL, POPULATION, UNSEARCHED, Search, Solution
+from geostarma.zones.search.objective import INFEASIBLE
 from geostarma.zones.search.problem import Problem
 
 _SMALL_MAP = 65  # areas
 _MOST_MEMBERS = 4000
+_THRESHOLD_MICROSECONDS = 1.5e6  # so that a refusal comes soon
 _ANNEALING_SHARE = 0.9  # of a time limit; descent gets the rest
 
 _ONE_LEVEL = Schedule(0.25, 6)
@@ -23,11 +25,12 @@ _POPULATION = Schedule(0.25, 3.5)
 _COARSEST = Schedule(0.36, 2)
 _COARSE = Schedule(0.22, 2)
 _FINEST = Schedule(0.16, 2.8)
+_TOWARDS_THRESHOLDS = Schedule(0.25, 30)
 
 
 @dataclass(frozen=True, eq=False)
 class CompiledSearch(Search):
-    """The search on the loss or on SSC."""
+    """The search on a loss or on SSC."""
 
     problem: Problem
 
@@ -92,6 +95,23 @@ class CompiledSearch(Search):
         for _ in chain.descend(deadline):
             tick(0)
         return Solution(chain.partition.labels, algorithm, chain.score())
+
+
+def towards_thresholds(problem: Problem, starts: list[np.ndarray], effort: float, rng: np.random.Generator) -> Solution:
+    """Anneal briefly from each start in turn, until a zoning is within the thresholds. Or else give the nearest."""
+    areas = problem.space.areas
+    allowance = effort * max(_THRESHOLD_MICROSECONDS, 2000 * areas) / problem.cost(problem.anneals_exactly)
+    proposals = int(min(allowance / len(starts), effort * 3000 * areas))
+    found = []
+    for labels in starts:
+        chain = Chain(problem, labels, rng)
+        if (score := chain.score()) < INFEASIBLE:
+            return Solution(labels, UNSEARCHED, score)
+        for _ in chain.anneal(_TOWARDS_THRESHOLDS, proposals, NO_DEADLINE):
+            if chain.best.score[0] < INFEASIBLE:
+                return Solution(chain.best.labels, ANNEALING, chain.best.score[0])
+        found.append(Solution(chain.best.labels, ANNEALING, chain.best.score[0]))
+    return min(found, key=lambda each: each.score)
 
 
 def _population_size(areas: int, proposals: int) -> int:

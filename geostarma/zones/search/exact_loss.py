@@ -39,6 +39,7 @@ class ExactLoss(NamedTuple):
     spans: tuple[int, int]  # the padded number of periods that the seasonal AR factor gives, and the plain one
     is_mean: bool
     per_area: bool
+    by_row: bool
     reached: np.ndarray  # for each region, its neighbours by order
     ends: np.ndarray
     scale: np.ndarray  # 1, or 1 / mass for means
@@ -59,6 +60,7 @@ class ExactModel:
     periods: int
     is_mean: bool
     per_area: bool
+    by_row: bool = True  # or else equal weights, whose common factor the derived coefficients absorb
 
     def allocate(self, regions: int) -> ExactLoss:
         """Allocate the loss for one chain."""
@@ -73,6 +75,7 @@ class ExactModel:
             spans=(padded(self.periods - seasonal_lag), padded(self.periods - self.start)),
             is_mean=self.is_mean,
             per_area=self.per_area,
+            by_row=self.by_row,
             reached=np.zeros((regions, regions), dtype=np.uint32),
             ends=np.zeros((regions, orders + 1), dtype=np.int64),
             scale=np.ones(regions),
@@ -101,7 +104,7 @@ def _project(loss: ExactLoss, region: int) -> None:
     masses, flows = loss.sums.masses, loss.sums.flows
     reached, ends = loss.reached[region], loss.ends[region]
     for order in range(len(ends) - 1):
-        share = 1.0 / max(ends[order + 1] - ends[order], 1)
+        share = 1.0 / max(ends[order + 1] - ends[order], 1) if loss.by_row else 1.0
         length = 0.0
         for place in range(ends[order], ends[order + 1]):
             length += masses[reached[place], SQUARED_MASS] * loss.scale[reached[place]] ** 2
@@ -126,7 +129,7 @@ def _derive(loss: ExactLoss, k: int, order: int) -> None:
         if loss.per_area:
             overlap, length = overlaps[region], lengths[region]
         first, last = loss.ends[region, order], loss.ends[region, order + 1]
-        entry = -overlap / (length * (last - first))
+        entry = -overlap / (length * (last - first if loss.by_row else 1))
         for place in range(first, last):
             loss.entries[k, region, place] = entry
 

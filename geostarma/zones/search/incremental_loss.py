@@ -4,6 +4,9 @@ A region's extra error is ``(A u)_g - sum_j d_j (V_l A f_k)_g`` over the terms `
 lagged series that matrix ``B_k`` acts on, and ``u = sum_k B_k f_k``. That is exact for a model with one AR factor.
 Further factors act on the extra error in turn; here they are taken as scalars, which commute with ``A`` and are applied
 to ``f_k`` beforehand. SSC is the same quadratic form in ``d``, with other inner products.
+
+The refitted loss takes ``d`` by least squares of ``A u + A e`` on the same terms. With further factors the terms are
+the errors' derivatives, so that this is one Gauss-Newton step of the refit.
 """
 
 from __future__ import annotations
@@ -31,6 +34,7 @@ ERRORS, PREDICTED, LAGGED = range(3)  # the series that are summed: e, u, and fr
 _CACHED_NUMBERS = 2**17
 _FEWEST_CACHED_ROWS = 256
 _RECURRING_SIZE = 8
+_COLLINEAR = 1e-9
 
 
 class IncrementalLoss(NamedTuple):
@@ -38,13 +42,15 @@ class IncrementalLoss(NamedTuple):
 
     A row holds the summed errors' square; each term's ``<V_l A, A B_k>``; each one's ``<V_l A, V_l A>``; then the
     lower triangle of the inner products of ``u`` and the terms. With coefficients by area, its second entry is the
-    region's extra error.
+    region's extra error. For the refitted loss, each term's inner product with ``u + e`` replaces the first of its two.
     """
 
     sums: RegionalSums
     terms: np.ndarray  # rows of (k, l)
     is_mean: bool
     per_area: bool
+    by_row: bool
+    is_refitted: bool
     rows: np.ndarray
     total: np.ndarray
     keys: np.ndarray  # a hash of all that each row depends on
@@ -55,6 +61,7 @@ class IncrementalLoss(NamedTuple):
     ends: np.ndarray
     scales: np.ndarray
     basis: np.ndarray
+    equations: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +73,9 @@ class IncrementalModel:
     periods: int
     is_mean: bool
     per_area: bool
-    is_exact: bool
+    is_exact: bool  # or as exact as a compiled loss can be
+    by_row: bool
+    is_refitted: bool
 
     def allocate(self, regions: int) -> IncrementalLoss:
         """Allocate the loss for one chain."""
@@ -80,6 +89,8 @@ class IncrementalModel:
             terms=self.terms,
             is_mean=self.is_mean,
             per_area=self.per_area,
+            by_row=self.by_row,
+            is_refitted=self.is_refitted,
             rows=np.zeros((regions, width)),
             total=np.zeros(width),
             keys=np.zeros(regions, dtype=np.uint64),
@@ -90,18 +101,50 @@ class IncrementalModel:
             ends=np.zeros(self.terms[:, 1].max(initial=0) + 2, dtype=np.int64),
             scales=np.zeros(max(regions, terms + 1)),
             basis=np.zeros((terms + 1, self.summands.series.shape[2])),
+            equations=np.zeros((terms, terms + 1)),
         )
 
 
+@inner
+def _refit(row: np.ndarray, equations: np.ndarray, scales: np.ndarray) -> None:
+    """Solve a row's normal equations by elimination, and put ``-d`` into ``scales[1:]``. A spare term gets 0."""
+    terms = len(equations)
+    place = 2 + 2 * terms
+    largest = 0.0
+    for j in range(terms):
+        for i in range(j + 1):
+            equations[i, j] = row[place + 1 + i]
+        equations[j, terms] = row[1 + j]
+        largest = max(largest, equations[j, j])
+        place += j + 2
+    for i in range(terms):
+        if equations[i, i] <= _COLLINEAR * largest:
+            equations[i, i] = np.inf
+        for j in range(i + 1, terms):
+            factor = equations[i, j] / equations[i, i]
+            for column in range(j, terms + 1):
+                equations[j, column] -= factor * equations[i, column]
+    for i in range(terms - 1, -1, -1):
+        rest = equations[i, terms]
+        for j in range(i + 1, terms):
+            rest += equations[i, j] * scales[1 + j]
+        scales[1 + i] = -rest / equations[i, i]
+
+
 @inlined
-def _extra_error(row: np.ndarray, terms: int, scales: np.ndarray) -> float:
-    """Evaluate a row's quadratic form at the coefficients that it derives."""
+def _extra_error(loss: IncrementalLoss, row: np.ndarray) -> float:
+    """Evaluate a row's quadratic form at the coefficients that it derives, or fits."""
+    terms = len(loss.terms)
+    scales = loss.scales
     scales[0] = 1.0
+    if loss.is_refitted:
+        _refit(row, loss.equations, scales)
+    else:
+        for j in range(1, terms + 1):
+            scales[j] = -row[j] / row[terms + j] if row[terms + j] > 1e-9 else 0.0
     total = 0.0
     place = 1 + 2 * terms
     for j in range(terms + 1):
-        if j:
-            scales[j] = -row[j] / row[terms + j] if row[terms + j] > 1e-9 else 0.0
         for i in range(j + 1):
             total += (2 if i < j else 1) * scales[i] * scales[j] * row[place]
             place += 1
@@ -120,7 +163,7 @@ def _fill_row(loss: IncrementalLoss, region: int, row: np.ndarray) -> None:
     for j in range(terms):
         k, order = loss.terms[j, 0], loss.terms[j, 1]
         others = loss.reached[loss.ends[order] : loss.ends[order + 1]]
-        even = 1.0 / len(others)
+        even = 1.0 / len(others) if loss.by_row else 1.0
         overlap = length = 0.0
         for place in range(len(others)):
             share = even / masses[others[place], MASS] if loss.is_mean else even
@@ -132,6 +175,8 @@ def _fill_row(loss: IncrementalLoss, region: int, row: np.ndarray) -> None:
         for t in range(basis.shape[1]):
             basis[j + 1, t] = 0.0
         add_rows(basis[j + 1], loss.scales, others, series[LAGGED + k], 0)
+        if loss.is_refitted:
+            row[1 + j] = dot(basis[j + 1], basis[0]) + scale * dot(basis[j + 1], series[ERRORS, region])
     place = 1 + 2 * terms
     for j in range(terms + 1):
         for i in range(j + 1):
@@ -145,7 +190,7 @@ def _fill_row(loss: IncrementalLoss, region: int, row: np.ndarray) -> None:
                 row[place] = row[terms + j] if i == j else 0.0
             place += 1
     if loss.per_area:
-        row[1] = _extra_error(row, terms, loss.scales)
+        row[1] = _extra_error(loss, row)
 
 
 @inlined
@@ -188,5 +233,5 @@ def incremental_loss(loss: IncrementalLoss, partition: Partition) -> float:
         for place in range(len(row)):
             total[place] += row[place] - old[place]
             old[place] = row[place]
-    extra = total[1] if loss.per_area else _extra_error(total, len(loss.terms), loss.scales)
+    extra = total[1] if loss.per_area else _extra_error(loss, total)
     return max(extra, 0.0) / (total[0] if loss.basis.shape[1] else 1.0)

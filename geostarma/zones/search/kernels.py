@@ -9,14 +9,23 @@ import numpy as np
 
 from geostarma._numba.compile import inlined, kernel
 from geostarma.zones.search.feasibility import violation
-from geostarma.zones.search.objective import Objective, evaluate
-from geostarma.zones.search.partition import CUT_EDGES, ConstraintArrays, Partition, commit, move, undo
+from geostarma.zones.search.objective import (
+    Objective,
+    adapt_penalties,
+    evaluate,
+    keep_shortfalls,
+    penalty_change,
+    ranking,
+    weighted_terms,
+)
+from geostarma.zones.search.partition import CUT_EDGES, SPENT, ConstraintArrays, Partition, commit, move, undo
 from geostarma.zones.search.proposals import NONE, Proposer, flip, propose
 from geostarma.zones.search.rng import uniform
 from geostarma.zones.search.sparse_set import count, pop
 
 _LEAST_GAIN = 1e-9
 _REPAIR_COMPACTNESS = 0.3  # ragged regions have few areas that can leave them, and so are hard to repair
+_PENALTY_RATE = 0.1  # the log of a penalty changes by this in as many proposals as there are areas
 _NO_AREAS = np.arange(0)
 
 
@@ -50,17 +59,18 @@ def repair(
     temperature: float,
     proposals: int,
 ) -> None:
-    """Run Metropolis steps on the violation of the constraints, until there is none."""
+    """Run Metropolis steps on the violation of the constraints, until there is none. No step overspends moves."""
     current = violation(constraints, partition)
     _note_if_best(best, partition, current)
     for _ in range(proposals):
         if current == 0:
             return
         cut_edges = partition.counts[CUT_EDGES]
+        allowed = max(partition.counts[SPENT], constraints.budget)
         propose(constraints, partition, proposer)
         value = violation(constraints, partition)
         rise = (value - current) / temperature + _REPAIR_COMPACTNESS * (partition.counts[CUT_EDGES] - cut_edges)
-        if value == 0 or rise < -math.log(uniform(proposer.rng)):
+        if partition.counts[SPENT] <= allowed and (value == 0 or rise < -math.log(uniform(proposer.rng))):
             commit(partition)
             current = value
             _note_if_best(best, partition, current)
@@ -79,21 +89,26 @@ def metropolis(
     proposals: int,
 ) -> float:
     """Run Metropolis steps within the constraints. Give the share of the uphill proposals that was accepted."""
-    current = evaluate(objective, partition, exactly)
+    current = weighted_terms(objective, partition, exactly)
+    keep_shortfalls(objective)
+    growth = math.exp(_PENALTY_RATE / len(partition.labels))
     uphill = climbed = 0
-    _note_if_best(best, partition, current)
+    _note_if_best(best, partition, ranking(current, objective.shortfalls))
     for _ in range(proposals):
         propose(constraints, partition, proposer)
         if count(partition.proposed) and violation(constraints, partition) == 0:
-            value = evaluate(objective, partition, exactly)
-            rises = value > current + _LEAST_GAIN
-            uphill += rises
-            if not rises or value - current < -temperature * math.log(uniform(proposer.rng)):
+            value = weighted_terms(objective, partition, exactly)
+            rise = value - current + penalty_change(objective)
+            is_uphill = min(rise, value - current) > _LEAST_GAIN
+            uphill += is_uphill
+            if rise <= _LEAST_GAIN or rise < -temperature * math.log(uniform(proposer.rng)):
                 commit(partition)
-                climbed += rises
+                keep_shortfalls(objective)
+                climbed += is_uphill
                 current = value
-                _note_if_best(best, partition, current)
+                _note_if_best(best, partition, ranking(current, objective.shortfalls))
         undo(constraints, partition)
+        adapt_penalties(objective, growth, temperature)
     return climbed / max(uphill, 1)
 
 

@@ -50,7 +50,8 @@ class Partition(NamedTuple):
     proposed: np.ndarray  # the set of areas moved since then
     unsaved: np.ndarray  # those moved since the best zoning was noted
     unsummed: np.ndarray  # those moved since the incremental loss summed them
-    touched: np.ndarray  # the set of regions whose members or neighbours changed since it looked
+    unmeasured: np.ndarray  # those moved since the planning terms did
+    touched: np.ndarray  # the set of regions whose members or neighbours changed since the loss looked
     unchecked: np.ndarray  # those whose loads changed since they were last found within bounds
     seen: np.ndarray  # scratch for graph searches
     queue: np.ndarray
@@ -75,6 +76,7 @@ def new_partition(constraints: ConstraintArrays, labels: np.ndarray, regions: in
         proposed=new_set(areas),
         unsaved=new_set(areas),
         unsummed=new_set(areas),
+        unmeasured=new_set(areas),
         touched=new_set(regions),
         unchecked=new_set(regions),
         seen=np.zeros(areas, dtype=bool),
@@ -149,6 +151,7 @@ def move(constraints: ConstraintArrays, partition: Partition, area: int, region:
         partition.preceding[after] = area
     include(partition.proposed, area)
     include(partition.unsummed, area)
+    include(partition.unmeasured, area)
 
 
 @inlined

@@ -11,9 +11,12 @@ from geostarma.models.engine.order import MA
 from geostarma.zones.search import kernels
 from geostarma.zones.search.exact_loss import FACTOR, HIGHEST_ORDER, UNUSED, ExactModel
 from geostarma.zones.search.incremental_loss import IncrementalModel
-from geostarma.zones.search.objective import Objective, TermWeights, new_objective
+from geostarma.zones.search.objective import Objective, TermWeights, Thresholds, new_objective
 from geostarma.zones.search.partition import CUT_EDGES, assign
+from geostarma.zones.search.planning_terms import NO_PLANNING, PlanningModel
 from geostarma.zones.search.space import SearchSpace
+
+_NO_THRESHOLDS = Thresholds()
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,8 @@ class Problem:
     incremental: IncrementalModel
     exact: ExactModel | None
     weights: TermWeights
+    planning: PlanningModel | None = None
+    thresholds: Thresholds = _NO_THRESHOLDS
 
     def objective(self) -> Objective:
         """Allocate the objective for one chain."""
@@ -32,7 +37,9 @@ class Problem:
             exact = self.exact.allocate(self.space.regions)
         elif not self.incremental.is_exact:
             exact = UNUSED.allocate(1)
-        return new_objective(self.incremental.allocate(self.space.regions), exact, self.weights)
+        incremental = self.incremental.allocate(self.space.regions)
+        planning = (self.planning or NO_PLANNING).allocate(self.space.regions)
+        return new_objective(incremental, exact, planning, self.weights, self.thresholds)
 
     def scores(self, candidates: Iterable[np.ndarray]) -> Iterator[tuple[float, int]]:
         """Give each zoning's exact score and its cut edges, moving one partition from each to the next."""
@@ -48,6 +55,8 @@ class Problem:
         """Estimate the cost of a proposal, in about microseconds. A region has some 6 l others at order l."""
         areas, regions = self.space.areas, self.space.regions
         periods = self.incremental.periods
+        if not self.weights.loss and self.thresholds.max_loss == np.inf:
+            return 1 + regions / 200
         if exactly and self.exact:
             highest = self.exact.matrices[:, HIGHEST_ORDER]
             reached = np.minimum(1 + 3 * highest * (highest + 1), regions)
@@ -62,5 +71,6 @@ class Problem:
 
     @property
     def anneals_exactly(self) -> bool:
-        """Whether the exact loss is worth its cost throughout."""
-        return self.exact is not None and self.cost(True) < 3 * self.cost(False)
+        """Whether the exact loss is worth its cost throughout, as it is when it has a cap."""
+        is_capped = self.thresholds.max_loss < np.inf
+        return self.exact is not None and (is_capped or self.cost(True) < 3 * self.cost(False))

@@ -37,10 +37,11 @@ class Proposer(NamedTuple):
     parents: np.ndarray
     frontier: np.ndarray
     subtree: np.ndarray
+    recombination_share: float
 
 
-def new_proposer(constraints: ConstraintArrays, rng: np.random.Generator) -> Proposer:
-    """Allocate a proposer that is seeded from ``rng``."""
+def new_proposer(constraints: ConstraintArrays, rng: np.random.Generator, recombining: float = 1.0) -> Proposer:
+    """Allocate a proposer that is seeded from ``rng``. ``recombining`` scales the usual share of recombinations."""
     areas = len(constraints.loads)
     return Proposer(
         rng=rng.integers(2**64, size=1, dtype=np.uint64),
@@ -48,6 +49,7 @@ def new_proposer(constraints: ConstraintArrays, rng: np.random.Generator) -> Pro
         parents=np.zeros(areas, dtype=np.int64),
         frontier=np.zeros(len(constraints.neighbours), dtype=np.int64),
         subtree=np.zeros(constraints.loads.shape),
+        recombination_share=_RECOMBINATION_SHARE * recombining,
     )
 
 
@@ -195,7 +197,7 @@ def propose(constraints: ConstraintArrays, partition: Partition, proposer: Propo
     """Make a random change, to be committed or undone. It may break the constraints, or change nothing."""
     labels, origins, neighbours = partition.labels, proposer.origins, constraints.neighbours
     largeness = max(1.0, len(labels) / len(partition.sizes) / _SMALL_REGION)
-    if uniform(proposer.rng) * largeness * max(1.0, largeness / 4) < _RECOMBINATION_SHARE:
+    if uniform(proposer.rng) * largeness * max(1.0, largeness / 4) < proposer.recombination_share:
         _recombine(constraints, partition, proposer)
     elif partition.counts[CUT_EDGES]:
         link = below(proposer.rng, len(origins))

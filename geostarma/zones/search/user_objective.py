@@ -25,7 +25,7 @@ _ANNEALING_SHARE = 0.85  # of a time limit; descent gets the rest
 
 @dataclass(frozen=True, eq=False)
 class UserSearch(Search):
-    """The search on a ``function`` of the labels."""
+    """The search on a ``function`` of the labels, which is infinite where a threshold is missed."""
 
     space: SearchSpace
     function: Callable[[np.ndarray], float]
@@ -51,11 +51,15 @@ class UserSearch(Search):
     def scores(self, candidates: list[np.ndarray]) -> list[float]:
         return [self._score(labels) for labels in candidates]
 
+    def _start(self, rng: np.random.Generator) -> np.ndarray:
+        labels = self.space.feasible_start(rng, self.fallback)
+        return labels if self._score(labels) < np.inf else self.fallback.copy()
+
     def anneal(self, seed: int, tick: Tick, proposals: int) -> Solution:
         rng = np.random.default_rng(seed)
         deadline = self.deadline.begun()
         constraints = self.space.constraints
-        best = self.space.feasible_start(rng, self.fallback)
+        best = self._start(rng)
         partition = self.space.partition(best)
         proposer = new_proposer(constraints, rng)
         current = lowest = self._score(best)
@@ -67,7 +71,7 @@ class UserSearch(Search):
             labels = np.empty_like(best)
             kernels.draw_neighbour(constraints, partition, proposer, labels)
             value = self._score(labels)
-            if value > current and len(rises) < _TRIALS:
+            if current < value < np.inf and len(rises) < _TRIALS:
                 rises.append(value - current)
             hottest = np.median(rises) / -np.log(_FIRST_ACCEPTANCE) if rises else 0.0
             if value - current <= hottest / _COOLING**progress * rng.exponential():
@@ -80,7 +84,7 @@ class UserSearch(Search):
         return self._descend(seed, best, ANNEALING, deadline, tick)
 
     def descend(self, seed: int, tick: Tick) -> Solution:
-        start = self.space.feasible_start(np.random.default_rng(seed), self.fallback)
+        start = self._start(np.random.default_rng(seed))
         found = self._descend(seed, start, DESCENT, Deadline(self.deadline.end).begun(), tick)
         tick(1)
         return found
