@@ -1,4 +1,4 @@
-"""A bilinear process with known coefficients, for simulation."""
+"""A bilinear process with known coefficients, for simulation and theory."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geostarma.errors import ModelError
+from geostarma.errors import ModelError, listing, require_integer
+from geostarma.models.bilinear import moments
 from geostarma.models.bilinear.polynomial import BilinearPolynomial, DivergenceError, first_excess
 from geostarma.models.bilinear.terms import INTERCEPT, BilinearOrder, Product
 from geostarma.models.engine.graph import SpatialGraph
 from geostarma.models.engine.order import Order
+from geostarma.models.identification import autocorrelation
 from geostarma.models.process import Process, coefficient_table
 from geostarma.weights.weights import Weights
 
@@ -64,7 +66,66 @@ class BilinearProcess(Process):
 
     def responses(self, extra: int = 0) -> Iterator[np.ndarray]:
         """Refuse: shocks do not add up in a bilinear process."""
-        raise ModelError("A bilinear process has no theoretical correlations here. Simulate it, and use gs.stacf.")
+        raise ModelError("A bilinear process's response to a shock depends on its other errors. Simulate it instead.")
+
+    def stacf(self, lags: int = 10, order: int | None = None, *, squared: bool = False) -> autocorrelation.Correlogram:
+        """Give the exact space-time autocorrelations of a pure diagonal or subdiagonal process, or of its squares.
+
+        Parameters
+        ----------
+        lags : int
+            The longest time lag.
+        order : int, optional
+            The highest spatial order. By default, that of the weights.
+        squared : bool
+            Correlate the squared values, whose pattern shows the bilinear terms.
+
+        Returns
+        -------
+        Correlogram
+
+        Examples
+        --------
+        >>> weights = gs.spatial_weights(gs.datasets.us_income().areas)
+        >>> gs.BilinearProcess(weights, {(1, 1, 0, 0): 0.3}).stacf(2).estimates[0].round(3).tolist()
+        [0.074, 0.0]
+        """
+        return self._correlations(lags, order, squared, partial=False)
+
+    def stpacf(self, lags: int = 10, order: int | None = None, *, squared: bool = False) -> autocorrelation.Correlogram:
+        """Give the exact partial autocorrelations, with the arguments and the limits of :meth:`stacf`."""
+        return self._correlations(lags, order, squared, partial=True)
+
+    def _correlations(self, lags: int, order: int | None, squared: bool, partial: bool) -> autocorrelation.Correlogram:
+        lags = require_integer("lags", lags, 1, ModelError, 500)
+        shown = len(autocorrelation.graph_to_order(self.weights, order).matrices)
+        terms = self._covered_terms()
+        moments.check_size(terms, len(self.weights.ids), squared)
+        # Correlations do not depend on the unit, and in that of the errors the moments are of like size.
+        unit = self.limit / RUNAWAY or 1.0
+        root = (self.root if self.root.ndim == 2 else np.diag(self.root)) / unit
+        matrices = [matrix.toarray() for matrix in self.weights.matrices]
+        scaled = {term: beta * unit for term, beta in terms.items()}
+        maps = moments.state_space(scaled, matrices, np.linalg.qr(root, mode="r").T, self.polynomial.intercept / unit)
+        by_area = (moments.squared_autocovariances if squared else moments.autocovariances)(*maps, lags)
+        by_order = np.einsum("hia,kab,lib->khl", matrices[:shown], by_area, matrices[:shown], optimize=True)
+        return autocorrelation.of_covariances(by_order, partial, " of the squares" * squared)
+
+    def _covered_terms(self) -> dict[Product, float]:
+        """Give the products that are not zero, and refuse a process with terms that the theory does not cover."""
+        polynomial = self.polynomial
+        values = polynomial.coefficients[:, 0]
+        betas = zip(polynomial.products, values[polynomial.product_rows], strict=True)
+        terms = {term: float(beta) for term, beta in betas if beta}
+        others = [label for label, value in zip(Order(polynomial.terms).labels, values, strict=False) if value]
+        others += [term.label for term in terms if term.error_lag > term.series_lag]
+        if others:
+            raise ModelError(
+                "Theoretical correlations are known for pure diagonal and subdiagonal processes: no linear term, and "
+                f"no error older than the value that it multiplies. This one has {listing(others)}. "
+                "Simulate it, and use gs.stacf."
+            )
+        return terms
 
     def __repr__(self) -> str:
         order = BilinearOrder(self.polynomial.terms, None, self.polynomial.products)

@@ -199,9 +199,13 @@ def of_process(process: Process, lags: int, order: int | None, partial: bool) ->
     covariances = np.sum(
         [_lagged_products(_padded_lags(path, graph, lags), lags) for path in process.responses(lags)], 0
     )
-    return Correlogram(
-        f"Theoretical {_TITLES[partial]}", _frame((_partials if partial else _correlations)(covariances))
-    )
+    return of_covariances(covariances, partial)
+
+
+def of_covariances(covariances: np.ndarray, partial: bool, subject: str = "") -> Correlogram:
+    """Give theoretical correlations from the covariance of ``W_h z_t`` and ``W_l z_(t+k)``, at ``[k, h, l]``."""
+    values = (_partials if partial else _correlations)(covariances)
+    return Correlogram(f"Theoretical {_TITLES[partial]}{subject}", _frame(values))
 
 
 def _fourth_moments(padded: list[np.ndarray], lags: int) -> np.ndarray:
