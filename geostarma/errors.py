@@ -59,6 +59,10 @@ class ModelWarning(GeostarmaWarning):
     """A fit needs care: it did not converge, or is at the edge of stability."""
 
 
+class ForecastWarning(ModelWarning):
+    """A model loses to a naive baseline, its intervals are too narrow, or its path runs far from the recent data."""
+
+
 class ZoningWarning(GeostarmaWarning):
     """A zoning is disconnected, or its default limits were widened."""
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import geostarma as gs
 from geostarma.cli.options import ModelOptions, SeriesOptions, TableOptions, WeightOptions, comma_list, option
 from geostarma.errors import GeostarmaError
+
+if TYPE_CHECKING:
+    from geostarma.models.base import BaseFit
 
 
 @dataclass
@@ -69,11 +72,11 @@ class InputOptions:
             table.set_axis(rows.areas.index[table.columns], axis=1) if has_ids else gs.Input.by_period(table[0]).values
         )
 
-    def newer(self, fit: gs.Fit, values: TableOptions) -> dict[str, Any] | None:
+    def newer(self, fit: BaseFit, values: TableOptions) -> dict[str, Any] | None:
         """Read the newer values of a saved fit's covariates, from the columns of the same names."""
         if self.input or self.trend or self.season:
             raise GeostarmaError("A saved model has its own inputs. Give only their newer values, as --input-table.")
-        names = [name for name, given in fit.model.design.inputs.items() if given.values.kind == "table"]
+        names = [name for name, given in fit.model.inputs.items() if given.values.kind == "table" and name != "offset"]
         if self.input_table and not names:
             raise GeostarmaError("The saved model has no covariate. Leave out --input-table.")
         if not (self.input_table or values.table) or not names:

@@ -17,15 +17,16 @@ from typing import Any
 
 import typer
 
-from geostarma.errors import GeostarmaError, GeostarmaWarning
+from geostarma.errors import ForecastWarning, GeostarmaError, GeostarmaWarning
 
 
 @dataclasses.dataclass
 class Run:
-    """The record of one command: how to repeat it, and what it had to say."""
+    """The record of one command: how to repeat it, what it had to say, and the options that were typed."""
 
     command: str
     notes: list[str]
+    given: frozenset[str] = frozenset()
 
 
 @cache
@@ -41,7 +42,8 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     members = {name: _options(group) for name, group in groups.items()}
 
     def command(context: typer.Context, **values: Any) -> None:
-        with _reporting(Run(_command_line(context, values), [])) as run:
+        given = frozenset(name for name in values if _was_typed(context, name))
+        with _reporting(Run(_command_line(context, values), [], given)) as run:
             for name, group in groups.items():
                 values[name] = group(**{member: values.pop(member) for member in members[name]})
             function(run, **values)
@@ -56,12 +58,17 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def _was_typed(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name == "COMMANDLINE"
+
+
 def _command_line(context: typer.Context, values: dict[str, Any]) -> str:
     """Rebuild the command. Files go by name alone, since reports are passed on and folders can be private."""
     words = ["geostarma", str(context.info_name)]
     for parameter in sorted(context.command.params, key=lambda each: each.param_type_name == "option"):
         value = values[str(parameter.name)]
-        if value is None or value == parameter.default:
+        if value is None or not _was_typed(context, str(parameter.name)):
             continue
         for item in value if isinstance(value, list | tuple) else [value]:
             if isinstance(item, bool):
@@ -97,7 +104,7 @@ def _reporting(run: Run) -> Iterator[Run]:
                 show_other(message, category, *place, **more)
             elif str(message) not in run.notes:
                 run.notes.append(str(message))
-                typer.echo(f"Note: {message}", err=True)
+                typer.echo(f"{'Warning' if issubclass(category, ForecastWarning) else 'Note'}: {message}", err=True)
 
         warnings.simplefilter("always", GeostarmaWarning)
         warnings.showwarning = show
