@@ -10,7 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostarma.errors import DataError, DataWarning, counted, require_choice, warn
+from geostarma.errors import DataError, DataWarning, counted, listing, require_choice, warn
 from geostarma.io.read import layouts
 from geostarma.io.read.headers import find_column
 from geostarma.io.read.layouts import Records
@@ -106,9 +106,23 @@ def read_panel(
     sums = np.where(counts > 0, np.bincount(cells, values, len(counts)), 0.0 if absent == "zero" else np.nan)
     frame = pd.DataFrame(sums.reshape(shape), index=periods.rename("_".join(times) or "period"), columns=areas.index)
     kept = counts.reshape(shape).any(axis=0) | (absent == "zero")
+    if drop_unmatched:
+        kept = _without_empty(frame, kept, table.name)
     panel = Panel(frame.loc[:, kept], areas if kept.all() else areas[kept], records.name)
     _report_missing(panel, table.name, absent is None and not counts.reshape(shape)[:, kept].all())
     return panel
+
+
+def _without_empty(frame: pd.DataFrame, kept: np.ndarray, where: str) -> np.ndarray:
+    """An area whose rows are all blank has no more data than one without rows."""
+    empty = kept & frame.isna().all().to_numpy()
+    if not empty.any() or (empty == kept).all():
+        return kept
+    names = listing(frame.columns[empty])
+    warn(
+        f"{where} has only missing values for {counted(empty.sum(), 'area')}: {names}. They are left out.", DataWarning
+    )
+    return kept & ~empty
 
 
 def _records(table: Table, areas: gpd.GeoDataFrame, id: str, times: list[str], value: str | None) -> Records:
