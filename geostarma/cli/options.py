@@ -98,6 +98,7 @@ class TableOptions:
     absent: Annotated[Literal["missing", "zero"] | None, option("Table", "What an absent row means.")] = None
     duplicates: Annotated[Literal["error", "sum"], option("Table", "What to do with repeated rows.")] = "error"
     drop_unmatched: Annotated[bool, option("Table", "Leave out ids that one file lacks.", "--drop-unmatched")] = False
+    period_kind: Annotated[str | None, option("Table", "What the periods are: month, week, year-april...")] = None
     dayfirst: Annotated[bool | None, option("Table", "How to read 01/02/2015.", "--day-first/--month-first")] = None
     decimal: Annotated[Literal[".", ","] | None, option("Table", "The decimal mark.")] = None
     encoding: Annotated[str | None, option("Table", "The table's encoding, such as cp1250.")] = None
@@ -118,7 +119,7 @@ class TableOptions:
 
     def reading(self) -> dict[str, Any]:
         """Give the arguments that every reader of tables by area takes."""
-        names = ("drop_unmatched", "dayfirst", "decimal", "encoding", "sheet")
+        names = ("drop_unmatched", "period_kind", "dayfirst", "decimal", "encoding", "sheet")
         return {"where": conditions(self.where)} | {name: getattr(self, name) for name in names}
 
     def read(self, areas: Any) -> gs.Panel:

@@ -41,6 +41,7 @@ class StrataOptions:
     absent: Annotated[Literal["missing", "zero"] | None, option("Table", "What incomplete strata mean.")] = None
     duplicates: Annotated[Literal["error", "sum"], option("Table", "What to do with repeated rows.")] = "error"
     drop_unmatched: Annotated[bool, option("Table", "Leave out ids that one file lacks.", "--drop-unmatched")] = False
+    period_kind: Annotated[str | None, option("Table", "What the periods are: month, week, year-april...")] = None
     dayfirst: Annotated[bool | None, option("Table", "How to read 01/02/2015.", "--day-first/--month-first")] = None
     decimal: Annotated[Literal[".", ","] | None, option("Table", "The decimal mark.")] = None
     encoding: Annotated[str | None, option("Table", "The table's encoding, such as cp1250.")] = None
@@ -56,7 +57,7 @@ class StrataOptions:
     def read(self, areas: Any) -> Any:
         """Read the table, and standardise it."""
         names = "standard per zeros alpha absent duplicates drop_unmatched dayfirst decimal encoding sheet missing"
-        options = {name: getattr(self, name) for name in names.split()}
+        options = {name: getattr(self, name) for name in (*names.split(), "period_kind")}
         strata = [name.strip() for text in self.strata or [] for name in text.split(",")]
         columns = self.table_id, self.time.split(","), self.cases, self.population, strata
         return gs.smr(self.table, areas, *columns, where=conditions(self.where), **options)
@@ -92,7 +93,9 @@ class RateModelOptions:
             raise GeostarmaError("A covariate called trend clashes with the linear trend. Pass --no-trend.")
         inputs: dict[str, Any] = {"trend": gs.Input.trend(per_area=False)} if self.trend else {}
         table = self.covariates and read_table(self.covariates, [*keys, *names], counts.encoding)
-        reading = {name: getattr(counts, name) for name in ("drop_unmatched", "dayfirst", "decimal", "encoding")}
+        reading = {
+            name: getattr(counts, name) for name in ("drop_unmatched", "period_kind", "dayfirst", "decimal", "encoding")
+        }
         for name in names:
             varies = table and table.has(name)
             values = gs.read_panel(self.covariates, rates.areas, keys[0], keys[1:], name, **reading) if varies else name

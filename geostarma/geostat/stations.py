@@ -20,10 +20,10 @@ from geostarma.geostat.predict import BackTransform, Columns, predict
 from geostarma.geostat.result import Kriging
 from geostarma.geostat.sites import Sites, as_numbers, measured, pivot_readings, point_coordinates
 from geostarma.geostat.systems import build_system, neighborhood
-from geostarma.panel.dates import parse_dates
 from geostarma.panel.ids import check_areas, locate_ids
 from geostarma.panel.panel import Panel, check_size
 from geostarma.panel.periods import as_periods, full_range
+from geostarma.panel.periods.dates import parse_dates
 
 
 class KrigedPanel(Panel):

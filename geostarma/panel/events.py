@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from geostarma.errors import DataError, DataWarning, counted, listing, warn
-from geostarma.panel.dates import parse_dates
 from geostarma.panel.periods import MAX_PERIODS
+from geostarma.panel.periods.dates import parse_dates
 
 _UNITS = {
     "Y": "y ys ye a year yearly annual",
@@ -36,10 +36,12 @@ def period_unit(freq: Any) -> str:
     raise DataError(f"freq={freq!r} is not known. Give --freq Y, Q, M, W, D or h, or W-SAT for weeks that end then.")
 
 
-def event_moments(labels: Any, unit: str, dayfirst: bool | None, timezone: str | None) -> pd.DatetimeIndex:
+def event_moments(
+    labels: Any, unit: str, dayfirst: bool | None, timezone: str | None, kind: str | None = None, name: str = ""
+) -> pd.DatetimeIndex:
     """Read the events' dates, and refuse dates that are coarser than the periods."""
     codes, distinct = pd.factorize(labels)
-    moments = parse_dates(distinct, dayfirst, timezone)
+    moments = parse_dates(distinct, dayfirst, timezone, kind, name)
     if not isinstance(moments, pd.DatetimeIndex):
         if unit != "Y" or not 1000 <= moments.min() <= moments.max() <= 2500:
             raise DataError(f"The events are dated {listing(distinct, 3)}. Check --time; years alone need --freq Y.")

@@ -11,9 +11,9 @@ import pandas as pd
 
 from geostarma._utils.display import facts_html
 from geostarma.errors import DataError, counted, listing
-from geostarma.panel.dates import span_start
 from geostarma.panel.ids import check_areas, match_ids
 from geostarma.panel.periods import as_periods, full_range, span
+from geostarma.panel.periods.dates import span_start
 
 MAX_CELLS = 200_000_000
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from geostarma.errors import DataError, ModelError, listing
-from geostarma.panel.dates import parse_dates
 from geostarma.panel.ids import locate_ids
 from geostarma.panel.periods import as_periods, spacing, span, ticks
+from geostarma.panel.periods.dates import parse_dates
 
 
 def periods_at(periods: pd.Index, positions: np.ndarray) -> pd.Index:

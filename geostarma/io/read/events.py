@@ -36,6 +36,7 @@ def read_events(
     end_date: Any = None,
     drop_partial: bool = False,
     where: Mapping[str, Any] | None = None,
+    period_kind: str | None = None,
     dayfirst: bool | None = None,
     timezone: str | None = None,
     decimal: str | None = None,
@@ -64,6 +65,10 @@ def read_events(
         The span that the records cover, such as "2019-01" and "2019-12". By default, that of the events.
     drop_partial : bool
         Leave out a first or last period that the records cover only in part.
+    period_kind : str, optional
+        What the period labels are, if they leave it open: "year", "half-year", "quarter", "month", "week", "iso-week",
+        "mmwr-week", "day", "hour", "step", "unix-seconds", "unix-milliseconds", "year-first" for dates like 15-09-01,
+        or a financial year with its first month, such as "year-april".
     where, dayfirst, timezone, decimal, encoding, sheet : optional
         As in :func:`read_panel`.
     """
@@ -81,7 +86,7 @@ def read_events(
         raise DataError(f"No row of {table.name} has a date. Check the file, and --time.")
     omitted["without a date"], table = table.cells.index[~dated], table.rows(dated)
     labels = layouts.period_labels(table, times) if len(times) > 1 else table.column(times[0], "--time")
-    moments = events.event_moments(labels, unit, dayfirst, timezone)
+    moments = events.event_moments(labels, unit, dayfirst, timezone, period_kind, "_".join(times))
     within = np.asarray((moments >= (span[0] or moments.min())) & (moments <= (span[1] or moments.max())))
     if not within.any():
         raise DataError(

@@ -9,16 +9,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from geostarma.errors import DataError, DataWarning, counted, listing, warn
 from geostarma.io.read.headers import plain_name
 from geostarma.io.read.spreadsheets import is_blank
 from geostarma.io.read.tables import Table
-from geostarma.panel.dates import is_period, without_note
 from geostarma.panel.ids import loose_id
-
-_PREFIXED = re.compile(r"(\D*?)[ _.-]*(\d.*)", re.DOTALL)
+from geostarma.panel.periods.columns import join_columns, split_headers
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +45,9 @@ def period_column_records(table: Table, id: str, value: str | None) -> Records:
     """Read a table with a row for each area and a column for each period, such as 2015 or pop_2015."""
     ids = complete_column(table, id, "--id or --table-id")
     groups: dict[str, dict[int, str]] = defaultdict(dict)
-    for position, header in enumerate(table.cells.columns):
-        text = without_note(str(header).strip())
-        if plain_name(text) != plain_name(id) and (split := _split_header(text)):
-            groups[split[0]][position] = split[1]
+    for position, split in enumerate(split_headers(list(table.cells.columns))):
+        if split and plain_name(table.cells.columns[position]) != plain_name(id):
+            groups[plain_name(split[0])][position] = split[1]
     groups = {prefix: group for prefix, group in groups.items() if len(group) > 2}
     prefix = plain_name(value) if value is not None else None
     if prefix not in groups and len(groups) == 1 and (value is None or "" in groups):
@@ -81,31 +77,7 @@ def area_column_records(table: Table, time: Sequence[str], value: str | None) ->
 
 def period_labels(table: Table, time: Sequence[str]) -> np.ndarray:
     """Give each row's period, from one column or from a year with a month, quarter or week, and perhaps a day."""
-    parts = [complete_column(table, name, "--time") for name in time]
-    if len(parts) == 1:
-        return parts[0]
-    unit = plain_name(time[1])[:1]
-    separators = ["-" + unit.upper() if unit in ("q", "w") else "-", "-"]
-    if len(parts) > 3:
-        raise DataError("--time takes one column, or a year with a month, quarter or week, and perhaps a day.")
-    codes, distinct = pd.MultiIndex.from_arrays(parts).factorize()
-    labels = []
-    for year, *rest in ([re.sub(r"\.0$", "", str(part).strip()) for part in row] for row in distinct):
-        pieces = [
-            separator + re.sub(r"^[QqWw](?=\d)", "", part) for separator, part in zip(separators, rest, strict=False)
-        ]
-        labels.append(year + "".join(pieces))
-    return np.array(labels, dtype=object)[codes]
-
-
-def _split_header(text: str) -> tuple[str, str] | None:
-    """Split a header into the name of a series and a period."""
-    if is_period(text):
-        return "", text
-    parts = _PREFIXED.fullmatch(text)
-    if parts and (parts[2].isdigit() or is_period(parts[2])):
-        return plain_name(parts[1]), parts[2]
-    return None
+    return join_columns(time, [complete_column(table, name, "--time") for name in time])
 
 
 def _report_near_misses(table: Table, prefix: str, positions: list[int]) -> None:

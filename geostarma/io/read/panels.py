@@ -34,6 +34,7 @@ def read_panel(
     duplicates: str = "error",
     drop_unmatched: bool = False,
     missing: Any = None,
+    period_kind: str | None = None,
     dayfirst: bool | None = None,
     timezone: str | None = None,
     decimal: str | None = None,
@@ -67,6 +68,10 @@ def read_panel(
         Leave out ids without a polygon, and areas without data.
     missing : value or list, optional
         Further codes for an unknown value, such as -999.
+    period_kind : str, optional
+        What the period labels are, if they leave it open: "year", "half-year", "quarter", "month", "week", "iso-week",
+        "mmwr-week", "day", "hour", "step", "unix-seconds", "unix-milliseconds", "year-first" for dates like 15-09-01,
+        or a financial year with its first month, such as "year-april".
     timezone : str, optional
         The zone, such as "Europe/Berlin", to convert timestamps to if they state their own.
     dayfirst, decimal, encoding, sheet : optional
@@ -90,7 +95,9 @@ def read_panel(
     entries = np.flatnonzero(positions >= 0)
     known = without_codes(records.cells[entries], missing)
     values = parse_numbers(known, lambda n: records.locate(entries[n]), decimal, table.delimiter, "--missing, --value")
-    rows, periods = period_rows(records.times[entries], dayfirst, table.name, absent is not None, timezone)
+    rows, periods = period_rows(
+        records.times[entries], dayfirst, table.name, absent is not None, timezone, period_kind, times
+    )
     check_size(len(periods), len(areas))
 
     cells, shape = rows * len(areas) + positions[entries], (len(periods), len(areas))

@@ -48,6 +48,7 @@ def read_rows(
     where: Mapping[str, Any] | None = None,
     gaps: bool = False,
     drop_unmatched: bool = False,
+    period_kind: str | None = None,
     dayfirst: bool | None = None,
     timezone: str | None = None,
     decimal: str | None = None,
@@ -72,7 +73,8 @@ def read_rows(
         kept, area = np.unique(positions[positions >= 0], return_inverse=True)
         table, areas = table.rows(positions >= 0), areas if len(kept) == len(areas) else areas.iloc[kept]
     if times:
-        period, periods = period_rows(layouts.period_labels(table, times), dayfirst, table.name, gaps, timezone)
+        labels = layouts.period_labels(table, times)
+        period, periods = period_rows(labels, dayfirst, table.name, gaps, timezone, period_kind, times)
         periods = periods.rename("_".join(times))
     return Rows(table, areas, area, periods, period, decimal)
 
@@ -83,10 +85,16 @@ def column_names(given: str | Sequence[str] | None) -> list[str]:
 
 
 def period_rows(
-    labels: np.ndarray, dayfirst: bool | None, where: str, gaps: bool, timezone: str | None = None
+    labels: np.ndarray,
+    dayfirst: bool | None,
+    where: str,
+    gaps: bool,
+    timezone: str | None = None,
+    kind: str | None = None,
+    names: Sequence[str] = (),
 ) -> tuple[np.ndarray, pd.Index]:
-    """Give each label's position on the full time axis, and that axis."""
+    """Give each label's position on the full time axis, and that axis. ``names`` are the time columns."""
     codes, distinct = pd.factorize(labels)
-    periods = as_periods(pd.Index(list(distinct)), dayfirst, timezone)
+    periods = as_periods(pd.Index(list(distinct), name="_".join(names) or None), dayfirst, timezone, kind)
     every = full_range(periods.unique().sort_values(), where, gaps)
     return every.get_indexer(periods)[codes], every

@@ -63,7 +63,8 @@ def smr(
     missing : value or list, optional
         Codes, such as -999, that stand for an unknown count.
     **reading
-        ``where``, ``drop_unmatched``, ``dayfirst``, ``decimal``, ``encoding`` and ``sheet``, as in :func:`read_panel`.
+        ``where``, ``drop_unmatched``, ``period_kind``, ``dayfirst``, ``decimal``, ``encoding`` and ``sheet``, as in
+        :func:`read_panel`.
     """
     check_areas(areas)
     require_choice("zeros", zeros, ZERO_RULES, DataError)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geostarma.errors import DataError, DataWarning, counted, warn
 from geostarma.io.read.headers import matching_columns
-from geostarma.panel.dates import is_period
+from geostarma.panel.periods.dates import is_period
 
 HEADER_WITHIN = 100
 _MOST_HEADER_ROWS = 8

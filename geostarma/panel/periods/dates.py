@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geostarma.errors import DataError, listing
-from geostarma.panel.timestamps import clocks_of, split_clocks
+from geostarma.panel.periods.timestamps import clocks_of, split_clocks
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: month for month, name in enumerate(_NAMES.split(), 1) for size in range(3, 10)}
@@ -34,7 +34,9 @@ _EXCEL_EPOCH = dt.datetime(1899, 12, 30)
 Readings = dict[str, dt.datetime]
 
 
-def parse_dates(labels: Any, dayfirst: bool | None = None, timezone: str | None = None) -> pd.Index:
+def parse_dates(
+    labels: Any, dayfirst: bool | None = None, timezone: str | None = None, kind: str | None = None, name: Any = None
+) -> pd.Index:
     """Turn distinct labels into integers (years, or numbered steps) or into timestamps, in the same order."""
     if isinstance(labels, pd.DatetimeIndex):
         dates, clocks = clocks_of(labels)

@@ -8,20 +8,22 @@ import numpy as np
 import pandas as pd
 
 from geostarma.errors import DataError, DataWarning, counted, listing, warn
-from geostarma.panel.dates import parse_dates
+from geostarma.panel.periods.dates import parse_dates
 
 MAX_PERIODS = 200_000
 _WEEK_ENDS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")  # by the weekday on which the week starts
 _SEASONS = {"M": 12, "Q": 4, "W": 52, "D": 7, "h": 24}
 
 
-def as_periods(labels: pd.Index, dayfirst: bool | None = None, timezone: str | None = None) -> pd.Index:
+def as_periods(
+    labels: pd.Index, dayfirst: bool | None = None, timezone: str | None = None, kind: str | None = None
+) -> pd.Index:
     """Turn distinct labels into integers or periods, in the same order."""
     if labels.hasnans:
         raise DataError("Some rows have no period. Fill in their period or remove them.")
     if isinstance(labels, pd.PeriodIndex):
         return labels
-    parsed = parse_dates(labels, dayfirst, timezone)
+    parsed = parse_dates(labels, dayfirst, timezone, kind, labels.name)
     if isinstance(parsed, pd.DatetimeIndex):
         parsed = parsed.to_period(_frequency(parsed.unique().sort_values()))
     return parsed.rename(labels.name)
