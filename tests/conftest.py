@@ -1,20 +1,10 @@
 import shutil
 import signal
 
-import matplotlib
 import pytest
-from matplotlib import pyplot
 
 import geostarma as gs
 from tests.helpers import SHARED, quiet, unavailable
-
-matplotlib.use("Agg")
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -54,6 +54,7 @@ class TrendModel(BaseModel):
 
     Examples
     --------
+    >>> import geostarma as gs
     >>> panel = gs.datasets.us_income()
     >>> fit = gs.TrendModel(panel, gs.spatial_weights(panel.areas), transform="log", horizon=5).fit()
     >>> fit.forecast(5).mean.shape

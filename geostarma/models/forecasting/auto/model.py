@@ -71,6 +71,7 @@ def auto_model(
 
     Examples
     --------
+    >>> import geostarma as gs
     >>> panel = gs.datasets.us_income()
     >>> fit = gs.auto_model(panel, gs.spatial_weights(panel.areas), horizon=5)
     >>> fit.kind, fit.forecast(5).mean.shape
