@@ -10,7 +10,7 @@ import typer
 import geostarma as gs
 from geostarma.cli.inputs import InputOptions, fit_with
 from geostarma.cli.options import (
-    AreaOptions,
+    AreaOptionsWithoutName,
     BasemapOptions,
     ModelOptions,
     OutputOptions,
@@ -82,7 +82,7 @@ def _start_dates(areas: Any, column: str) -> Any:
 
 def intervene(
     run: Run,
-    polygons: AreaOptions,
+    polygons: AreaOptionsWithoutName,
     values: TableOptions,
     policy: InterventionOptions,
     inputs: InputOptions,

@@ -14,6 +14,7 @@ import geostarma as gs
 from geostarma.errors import GeostarmaError
 
 _FOR_EVENTS = ("x", "y", "events_crs", "start_date", "end_date", "drop_partial")
+_NAMES = "The column of the areas' names, for tables, tooltips and reports."
 _FOR_IDS = ("table_id", "absent", "duplicates", "missing")
 
 
@@ -52,6 +53,7 @@ class AreaOptions:
 
     areas: Annotated[Path, typer.Argument(help="Polygons: a shapefile, GeoPackage, GeoJSON or the like, or a zip.")]
     id: Annotated[str | None, option("Polygons", "The column that identifies each area.")] = None
+    area_name: Annotated[str | None, option("Polygons", _NAMES, "--name", "--area-name")] = None
     layer: Annotated[str | None, option("Polygons", "The layer to read, where there are several.")] = None
     crs: Annotated[str | None, option("Polygons", "The CRS, such as EPSG:2272, if the file lacks it.")] = None
     dissolve: Annotated[bool, option("Polygons", "Join rows that share an id.", "--dissolve")] = False
@@ -80,7 +82,15 @@ class AreaOptions:
             drop_empty=self.drop_empty,
             where=conditions(self.areas_where, "--areas-where"),
             exclude=exclude,
+            name=self.area_name,
         )
+
+
+@dataclass
+class AreaOptionsWithoutName(AreaOptions):
+    """The same, for a command in which --name means something else."""
+
+    area_name: Annotated[str | None, option("Polygons", _NAMES)] = None
 
 
 @dataclass
