@@ -194,14 +194,15 @@ class StudyArea:
         names = pd.RangeIndex(1, len(numbers) + 1, name="region")
         return Zoning(aggregation, names, "new regions", self.pooling.record, self.balanced_amounts, self.current)
 
-    def named_zoning(self, labels: np.ndarray, locked: np.ndarray) -> Zoning:
+    def named_zoning(self, labels: np.ndarray, constraints: Constraints) -> Zoning:
         """Give the same with the names of the current regions, if there are any."""
         zoning = self.zoning(labels)
         if self.current is None:
             return zoning
         codes = zoning.aggregation.codes
         surfaces = shapely.area(self.fit.model.weights.coverage)
-        names = inherited_names(codes, self.current, surfaces, locked[self._rows])
+        is_edit = constraints.max_moves is not None
+        names = inherited_names(codes, self.current, surfaces, constraints.locked[self._rows], is_edit)
         names, order = names.sort_values(return_indexer=True)
         return replace(zoning, aggregation=replace(zoning.aggregation, codes=np.argsort(order)[codes]), names=names)
 
@@ -218,7 +219,7 @@ def search_zones(
     """Find a feasible zoning, search from there, and record how."""
     rng = np.random.default_rng(seed)
     adjacency = graphs.reorder(study.fit.model.weights.adjacency, study.positions)
-    as_zoning = partial(study.named_zoning, locked=constraints.locked)
+    as_zoning = partial(study.named_zoning, constraints=constraints)
     with cluster(execution.scheduler), progress_bar("Searching for regions", execution.progress) as bar:
         start = find_feasible(limits, constraints, adjacency, rng, budget.effort, as_zoning)
         if criteria.min_roundness:
