@@ -33,6 +33,8 @@ class Holdout:
         Those of the summed area forecasts, and of the same kind of model fitted to the regions' totals.
     seen_by_search : bool
         Whether the zoning was searched for with these periods, which flatters it.
+    squares : DataFrame
+        For each period, on the model's scale: the ``excess`` and the ``summed`` squared errors whose ratio is the loss.
     """
 
     title: str
@@ -40,6 +42,33 @@ class Holdout:
     regional_errors: pd.DataFrame
     alpha: float
     seen_by_search: bool
+    squares: pd.DataFrame
+
+    @property
+    def loss(self) -> float:
+        """``fitted_risev - 1`` on these periods, with the regional model that was fitted to the earlier ones."""
+        return float(self.squares["excess"].sum() / self.squares["summed"].sum())
+
+    def loss_pvalue(self, other: Holdout) -> float:
+        """Test that another zoning has the same refitted loss on these periods.
+
+        Parameters
+        ----------
+        other : Holdout
+            The other zoning's comparison, on the same periods.
+
+        Returns
+        -------
+        float
+            The two-sided p-value.
+        """
+        if not self.squares.index.equals(other.squares.index):
+            raise ZoningError("Held-out losses can be compared only on the same periods. Hold out the same for both.")
+        return _pvalue(self.loss - other.loss, self._loss_influences() - other._loss_influences())
+
+    def _loss_influences(self) -> pd.Series:
+        summed = self.squares["summed"]
+        return (self.squares["excess"] - self.loss * summed) / summed.mean()
 
     @property
     def ratio(self) -> float:
@@ -63,7 +92,18 @@ class Holdout:
         return _pvalue(np.log(self.ratio), self._influences())
 
     def versus(self, other: Holdout) -> Test:
-        """Test that another zoning has the same ratio on these periods. The statistic is this ratio over that."""
+        """Test that another zoning has the same ratio of errors on the periods that both share.
+
+        Parameters
+        ----------
+        other : Holdout
+            The other zoning's comparison.
+
+        Returns
+        -------
+        Test
+            Its statistic is this ratio over the other's.
+        """
         both = self.summed_errors.index.intersection(other.summed_errors.index) if isinstance(other, Holdout) else []
         if len(both) < LEAST_PERIODS:
             raise ZoningError("Held-out ratios can be compared only on the same periods. Hold out the same for both.")
@@ -94,6 +134,7 @@ class Holdout:
         return {
             "Periods": span(self.summed_errors.index),
             "Ratio": f"{self.ratio:.4f}",
+            "Refitted loss": f"{self.loss:.3%}",
             "Result": self.verdict,
             **caution,
         }
@@ -139,9 +180,18 @@ def holdout(zoning: Zoning, later: Panel | int, alpha: float) -> Holdout:
     summed, regional = ((totals - each).iloc[len(earlier) :].dropna(how="all") for each in forecasts)
     if len(summed) < LEAST_PERIODS or not (summed.any(axis=None) and regional.any(axis=None)):
         raise ZoningError("Too few of the held-out totals are known, or none has an error. Hold out more periods.")
-    return Holdout(
-        "the new regions" if "seed" in zoning.settings else f"'{zoning.title}'", summed, regional, alpha, seen
-    )
+    squares = _squares(zoning, fit, applied).loc[totals.index[len(earlier) :]]
+    title = "the new regions" if "seed" in zoning.settings else f"'{zoning.title}'"
+    return Holdout(title, summed, regional, alpha, seen, squares)
+
+
+def _squares(zoning: Zoning, fit: Fit, applied: Fit) -> pd.DataFrame:
+    """Run the regional model that ``fit``'s periods give through all of ``applied``'s."""
+    earlier = zoning.aggregation if fit is zoning.fit else replace(zoning.aggregation, fit=fit)
+    whole = replace(zoning.aggregation, fit=applied)
+    residuals = earlier.refitted.filtered.polynomial.filter(whole.series, applied.model.start).errors
+    columns = {"excess": ((residuals - whole.errors) ** 2).sum(axis=1), "summed": (whole.errors**2).sum(axis=1)}
+    return pd.DataFrame(columns, index=applied.model.periods)
 
 
 def _by_region(zoning: Zoning, frame: pd.DataFrame) -> pd.DataFrame:

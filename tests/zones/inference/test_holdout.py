@@ -65,3 +65,16 @@ def test_the_regional_model_may_be_unstable_if_the_areas_may():
         zoning = gs.evaluate_zones(fit, "quarter")
         assert zoning.fitted_params.iloc[0] == pytest.approx(1.05, abs=0.001)
         assert zoning.holdout(10).ratio == pytest.approx(1, abs=0.1)
+
+
+def test_the_held_out_loss_is_that_of_the_regional_model_from_the_earlier_periods():
+    panel = star_panel(AREAS, 300, own=0.1, spatial=0.8)
+    fit = gs.STARMA(gs.Panel(panel.data[:200], AREAS), WEIGHTS).fit()
+    zoning = gs.evaluate_zones(fit, "uneven")
+    summed = fit.apply(panel).resid.T.groupby(zoning.labels).sum().T[-100:]
+    totals = gs.Panel(panel.data.T.groupby(zoning.labels).sum().T, zoning.regions)
+    regional = gs.STARMA(zoning.panel, zoning.weights).fit().apply(totals).resid[-100:]
+    found = zoning.holdout(panel)
+    assert found.loss == pytest.approx(((regional - summed) ** 2).sum().sum() / (summed**2).sum().sum())
+    assert found.loss_pvalue(gs.evaluate_zones(fit, "quarter").holdout(panel)) < 0.01
+    assert found.loss_pvalue(found) == 1
