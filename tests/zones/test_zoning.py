@@ -1,10 +1,11 @@
 import pickle
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import geostarma as gs
-from tests.helpers import irregular, star_fit
+from tests.helpers import irregular, lattice, star_fit
 
 FIT = star_fit(irregular(8))
 
@@ -33,3 +34,31 @@ def test_results_pickle(make):
     again = pickle.loads(pickle.dumps(result))
     pd.testing.assert_frame_equal(again.table, result.table)
     assert repr(again) == shown
+
+
+def test_the_regions_own_panel_and_weights_give_the_refitted_model():
+    zoning = gs.evaluate_zones(star_fit(lattice(2, 4, pair=list("abcdabcd"))), "pair")
+    data = zoning.fit.model.panel.data
+    assert zoning.panel.data["b"].tolist() == pytest.approx((data["002"] + data["006"]).tolist())
+    assert zoning.weights.links.to_numpy().tolist() == [["a", "b"], ["b", "c"], ["c", "d"]]
+    own = gs.STARMA(zoning.panel, zoning.weights).fit()
+    assert own.params.tolist() == pytest.approx(zoning.fitted_params.tolist())
+    assert gs.evaluate_zones(own, pd.Series(list("xxyy"), zoning.names)).roundness == pytest.approx(np.pi / 4)
+
+
+def test_tables_7_10_and_7_11_of_the_dissertation(states):
+    """The data are a later revision."""
+    zoning = gs.evaluate_zones(gs.STARMA(*states, diff=1).fit(), "region")
+    acf = gs.stacf(zoning.panel, zoning.weights, lags=3, order=2, diff=1)
+    pacf = gs.stpacf(zoning.panel, zoning.weights, lags=3, order=2, diff=1)
+    # Table 7.11 counts the first centred difference as a residual, where we condition on it.
+    changes = zoning.panel.data.diff()[1:]
+    errors = pd.concat([(changes - changes.mean())[:1], gs.STARMA(zoning.panel, zoning.weights, diff=1).fit().resid])
+    residual = gs.stacf(gs.Panel(errors, zoning.regions), zoning.weights, lags=3, order=2)
+    printed = [
+        (acf, [[0.565, 0.494, 0.257], [0.350, 0.406, 0.164], [0.117, 0.227, 0.042]]),
+        (pacf, [[0.565, 0.258, -0.050], [0.012, 0.128, -0.015], [-0.188, -0.044, -0.027]]),
+        (residual, [[-0.035, -0.055, -0.069], [0.113, 0.147, 0.069], [-0.129, -0.036, -0.082]]),
+    ]
+    for found, expected in printed:
+        np.testing.assert_allclose(found.estimates.to_numpy(), expected, atol=0.02)
