@@ -13,13 +13,28 @@ _GRID = np.arange(0, 301) * 0.1
 _MOST_STEPS = 100  # by then the distribution has settled
 
 
-def sums(scores: np.ndarray) -> np.ndarray:
-    """Give the greater of the upward and downward sums, with its sign. A missing score leaves both as they are."""
-    out, both = np.empty(scores.shape), np.zeros((2, *scores.shape[1:]))
+def _both_sums(scores: np.ndarray) -> np.ndarray:
+    """Give the upward and the downward sums, each shaped like the scores. A missing score leaves both as they are."""
+    out = np.empty((2, *scores.shape))
+    both = np.zeros((2, *scores.shape[1:]))
     for t, row in enumerate(scores.clip(-CLIP, CLIP)):
         both = np.where(np.isnan(row), both, np.maximum(both + np.array([row, -row]) - ALLOWANCE, 0))
-        out[t] = np.where(both[0] >= both[1], both[0], -both[1])
+        out[:, t] = both
     return out
+
+
+def sums(scores: np.ndarray) -> np.ndarray:
+    """Give the greater of the upward and downward sums, with its sign."""
+    up, down = _both_sums(scores)
+    return np.where(up >= down, up, -down)
+
+
+def onsets(scores: np.ndarray) -> np.ndarray:
+    """Give the row after the greater sum was last zero, which is Page's estimate of when a shift began."""
+    both = _both_sums(scores)
+    next_rows = np.arange(1, len(scores) + 1)[:, None]
+    up, down = np.maximum.accumulate(np.where(both == 0, next_rows, 0), axis=1)
+    return np.where(both[0] >= both[1], up, down)
 
 
 class NullDistribution:

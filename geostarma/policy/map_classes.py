@@ -53,5 +53,6 @@ def _scale(result: InterventionFit) -> str:
 
 def alert_states(result: Monitor) -> np.ndarray:
     """Give each period's and area's place in the legend."""
-    single, summed = (np.sign(chart.statistic.where(chart.flags, 0)).to_numpy() for chart in result.charts.values())
+    charts = result.charts.values()
+    single, summed = (np.sign(chart.statistic.where(chart.out_of_control, 0)).to_numpy() for chart in charts)
     return np.where(result.pvalues.isna(), 5, 2 - np.where(single, 2 * single, summed)).astype(int)

@@ -9,18 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from geostarma._utils.display import Basemap, facts_html, facts_text
-from geostarma.errors import DataError, DataWarning, ModelError, ModelWarning, counted, listing, require_alpha, warn
+from geostarma.errors import DataError, ModelError, ModelWarning, counted, listing, require_alpha, warn
+from geostarma.models.base import BaseFit
 from geostarma.models.fit import Fit, LinearFit
-from geostarma.models.forecasting.distributions import floor_of
-from geostarma.models.forecasting.predictor import one_step_centre
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import following, spacing, span
 from geostarma.panel.timing import like_periods
-from geostarma.policy import cusum
-from geostarma.policy.control_limits import CHARTS, Chart, after_gaps, charts_of
+from geostarma.policy.control_limits import CHARTS, Chart, charts_of
+from geostarma.policy.forecast_errors import predictive_errors, student_errors
+from geostarma.policy.shifts import shifts_of
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -38,15 +37,15 @@ class Monitor:
 
     Attributes
     ----------
-    fit : Fit
+    fit : fit
         The fit, applied to the old and the new periods.
     lower, upper : DataFrame
-        The control limits, which a share ``alpha`` of values pass when nothing has changed.
+        The control limits, which at most a share ``alpha`` of values pass when nothing has changed.
     charts, overall_charts : dict
         The "single" and "cumulative" :class:`Chart` of the areas, and of the map as a whole.
     """
 
-    fit: Fit
+    fit: BaseFit
     alpha: float
     actual: pd.DataFrame
     expected: pd.DataFrame
@@ -78,31 +77,30 @@ class Monitor:
 
     @cached_property
     def alerts(self) -> pd.DataFrame:
-        """A row for each alert: period, area (or "all areas"), chart, direction, the values and the p-values."""
-        overall, tables = self.overall, []
-        levels = (
-            (self.overall_charts, overall[["actual"]], overall[["expected"]]),
-            (self.charts, self.actual, self.expected),
-        )
-        for charts, actual, expected in levels:
-            for name, chart in charts.items():
-                cells = np.nonzero(chart.flags.to_numpy())
-                frames = {"actual": actual, "expected": expected, "statistic": chart.statistic, "pvalue": chart.pvalues}
-                values = {
-                    key: frame.to_numpy()[cells]
-                    for key, frame in (frames | {"adjusted_pvalue": chart.adjusted}).items()
-                }
-                labels = {"period": actual.index[cells[0]], "area": chart.flags.columns[cells[1]].astype(object)}
-                direction = np.where(values["statistic"] > 0, "up", "down")
-                table = pd.DataFrame(labels | {"chart": name, "direction": direction} | values)
-                tables.append(table.sort_values("pvalue", kind="stable"))
-        return pd.concat(tables).sort_values("period", kind="stable", ignore_index=True)
+        """A row for each alert: period, area (or "all areas"), chart, direction, the values and the p-values.
+
+        A cumulative alert is given once. It has the period in which its shift ``began``, and the ``shift`` since: the
+        mean excess in a period over the forecast from before then, also as ``shift_percent`` of that forecast.
+        """
+        overall = self.overall
+        tables = [
+            _alerts_on(name, chart, overall[["actual"]], overall[["expected"]]).assign(column=-1)
+            for name, chart in self.overall_charts.items()
+        ]
+        tables += [_alerts_on(name, chart, self.actual, self.expected) for name, chart in self.charts.items()]
+        table = pd.concat(tables).sort_values("period", kind="stable", ignore_index=True)
+        lasting = table[table["chart"] == "cumulative"]
+        table["began"] = pd.Series(self.actual.index[lasting["onset"]], lasting.index)
+        if not isinstance(self.actual.index, pd.PeriodIndex):
+            table["began"] = table["began"].astype("Int64")
+        return table.join(shifts_of(self.fit, self.actual, lasting)).drop(columns=["onset", "row", "column"])
 
     def to_frame(self) -> pd.DataFrame:
-        """Give a long table of every area and new period."""
+        """Give a long table of every area and new period. ``shifted`` stays true after a cumulative alert."""
         frames = {name: getattr(self, name) for name in ("actual", "expected", "lower", "upper")}
         for chart, name, prefix in zip(self.charts.values(), ("score", "cusum"), ("", "cusum_"), strict=True):
             frames |= {name: chart.statistic, f"{prefix}pvalue": chart.pvalues, f"{prefix}alert": chart.flags}
+        frames["shifted"] = self.charts["cumulative"].out_of_control
         index = pd.MultiIndex.from_product([self.actual.columns, self.actual.index])
         table = pd.DataFrame({name: frame.to_numpy().T.ravel() for name, frame in frames.items()}, index)
         return table.rename_axis([self.actual.columns.name or "area_id", "period"]).reset_index(allow_duplicates=True)
@@ -152,6 +150,8 @@ class Monitor:
             facts[f"Areas, {name}"] = (
                 f"{counted(areas.to_numpy().sum(), 'alert')} in {counted(areas.any().sum(), 'area')}"
             )
+        shifted = self.charts["cumulative"].out_of_control.iloc[-1]
+        facts["Still shifted"] = listing(shifted.index[shifted]) or "no area"
         table = self.overall[["actual", "expected", "score", "pvalue", "cusum", "areas_flagged"]].tail(12)
         return f"Monitor of {self.fit.model.panel.name}", facts, table
 
@@ -162,65 +162,84 @@ class Monitor:
         return facts_html(*self._shown())
 
 
+def _alerts_on(name: str, chart: Chart, actual: pd.DataFrame, expected: pd.DataFrame) -> pd.DataFrame:
+    """Tabulate one chart's alerts, the clearest first, with their positions."""
+    cells = rows, columns = np.nonzero(chart.flags.to_numpy())
+    statistic = chart.statistic.to_numpy()[cells]
+    table = {
+        "period": actual.index[rows],
+        "area": chart.flags.columns[columns].astype(object),
+        "chart": name,
+        "direction": np.where(statistic > 0, "up", "down"),
+        "actual": actual.to_numpy()[cells],
+        "expected": expected.to_numpy()[cells],
+        "statistic": statistic,
+        "pvalue": chart.pvalues.to_numpy()[cells],
+        "adjusted_pvalue": chart.adjusted.to_numpy()[cells],
+        "onset": rows if chart.onsets is None else chart.onsets[cells],
+        "row": rows,
+        "column": columns,
+    }
+    return pd.DataFrame(table).sort_values("pvalue", kind="stable")
+
+
 def monitor(
-    fit: Fit, panel: Panel | None = None, alpha: float = 0.05, *, exog: Mapping[str, Any] | None = None
+    fit: BaseFit, panel: Panel | None = None, alpha: float = 0.05, *, exog: Mapping[str, Any] | None = None
 ) -> Monitor:
     """Compare the periods after a fit's data with their one-step forecasts, and raise alerts.
 
     Parameters
     ----------
-    fit : Fit
-        Fitted on periods that count as normal; perhaps from :func:`load`.
+    fit : fit
+        Of any model, on periods that count as normal; perhaps from :func:`load`. For counts, use :class:`CountModel`
+        or :func:`auto_model`, whose tail probabilities are those of whole numbers.
     panel : Panel
         The periods since, with or without the earlier ones. Not needed if the fit has been applied to them.
     alpha : float
         Each chart's false-alarm rate: the share of periods with any alert, when nothing has changed.
     exog : dict, optional
         The inputs' values in the new periods.
+
+    Returns
+    -------
+    Monitor
+
+    Examples
+    --------
+    >>> fit = gs.CountModel(panel.between(end="2019-12"), weights).fit()  # doctest: +SKIP
+    >>> gs.monitor(fit, panel).alerts  # doctest: +SKIP
     """
-    if not isinstance(fit, Fit):
+    if not isinstance(fit, BaseFit):
         raise ModelError(f"monitor takes a fit, not {type(fit).__name__}. Pass model.fit(), or gs.load(path).")
-    if not isinstance(fit, LinearFit):
+    if isinstance(fit, Fit) and not isinstance(fit, LinearFit):
         warn(
             "A bilinear model's forecasts swing wildly once the data leave their usual range, so it can miss a "
             "lasting change. Monitor with a linear fit.",
             ModelWarning,
         )
-    alpha, source = require_alpha(alpha), fit.origin or fit
-    applied = fit.apply(_joined(fit.model.panel, fit.model.panel if panel is None else panel), exog)
-    model, last = applied.model, source.model.periods[-1]
-    new = np.asarray(model.periods > last)
-    if not applied.filtered.observed[new].any():
+    alpha = require_alpha(alpha)
+    source = (fit.origin or fit).model
+    # Other fits learn their levels from the data that they are applied to, so they need the whole history.
+    history = fit.model.panel if isinstance(fit, Fit) else _joined(source.panel, fit.model.panel)
+    applied = fit.apply(_joined(history, history if panel is None else panel), exog)
+    last = source.periods[-1]
+    periods = applied.model.periods[applied.model.periods > last]
+    actual = applied.model.panel.data.loc[periods]
+    if actual.isna().all(axis=None):
         raise ModelError(
             f"There is no value to monitor after {last}, where the fit ends. Add later periods, or fit fewer."
         )
 
-    # Each estimated mean or coefficient adds about this share to the variance of a forecast.
-    degrees = fit.error_degrees
-    share = (1 - degrees / source.filtered.observed.sum(axis=0)).clip(0)
-    spread = np.sqrt((fit.process.root**2).sum(axis=0))
-    usable = spread > 1e-9 * spread.max()
-    if not usable.all():
-        ids = model.weights.ids[~usable]
-        warn(f"{listing(ids)} never varied when the model was fitted, so get the median area's limits.", DataWarning)
-        spread = np.where(usable, spread, np.median(spread[usable]))
-    scaled = applied.resid[new] / (spread * np.sqrt(1 + share))
-    own, whole = np.ones(scaled.shape), ((scaled.notna().to_numpy() / spread @ fit.process.root.T) ** 2).sum(axis=1)
-    gaps = after_gaps(applied, len(scaled)) if isinstance(applied, LinearFit) else ()
-    for rows, added in gaps:  # a forecast across a gap is less sure
-        own[rows] += (added / spread) ** 2
-        whole[rows] += (added / spread).sum(axis=1) ** 2
-    ratios, spread = scaled / np.sqrt(own), spread * np.sqrt(own)
-    total = (scaled.sum(axis=1, min_count=1) / np.sqrt(np.where(whole > 0, whole, np.nan))).to_frame(WHOLE_MAP)
-
-    centre, margin = one_step_centre(applied)[new], stats.t.isf(alpha / 2, degrees) * spread * np.sqrt(1 + share)
-    floor = floor_of(model.panel.data.to_numpy())
-    ends = (np.maximum(model.transform.inverse(centre + side * margin), floor) for side in (-1, 1))
-    lower, upper = (pd.DataFrame(end, ratios.index, ratios.columns) for end in ends)
-    typical = float(np.median(degrees))
-    null = cusum.null_distribution(int(new.sum()), float(np.median(share)), typical)
-    charts = charts_of(ratios, degrees, null, alpha), charts_of(total, typical, null, alpha)
-    return Monitor(applied, alpha, model.panel.data.loc[ratios.index], applied.one_step()[new], lower, upper, *charts)
+    if isinstance(applied, Fit):
+        errors = student_errors(applied, periods, alpha)
+    else:
+        errors = predictive_errors(applied, periods, alpha)
+    expected, lower, upper = (
+        pd.DataFrame(each, periods, actual.columns) for each in (errors.expected, errors.lower, errors.upper)
+    )
+    charts = charts_of(errors.areas, periods, actual.columns, errors.null, alpha)
+    overall_charts = charts_of(errors.whole, periods, pd.Index([WHOLE_MAP]), errors.null, alpha)
+    return Monitor(applied, alpha, actual, expected, lower, upper, charts, overall_charts)
 
 
 def _joined(old: Panel, new: Panel) -> Panel:

@@ -56,6 +56,9 @@ def plot_chart(result: Monitor, area: Any, ax: Axes | None, kind: str) -> Axes:
     flags = chart.flags[column].to_numpy()
     label = "alert" if area is None else "alert, allowing for\nthe number of areas"
     ax.plot(times[flags], values[flags], "o", color=RISES[2], label=label)
+    if chart.onsets is not None and flags.any():
+        began = chart.onsets[flags, chart.flags.columns.get_loc(column)]
+        ax.plot(times[began], values.iloc[began], "D", color=RISES[2], fillstyle="none", label="shift began")
     title = "Single periods" if kind == "single" else "Cumulative sums"
     ax.set(title=literal(f"{title} of {name}: {column}"), ylabel=literal(unit))
     beside(ax)
