@@ -73,10 +73,10 @@ def influenza() -> Iterator[Case]:
 
 
 def earlier() -> Iterator[Case]:
-    """Give the seven panels as they stood before the reference's held-out periods."""
-    for case in seven():
-        panel = case.panel.between(end=case.panel.data.index[-case.held - 1])
-        yield replace(case, name=f"{case.name}, earlier", panel=panel)
+    """Give burglaries and the seven panels, cut off two held-out spans earlier than the reference does."""
+    for case in (next(philadelphia()), *seven()):
+        panel = case.panel.between(end=case.panel.data.index[-2 * case.held - 1])
+        yield replace(case, name=f"earlier {case.name}", panel=panel)
 
 
 def unseen() -> Iterator[Case]:

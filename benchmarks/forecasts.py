@@ -4,7 +4,7 @@ A model is chosen and fitted without a panel's last periods. Without refitting, 
 """
 
 import sys
-import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ import pandas as pd
 import geostarma as gs
 from benchmarks import forecast_panels
 from benchmarks.forecast_panels import Case, weights_of
-from benchmarks.tools import DATA, markdown
+from benchmarks.tools import DATA, markdown, timed
 
-GROUPS = ("philadelphia", "seven", "influenza", "earlier", "unseen")
+GROUPS = ("philadelphia", "seven", "influenza", "earlier", "unseen", "speed")
+REFERENCE = GROUPS[:3]
+TIMED = ("philadelphia:burglaries", "zillow", "counties:labor_force", "counties:unemployed")
 LEVELS = ("area", "region", "total")
 
 
@@ -52,12 +54,9 @@ def outcomes(case: Case, fit: gs.AutoFit) -> pd.DataFrame:
 
 
 def score(case: Case) -> dict[str, Any]:
-    """Give the RMSE over the peers', the coverage of 90% intervals, and the seconds that auto_model took."""
+    """Give the RMSE over the peers', and the coverage of 90% intervals."""
     training = case.panel.between(end=case.panel.data.index[-case.held - 1])
-    weights = weights_of(training)
-    start = time.perf_counter()
-    fit = gs.auto_model(training, weights, horizon=case.horizon, period=case.period)
-    seconds = time.perf_counter() - start
+    fit = gs.auto_model(training, weights_of(training), horizon=case.horizon, period=case.period)
 
     rows = outcomes(case, fit).set_index("level")
     rmse = np.sqrt((rows[["error", "naive_error"]] ** 2).groupby("level").mean())
@@ -71,7 +70,7 @@ def score(case: Case) -> dict[str, Any]:
     if "rps" in rows:
         found["ranked probability score"] = rows["rps"].mean()
     coverage = rows["covered"].groupby("level").mean().reindex(LEVELS)
-    return found | {f"{level} coverage": share for level, share in coverage.items()} | {"seconds": seconds}
+    return found | {f"{level} coverage": share for level, share in coverage.items()}
 
 
 def with_means(table: pd.DataFrame) -> pd.DataFrame:
@@ -81,15 +80,34 @@ def with_means(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table, means.to_frame("mean").T]).rename_axis("panel")
 
 
+def speed() -> pd.DataFrame:
+    """Time the choice and a forecast with intervals, on whole panels, once everything is compiled."""
+
+    def run(panel: gs.Panel, weights: gs.Weights) -> pd.DataFrame:
+        return gs.auto_model(panel, weights, horizon=12).forecast(12).to_frame()
+
+    income = gs.datasets.us_income()
+    run(income, weights_of(income))
+    seconds = {}
+    for case in (*forecast_panels.philadelphia(), *forecast_panels.seven(), *forecast_panels.unseen()):
+        if case.name in TIMED:
+            seconds[case.name] = timed(partial(run, case.panel, weights_of(case.panel)))[1]
+    return pd.Series(seconds, name="seconds").round(1).to_frame().rename_axis("panel")
+
+
 def main() -> None:
     """Print a table for each group of panels."""
-    gs.auto_model(burglaries := gs.datasets.simulated_burglaries(), weights_of(burglaries))  # compiles and imports
     tables = {}
     for group in sys.argv[1:] or GROUPS:
-        tables[group] = pd.DataFrame({case.name: score(case) for case in getattr(forecast_panels, group)()}).T
-        tables[group] = tables[group].infer_objects()
+        if group == "speed":
+            print(markdown(speed()))
+            continue
+        rows = {case.name: score(case) for case in getattr(forecast_panels, group)()}
+        tables[group] = pd.DataFrame.from_dict(rows, orient="index")
         print(markdown(with_means(tables[group]).round(3).astype(object).fillna("")), flush=True)
-    print("Mean coverage over these panels:", pd.concat(tables).filter(like="coverage").mean().round(3).to_dict())
+    if tables.keys() >= set(REFERENCE):
+        coverage = pd.concat([tables[group] for group in REFERENCE]).filter(like="coverage")
+        print("Mean over the reference's panels:", coverage.mean().round(3).to_dict())
 
 
 if __name__ == "__main__":
