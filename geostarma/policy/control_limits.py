@@ -93,7 +93,9 @@ def charts_of(
     def frames(statistic: np.ndarray, pvalues: np.ndarray, limits: np.ndarray) -> list[pd.DataFrame]:
         return [pd.DataFrame(each, periods, columns) for each in (statistic, np.where(known, pvalues, np.nan), limits)]
 
-    statistic, pvalues, limits = frames(tails.scores(), tails.pvalues(), np.full(known.shape, -special.ndtri(alpha / 2)))
+    statistic, pvalues, limits = frames(
+        tails.scores(), tails.pvalues(), np.full(known.shape, -special.ndtri(alpha / 2))
+    )
     single = Chart(statistic, pvalues, limits, alpha)
 
     scores = tails.mid_scores()

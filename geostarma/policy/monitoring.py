@@ -91,12 +91,18 @@ class Monitor:
         table = pd.concat(tables).sort_values("period", kind="stable", ignore_index=True)
         lasting = table[table["chart"] == "cumulative"]
         table["began"] = pd.Series(self.actual.index[lasting["onset"]], lasting.index)
-        if not isinstance(self.actual.index, pd.PeriodIndex):
+        if pd.api.types.is_integer_dtype(self.actual.index):
             table["began"] = table["began"].astype("Int64")
         return table.join(shifts_of(self.fit, self.actual, lasting)).drop(columns=["onset", "row", "column"])
 
     def to_frame(self) -> pd.DataFrame:
-        """Give a long table of every area and new period. ``shifted`` stays true after a cumulative alert."""
+        """Tabulate every area and new period.
+
+        Returns
+        -------
+        DataFrame
+            The values, their limits and both charts. ``shifted`` stays true for as long as a shift lasts.
+        """
         frames = {name: getattr(self, name) for name in ("actual", "expected", "lower", "upper")}
         for chart, name, prefix in zip(self.charts.values(), ("score", "cusum"), ("", "cusum_"), strict=True):
             frames |= {name: chart.statistic, f"{prefix}pvalue": chart.pvalues, f"{prefix}alert": chart.flags}
@@ -106,34 +112,89 @@ class Monitor:
         return table.rename_axis([self.actual.columns.name or "area_id", "period"]).reset_index(allow_duplicates=True)
 
     def plot(self, area: Any = None, ax: Axes | None = None, *, chart: str = "single") -> Axes:
-        """Draw the "single" or "cumulative" control chart of an area, or by default of the whole map."""
+        """Draw one control chart.
+
+        Parameters
+        ----------
+        area : id, optional
+            The area to show. The default is the whole map.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        chart : {"single", "cumulative"}
+            The chart of single periods, or of their running sum.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from geostarma.viz.policy.monitor_figures import plot_chart
 
         return plot_chart(self, area, ax, chart)
 
     def plot_charts(self, area: Any = None, figure: Figure | None = None) -> Figure:
-        """Draw both control charts, one above the other."""
+        """Draw both control charts, one above the other.
+
+        Parameters
+        ----------
+        area : id, optional
+            The area to show. The default is the whole map.
+        figure : matplotlib.figure.Figure, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from geostarma.viz.policy.monitor_figures import plot_charts
 
         return plot_charts(self, area, figure)
 
     def plot_alerts(self, period: Any = None, ax: Axes | None = None) -> Axes:
-        """Map a period's alerts, by default the last one's."""
+        """Map one period's alerts.
+
+        Parameters
+        ----------
+        period : period, optional
+            One of the new periods, such as ``"2020-06"``. The default is the last.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from geostarma.viz.policy.monitor_figures import plot_alerts
 
         return plot_alerts(self, period, ax)
 
     def explore(self, *, basemap: Basemap | None = None, m: folium.Map | None = None) -> folium.Map:
-        """Make a web map of the alerts with a time slider. It needs no network, unless a ``basemap`` is named.
+        """Make a web map of the alerts, with a time slider.
 
-        With ``m``, the layers are added to that map.
+        Parameters
+        ----------
+        basemap : str or TileProvider, optional
+            Tiles to draw behind the areas. Without them the map needs no network.
+        m : folium.Map, optional
+            A map to add the layers to.
+
+        Returns
+        -------
+        folium.Map
         """
         from geostarma.viz.policy.monitor_figures import explore_alerts
 
         return explore_alerts(self, basemap, m)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the alerts as a CSV table, or the areas' latest state as a GeoPackage, shapefile or GeoJSON."""
+        """Write the alerts as a table, or the areas' latest state as a layer.
+
+        Parameters
+        ----------
+        path : str or Path
+            A ``.csv`` file gets the alerts; a ``.gpkg``, ``.shp`` or ``.geojson`` file gets the areas.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
         from geostarma.io.write.policy import write_alerts
 
         write_alerts(self, path, overwrite)
@@ -203,11 +264,15 @@ def monitor(
     Returns
     -------
     Monitor
+        Its ``alerts`` list what stands out, and ``plot_charts`` and ``explore`` show it.
 
     Examples
     --------
-    >>> fit = gs.CountModel(panel.between(end="2019-12"), weights).fit()  # doctest: +SKIP
-    >>> gs.monitor(fit, panel).alerts  # doctest: +SKIP
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> fit = gs.CountModel(panel.between(end="2024-06"), gs.spatial_weights(panel.areas)).fit()
+    >>> gs.monitor(fit, panel).pvalues.shape
+    (6, 80)
     """
     if not isinstance(fit, BaseFit):
         raise ModelError(f"monitor takes a fit, not {type(fit).__name__}. Pass model.fit(), or gs.load(path).")

@@ -2,6 +2,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import geostarma as gs
 from tests.helpers import lattice, star_panel
@@ -41,11 +42,14 @@ def test_a_spike_and_a_small_lasting_shift_each_show_on_their_chart(tmp_path):
     top = alerts.loc[alerts.query("chart == 'single'")["pvalue"].idxmin()]
     assert top[["period", "area", "direction"]].tolist() == ["2017-01", "006", "up"]
     lasting = alerts.query("chart == 'cumulative' and area != 'all areas'")
-    assert lasting["area"].mode()[0] == "016" and "006" not in set(lasting["area"])
+    assert lasting["area"].tolist().count("016") == 1 and "006" not in set(lasting["area"])
+    shift = lasting.set_index("area").loc["016"]
+    assert abs((shift["began"] - pd.Period("2017-06")).n) <= 2 and shift["shift"] == pytest.approx(-2.2, abs=0.9)
+    assert found.charts["cumulative"].out_of_control["016"].iloc[-1]
     assert np.isnan(found.pvalues.loc["2017-03", "001"]) and found.overall.notna().all(axis=None)
     found.to_file(tmp_path / "a.gpkg")
     layer = gpd.read_file(tmp_path / "a.gpkg", layer="a").set_index("id")
-    assert layer["cusum_alerts"].idxmax() == "016" and layer.loc["003", "actual"] == data["003"].iloc[-1]
+    assert layer.loc["016", "cusum_alerts"] == 1 and layer.loc["003", "actual"] == data["003"].iloc[-1]
     for figure in (found.plot_charts(), found.plot_charts("016"), found.plot_alerts("2017-03").figure):
         figure.canvas.draw()
     assert "Areas, cumulative" in repr(found) and "<table" in found._repr_html_()
@@ -58,8 +62,45 @@ def test_false_alarms_keep_their_rate_when_areas_share_shocks():
         data = process.simulate(160, seed=seed)
         found = gs.monitor(gs.STARMA(gs.Panel(data[:120], AREAS), WEIGHTS).fit(), gs.Panel(data, AREAS))
         charts = *found.charts.values(), *found.overall_charts.values()
-        rates.append([(found.pvalues < 0.05).mean(axis=None), *(chart.flags.any(axis=1).mean() for chart in charts)])
+        alarms = (chart.out_of_control.any(axis=1).mean() for chart in charts)
+        rates.append([(found.pvalues < 0.05).mean(axis=None), *alarms])
     assert ((np.mean(rates, axis=0) > 0.025) & (np.mean(rates, axis=0) < 0.09)).all()
+
+
+def drifting_counts(seed):
+    rng = np.random.default_rng(seed)
+    levels = np.geomspace(0.2, 50, 16) * np.exp(np.cumsum(rng.normal(0, 0.03, DATA.shape), axis=0))
+    return pd.DataFrame(rng.negative_binomial(10, 10 / (10 + levels)), DATA.index, DATA.columns)
+
+
+def test_counts_get_the_exact_tails_of_their_distribution():
+    draws = np.random.default_rng(0).poisson(np.geomspace(0.2, 50, 16), DATA.shape)
+    data = pd.DataFrame(draws, DATA.index, DATA.columns)[:81]
+    fit = gs.CountModel(gs.Panel(data[:80], AREAS), WEIGHTS, family="poisson").fit()
+    found, counts = gs.monitor(fit, gs.Panel(data[80:], AREAS)), data.iloc[80]
+    poisson = stats.poisson(fit.forecast().mean.iloc[0])
+    tails = 2 * np.minimum(poisson.cdf(counts), poisson.sf(counts - 1))
+    np.testing.assert_allclose(found.pvalues.iloc[0], tails.clip(max=1), rtol=1e-6)
+    np.testing.assert_array_equal(found.upper.iloc[0], poisson.ppf(0.975))
+
+
+@pytest.mark.slow
+def test_false_alarms_on_drifting_counts_stay_within_their_rate():
+    outside, alerts = [], []
+    for seed in range(5):
+        data = drifting_counts(seed)
+        found = gs.monitor(gs.CountModel(gs.Panel(data[:80], AREAS), WEIGHTS).fit(), gs.Panel(data, AREAS))
+        outside.append((found.pvalues < 0.05).mean(axis=None))
+        alerts.append(found.charts["single"].flags.any(axis=1).mean())
+    assert 0.01 < np.mean(outside) < 0.075 and np.mean(alerts) < 0.075
+
+
+def test_an_automatic_fit_finds_a_spike_in_numbered_periods():
+    data = drifting_counts(1)[:54].reset_index(drop=True)
+    data.loc[51, "016"] *= 6
+    found = gs.monitor(gs.auto_model(gs.Panel(data[:48], AREAS), WEIGHTS, horizon=1), gs.Panel(data[48:], AREAS))
+    top = found.alerts.query("area != 'all areas'").nsmallest(1, "pvalue").iloc[0]
+    assert (top["period"], top["area"], top["direction"]) == (51, "016", "up")
 
 
 def test_what_an_input_explains_raises_no_alert():
