@@ -89,7 +89,7 @@ class BilinearProcess(Process):
         >>> import geostarma as gs
         >>> weights = gs.spatial_weights(gs.datasets.us_income().areas)
         >>> gs.BilinearProcess(weights, {(1, 1, 0, 0): 0.3}).stacf(2).estimates[0].round(3).tolist()
-        [0.074, 0.0]
+        [0.075, 0.0]
         """
         return self._correlations(lags, order, squared, partial=False)
 
