@@ -55,6 +55,7 @@ from .models.inputs.transfer_function import identify_transfer as identify_trans
 from .models.process import Process as Process
 from .models.starma import GSTARMA as GSTARMA
 from .models.starma import STARMA as STARMA
+from .models.trend.fit import TrendFit as TrendFit
 from .models.trend.model import TrendModel as TrendModel
 from .panel.panel import Panel as Panel
 from .panel.standardisation import SMR as SMR

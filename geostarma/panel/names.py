@@ -50,5 +50,5 @@ def with_area_names(table: pd.DataFrame, areas: gpd.GeoDataFrame, id_column: Any
         return table
     place = list(table.columns).index(id_column)
     named = table.copy()
-    named.insert(place + 1, NAME_COLUMN, names.loc[table.iloc[:, place]].to_numpy())
+    named.insert(place + 1, NAME_COLUMN, names.reindex(table.iloc[:, place], fill_value="").to_numpy())
     return named

@@ -14,6 +14,7 @@ from geostarma._utils.display import Basemap, facts_html, facts_text
 from geostarma.errors import DataError, ModelError, ModelWarning, counted, listing, require_alpha, warn
 from geostarma.models.base import BaseFit
 from geostarma.models.fit import Fit, LinearFit
+from geostarma.panel.names import area_labels, with_area_names
 from geostarma.panel.panel import Panel
 from geostarma.panel.periods import following, spacing, span
 from geostarma.panel.timing import like_periods
@@ -93,7 +94,8 @@ class Monitor:
         table["began"] = pd.Series(self.actual.index[lasting["onset"]], lasting.index)
         if pd.api.types.is_integer_dtype(self.actual.index):
             table["began"] = table["began"].astype("Int64")
-        return table.join(shifts_of(self.fit, self.actual, lasting)).drop(columns=["onset", "row", "column"])
+        table = table.join(shifts_of(self.fit, self.actual, lasting)).drop(columns=["onset", "row", "column"])
+        return with_area_names(table, self.fit.model.panel.areas, "area")
 
     def to_frame(self) -> pd.DataFrame:
         """Tabulate every area and new period.
@@ -109,7 +111,8 @@ class Monitor:
         frames["shifted"] = self.charts["cumulative"].out_of_control
         index = pd.MultiIndex.from_product([self.actual.columns, self.actual.index])
         table = pd.DataFrame({name: frame.to_numpy().T.ravel() for name, frame in frames.items()}, index)
-        return table.rename_axis([self.actual.columns.name or "area_id", "period"]).reset_index(allow_duplicates=True)
+        table = table.rename_axis([self.actual.columns.name or "area_id", "period"]).reset_index(allow_duplicates=True)
+        return with_area_names(table, self.fit.model.panel.areas, table.columns[0])
 
     def plot(self, area: Any = None, ax: Axes | None = None, *, chart: str = "single") -> Axes:
         """Draw one control chart.
@@ -212,7 +215,7 @@ class Monitor:
                 f"{counted(areas.to_numpy().sum(), 'alert')} in {counted(areas.any().sum(), 'area')}"
             )
         shifted = self.charts["cumulative"].out_of_control.iloc[-1]
-        facts["Still shifted"] = listing(shifted.index[shifted]) or "no area"
+        facts["Still shifted"] = listing(area_labels(self.fit.model.panel.areas)[shifted]) or "no area"
         table = self.overall[["actual", "expected", "score", "pvalue", "cusum", "areas_flagged"]].tail(12)
         return f"Monitor of {self.fit.model.panel.name}", facts, table
 

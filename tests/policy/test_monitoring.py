@@ -103,6 +103,18 @@ def test_an_automatic_fit_finds_a_spike_in_numbered_periods():
     assert (top["period"], top["area"], top["direction"]) == (51, "016", "up")
 
 
+def test_alerts_show_the_areas_names(tmp_path):
+    areas = AREAS.assign(area_name=[f"Ward {each}" for each in "ABCDEFGHIJKLMNOP"])
+    data = DATA[:82].copy()
+    data.iloc[-1] += np.r_[40, np.full(15, 3)]
+    found = gs.monitor(gs.STARMA(gs.Panel(data[:80], areas), WEIGHTS).fit(), gs.Panel(data, areas))
+    names = found.alerts.drop_duplicates("area").set_index("area")["area_name"]
+    assert (names["001"], names["all areas"]) == ("Ward A", "")
+    assert "Ward A (001)" in found.plot("001").get_title()
+    found.to_file(tmp_path / "a.gpkg")
+    assert gpd.read_file(tmp_path / "a.gpkg", layer="a")["area_name"].tolist() == areas["area_name"].tolist()
+
+
 def test_what_an_input_explains_raises_no_alert():
     x = star_panel(AREAS, 110, seed=9).data
     x.iloc[100] += 20

@@ -50,7 +50,17 @@ class CountDiagnostics:
         return self.residuals.apply(stats.norm.cdf)
 
     def plot(self, figure: Figure | None = None) -> Figure:
-        """Draw the total with its forecasts, the autocorrelations, the PIT histogram and the spread by area."""
+        """Draw the total with its forecasts, the autocorrelations, the histogram of ``pit`` and the spread by area.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from geostarma.viz.models.count_figures import plot_count_diagnostics
 
         return plot_count_diagnostics(self, figure)

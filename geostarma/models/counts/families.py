@@ -74,7 +74,7 @@ class CountDistribution:
         return self.size * (ways - np.log1p(self.excess)) - self.mean_score(counts)
 
     def size_information(self) -> np.ndarray:
-        """Give the variance of :meth:`size_score`, by the series of Fisher (1941), whose terms are all positive."""
+        """Give the variance of :meth:`size_score`, by a series whose terms are all positive."""
         chance = self.excess / (1 + self.excess)
         term = chance**2 * self.size / (self.size + 1)
         total = term / 2

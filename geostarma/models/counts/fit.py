@@ -41,9 +41,12 @@ class CountFit(BaseFit):
 
     Examples
     --------
-    >>> fit = gs.CountModel(panel, weights, exog={"patrols": gs.Input.step("2022-01", treated)}).fit()  # doctest: +SKIP
-    >>> fit.rate_ratios()  # doctest: +SKIP
-    >>> fit.diagnose().plot()  # doctest: +SKIP
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries().between(start="2021-01")
+    >>> patrols = gs.Input.step("2022-07", panel.areas.index[panel.areas["patrol"] == 1])
+    >>> fit = gs.CountModel(panel, gs.spatial_weights(panel.areas), exog={"patrols": patrols}).fit()
+    >>> list(fit.rate_ratios().columns)
+    ['rate_ratio', 'lower', 'upper', 'pvalue']
     """
 
     model: CountModel
@@ -83,7 +86,13 @@ class CountFit(BaseFit):
         return self.model.likelihood.covariance(self.model.layout.point(self.values), self.dependence)
 
     def cov_params(self) -> pd.DataFrame:
-        """Give the estimates' covariance, which allows for shocks that areas share."""
+        """Give the estimates' covariance, which allows for shocks that areas share.
+
+        Returns
+        -------
+        DataFrame
+            Parameters by parameters.
+        """
         layout = self.model.layout
         slopes = layout.slopes(self.values)
         return pd.DataFrame(self._covariance * np.outer(slopes, slopes), index=layout.names, columns=layout.names)
@@ -99,7 +108,18 @@ class CountFit(BaseFit):
         return pd.Series(2 * stats.norm.sf(abs(self.params / self.bse)), index=self.model.layout.names)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Tabulate the estimates with intervals that miss a share ``alpha``, cut off at the parameters' limits."""
+        """Tabulate the estimates with their intervals, which are cut off at the parameters' limits.
+
+        Parameters
+        ----------
+        alpha : float
+            The share of true values that the intervals miss.
+
+        Returns
+        -------
+        DataFrame
+            Each parameter's ``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue``.
+        """
         layout = self.model.layout
         margin = stats.norm.isf(require_alpha(alpha) / 2) * np.sqrt(np.diag(self._covariance))
         lower, upper = layout.values(np.clip(layout.point(self.values) + np.array([-margin, margin]), *layout.bounds))
@@ -161,7 +181,13 @@ class CountFit(BaseFit):
         return pd.DataFrame(cells, index=self.model.periods, columns=self.model.panel.data.columns, copy=True)
 
     def one_step(self) -> pd.DataFrame:
-        """Give each period's expected counts from the periods before it."""
+        """Give each period's expected counts from the periods before it.
+
+        Returns
+        -------
+        DataFrame
+            Periods by areas, in the data's units.
+        """
         return self._labelled(self.one_step_distribution.mean)
 
     @property
@@ -203,16 +229,23 @@ class CountFit(BaseFit):
         lags : int, optional
             The time lags to check: by default 10 or a season, if the data are long enough.
         seed : int
-            As in :meth:`quantile_residuals`.
+            For the random numbers that spread each whole count over its share of the probability.
 
         Returns
         -------
         CountDiagnostics
+            Its ``table`` has a p-value and advice for each check.
         """
         return diagnostics.diagnose(self, self.quantile_residuals(seed), lags)
 
     def summary(self) -> Summary:
-        """Give the settings, the quality of the fit and the estimates, for printing or a notebook."""
+        """Give the settings, the quality of the fit and the estimates, for printing or a notebook.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as a table in a notebook.
+        """
         method = "maximum likelihood" if self.estimated else "parameters given, not estimated"
         facts = self.model.describe() | {
             "Method": method + ("" if self.converged else ", NOT CONVERGED"),
@@ -236,7 +269,20 @@ class CountFit(BaseFit):
         return CountPredictive(state, factors, expected.dispersion, self.dependence)
 
     def predictive(self, horizon: int, exog: Mapping[str, Any] | None = None) -> CountPredictive:
-        """Give the joint distribution of the next periods. ``exog`` may hold the future ``"offset"`` too."""
+        """Give the joint distribution of the next periods' counts.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of periods to forecast.
+        exog : dict, optional
+            The future values of inputs or the ``"offset"``, by name.
+
+        Returns
+        -------
+        PredictiveDistribution
+            Its ``mean``, ``quantile``, ``sf`` and ``draw`` are in the data's units.
+        """
         return self._following(self.model.regressors(horizon, exog).rows(slice(-horizon, None)))
 
     def simulate(self, periods: int | None = None, *, seed: int = 0, exog: Mapping[str, Any] | None = None) -> Panel:
@@ -247,12 +293,14 @@ class CountFit(BaseFit):
         periods : int, optional
             How many, counted from the data's first period that has counts and inputs. By default, to the data's end.
         seed : int
+            The seed of the random numbers.
         exog : dict, optional
             Other values for inputs or the ``"offset"``.
 
         Returns
         -------
         Panel
+            Whole numbers for the same areas.
         """
         model = self.model
         index = model.panel.data.index
@@ -268,9 +316,19 @@ class CountFit(BaseFit):
         return Panel(frame, model.panel.areas, f"simulated {model.panel.name}")
 
     def apply(self, panel: Panel, exog: Mapping[str, Any] | None = None) -> Self:
-        """Use the same parameters on other periods, with newer values of inputs or the ``"offset"`` in ``exog``.
+        """Use the same parameters on other periods.
 
-        The levels are learnt from ``panel`` alone, so include the earlier periods.
+        Parameters
+        ----------
+        panel : Panel
+            The levels are learnt from it alone, so include the earlier periods.
+        exog : dict, optional
+            Newer values of inputs or the ``"offset"``, by name.
+
+        Returns
+        -------
+        CountFit
+            It forecasts from the end of ``panel``.
         """
         model = self.model.applied_to(panel, exog)
         if not model.likelihood.scored.any():
@@ -278,12 +336,28 @@ class CountFit(BaseFit):
         return replace(self, model=model, origin=self.origin or self)
 
     def refit(self, periods: int) -> Self:
-        """Estimate the same model on the first ``periods`` periods of its data only, starting from these estimates."""
+        """Estimate the same model on the first periods of its data only, starting from these estimates.
+
+        Parameters
+        ----------
+        periods : int
+            How many periods to keep.
+
+        Returns
+        -------
+        CountFit
+        """
         fit: Any = self.model.until(periods).fit(self.params)
         return fit
 
     def store(self, record: Record) -> None:
-        """Record the settings and the parameters."""
+        """Record the settings and the parameters.
+
+        Parameters
+        ----------
+        record : Record
+            What will be written to the file.
+        """
         model = self.model
         record.header.update(
             settings={"family": model.family, "period": model.period, "harmonics": model.harmonics},

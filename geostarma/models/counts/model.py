@@ -53,7 +53,8 @@ class CountModel(BaseModel):
         What counts are in proportion to, such as the population (not its logarithm): a column of the areas, a Series
         by area or by period, or a table of periods by areas. Beyond a table's end, its last values hold.
     exog : dict, optional
-        Inputs by name, as for :class:`STARMA` but without ``per_area`` or a denominator. They act on the log mean.
+        Inputs by name, which act on the log of the mean. Each is a table of periods by areas, a Series, or an
+        :class:`Input` without ``per_area`` or a denominator.
     period : int, optional
         The length of the season. By default that of the dates: 12 months, 4 quarters, 52 weeks, 7 days or 24 hours.
     harmonics : int, optional
@@ -62,8 +63,12 @@ class CountModel(BaseModel):
 
     Examples
     --------
-    >>> fit = gs.CountModel(panel, weights, offset="population").fit()  # doctest: +SKIP
-    >>> fit.forecast(12).aggregate("district").upper  # doctest: +SKIP
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> fit = gs.CountModel(panel, gs.spatial_weights(panel.areas), offset="population").fit()
+    >>> upper = fit.forecast(3).upper
+    >>> upper.shape, bool((upper % 1 == 0).all(axis=None))
+    ((3, 80), True)
     """
 
     def __init__(
@@ -148,7 +153,20 @@ class CountModel(BaseModel):
         return season | dict(zip(design.labels, design.columns(horizon), strict=True))
 
     def regressors(self, horizon: int = 0, exog: Mapping[str, Any] | None = None) -> Regressors:
-        """Give the offset and the regressors from the start to the end of the horizon, with future ``exog``."""
+        """Give the offset and the regressors from the start of the data to the end of a horizon.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of periods to forecast.
+        exog : dict, optional
+            The inputs' future values, by name.
+
+        Returns
+        -------
+        Regressors
+            The log of the offset, and a centred column for each seasonal term and input.
+        """
         periods = self.design.periods
         offset, exog = regressors.updated_offset(self.offset, exog, following(periods, horizon), True)
         needed = ~np.isnan(self.panel.data.to_numpy())
@@ -174,6 +192,7 @@ class CountModel(BaseModel):
         Returns
         -------
         CountFit
+            The estimates, with forecasts and checks.
         """
         self._check_informative()
         values = self.layout.starting(start)
@@ -211,11 +230,28 @@ class CountModel(BaseModel):
             )
 
     def with_params(self, params: Any) -> CountFit:
-        """Run the data through given parameters, named as in ``fit.params``, without estimating."""
+        """Run the data through given parameters, without estimating.
+
+        Parameters
+        ----------
+        params : Series or dict
+            A value for each name in a fit's ``params``.
+
+        Returns
+        -------
+        CountFit
+            It can forecast and simulate.
+        """
         return CountFit(self, self.layout.checked(params), estimated=False)
 
     def settings(self) -> dict[str, Any]:
-        """Give the keyword arguments that specify this model."""
+        """Give the keyword arguments that specify this model.
+
+        Returns
+        -------
+        dict
+            The arguments by name, without the panel and the weights.
+        """
         return {
             "family": self.family,
             "offset": self.offset,
@@ -225,12 +261,38 @@ class CountModel(BaseModel):
         }
 
     def until(self, periods: int, **changes: Any) -> Self:
-        """Specify this model anew on its first periods. An intervention that has not begun by then is left out."""
+        """Specify this model anew on its first periods. An intervention that has not begun by then is left out.
+
+        Parameters
+        ----------
+        periods : int
+            How many periods to keep.
+        **changes
+            Settings to change, by name.
+
+        Returns
+        -------
+        CountModel
+            Not yet fitted.
+        """
         periods = require_integer("periods", periods, 1, ModelError, len(self.panel.data))
         return super().until(periods, **{"exog": self.design.begun(periods)} | changes)
 
     def applied_to(self, panel: Panel, exog: Mapping[str, Any] | None = None) -> Self:
-        """Give this model, with the same terms, on other periods of the same areas."""
+        """Give this model, with the same terms, on other periods of the same areas.
+
+        Parameters
+        ----------
+        panel : Panel
+            The same areas in other periods, usually the old ones with newer ones added.
+        exog : dict, optional
+            The inputs' values in the newer periods, by name.
+
+        Returns
+        -------
+        CountModel
+            Not yet fitted.
+        """
         validation.check_panel(panel)
         validation.check_same_spacing(panel, self.panel)
         _check_counts(panel)
@@ -242,7 +304,13 @@ class CountModel(BaseModel):
         return other
 
     def describe(self) -> dict[str, str]:
-        """List the facts that head a summary."""
+        """List the facts that head a summary.
+
+        Returns
+        -------
+        dict
+            Each fact's text, by its label.
+        """
         if self.harmonics:
             season = f"{self.period} periods, with harmonics up to {self.harmonics}"
         elif self.period and self.harmonics_asked is None:
@@ -256,7 +324,21 @@ class CountModel(BaseModel):
 
     @classmethod
     def restore(cls, panel: Panel, weights: Weights, record: Record) -> CountFit:
-        """Rebuild a stored fit, by running the data through its parameters."""
+        """Rebuild a stored fit, by running the data through its parameters.
+
+        Parameters
+        ----------
+        panel : Panel
+            The stored data.
+        weights : Weights
+            The stored weights.
+        record : Record
+            What the fit's ``store`` recorded.
+
+        Returns
+        -------
+        CountFit
+        """
         inputs = record.inputs(weights.ids)
         offset = inputs.pop(OFFSET, None)
         model = cls(panel, weights, offset=offset, exog=inputs, **record.header["settings"])

@@ -80,7 +80,20 @@ class TrendFit(BaseFit):
         return TrendDistribution(centre, self.map_wide, self.own, *scales, degrees, self.model.transform, floor)
 
     def predictive(self, horizon: int, exog: Mapping[str, Any] | None = None) -> TrendDistribution:
-        """Give the joint distribution of the next periods, in the data's units."""
+        """Give the joint distribution of the next periods.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of periods to forecast.
+        exog : None
+            This model has no inputs.
+
+        Returns
+        -------
+        PredictiveDistribution
+            Its ``mean``, ``quantile``, ``sf`` and ``draw`` are in the data's units.
+        """
         _refuse_inputs(exog)
         common, own = self._series
         centre = self.own.forecast(own, self._first, horizon)
@@ -89,7 +102,13 @@ class TrendFit(BaseFit):
         return self._distribution(centre, map_scales, self.own.error_scales(own, horizon))
 
     def one_step(self) -> pd.DataFrame:
-        """Give each period's expected values from the periods before it. They are NaN until an area's first value."""
+        """Give each period's expected values from the periods before it.
+
+        Returns
+        -------
+        DataFrame
+            Periods by areas, in the data's units. They are NaN until an area's first value.
+        """
         common, own = self._series
         centre = self.own.one_step(own, self._first) + self.map_wide.one_step(common, self._first) * self.follows
         marginals = self._distribution(centre[-1:], np.ones(1), np.ones(1)).marginals
@@ -97,7 +116,20 @@ class TrendFit(BaseFit):
         return pd.DataFrame(mean, index=self.model.periods, columns=self.model.panel.areas.index)
 
     def apply(self, panel: Panel, exog: Mapping[str, Any] | None = None) -> Self:
-        """Use the same parameters, seasons and errors on other periods."""
+        """Use the same parameters, seasons and errors on other periods.
+
+        Parameters
+        ----------
+        panel : Panel
+            The same areas in other periods, usually the old ones with newer ones added.
+        exog : None
+            This model has no inputs.
+
+        Returns
+        -------
+        TrendFit
+            It forecasts from the end of ``panel``.
+        """
         _refuse_inputs(exog)
         check_values(panel)
         validation.check_same_spacing(panel, self.model.panel)
@@ -107,7 +139,22 @@ class TrendFit(BaseFit):
         return replace(self, model=model, origin=self.origin or self)
 
     def simulate(self, periods: int | None = None, *, seed: int = 0, exog: Mapping[str, Any] | None = None) -> Panel:
-        """Draw a new panel that starts from each area's first value, with no trend."""
+        """Draw a new panel that starts from each area's first value, with no trend.
+
+        Parameters
+        ----------
+        periods : int, optional
+            How many to draw. By default, as many as the data have.
+        seed : int
+            The seed of the random numbers.
+        exog : None
+            This model has no inputs.
+
+        Returns
+        -------
+        Panel
+            Simulated values for the same areas.
+        """
         _refuse_inputs(exog)
         panel = self.model.panel
         periods = require_integer(
@@ -123,7 +170,13 @@ class TrendFit(BaseFit):
         return Panel(pd.DataFrame(values, index=index, columns=panel.areas.index), panel.areas, panel.name)
 
     def summary(self) -> Summary:
-        """Give the settings, the present trend and the parameters, for printing or a notebook."""
+        """Give the settings, the present trend and the parameters, for printing or a notebook.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as a table in a notebook.
+        """
         facts = self.model.describe()
         facts["Method"] = f"least squares 1 to {len(self.own.widths)} periods ahead, favouring recent periods"
         if self.origin:
@@ -140,7 +193,13 @@ class TrendFit(BaseFit):
         return Summary(self.model.name, facts, table.set_axis(PARTS[-len(table) :]))
 
     def store(self, record: Record) -> None:
-        """Record the settings and both components."""
+        """Record the settings and both components.
+
+        Parameters
+        ----------
+        record : Record
+            What will be written to the file.
+        """
         settings = self.model.settings()
         if isinstance(settings["transform"], Transform):
             transform = self.model.transform

@@ -37,10 +37,11 @@ class TrendModel(BaseModel):
     Parameters
     ----------
     panel : Panel
+        The values by period and area.
     weights : Weights or libpysal Graph
         They give the regions' outlines. The model has no neighbours' terms.
     transform : {None, "sqrt", "log", "log1p", "boxcox"} or float
-        As in :class:`STARMA`.
+        The scale on which the values are smoothed; a number is a Box-Cox power. Forecasts are in the data's units.
     horizon : int
         The parameters minimise the errors 1 to this many periods ahead.
     period : int, optional
@@ -115,16 +116,34 @@ class TrendModel(BaseModel):
         return self.transform.forward(self.panel.data.to_numpy())
 
     def settings(self) -> dict[str, Any]:
-        """Give the keyword arguments that specify this model."""
+        """Give the keyword arguments that specify this model.
+
+        Returns
+        -------
+        dict
+            The arguments by name, without the panel and the weights.
+        """
         others = {"horizon": self.horizon, "period": self.period, "trend": self.trend, "map_wide": self.map_wide}
         return self._asked | others
 
     def preparation(self) -> dict[str, Any]:
-        """Give the arguments of STARMA that prepare the data most nearly as this model does."""
+        """Give the arguments of STARMA that prepare the data most nearly as this model does.
+
+        Returns
+        -------
+        dict
+            The arguments by name.
+        """
         return {"period": self.period, "transform": self.transform, "diff": 1, "center": None}
 
     def describe(self) -> dict[str, str]:
-        """List how the data are prepared."""
+        """List how the data are prepared.
+
+        Returns
+        -------
+        dict
+            Each fact's text, by its label.
+        """
         facts = super().describe()
         del facts["Weights"]
         facts["Transform"] = str(self.transform)
@@ -134,7 +153,13 @@ class TrendModel(BaseModel):
         return facts
 
     def fit(self) -> TrendFit:
-        """Estimate the seasons and the smoothing parameters."""
+        """Estimate the seasons and the smoothing parameters.
+
+        Returns
+        -------
+        TrendFit
+            Its summary shows the present drift.
+        """
         levels = self.levels
         steps = max(min(self.horizon, len(levels) // 3, _MOST_STEPS), 1)
         period = self.period if self.seasonal else None
@@ -149,7 +174,21 @@ class TrendModel(BaseModel):
 
     @classmethod
     def restore(cls, panel: Panel, weights: Weights, record: Record) -> TrendFit:
-        """Rebuild a stored fit."""
+        """Rebuild a stored fit.
+
+        Parameters
+        ----------
+        panel : Panel
+            The stored data.
+        weights : Weights
+            The stored weights.
+        record : Record
+            What the fit's ``store`` recorded.
+
+        Returns
+        -------
+        TrendFit
+        """
         model = cls(panel, weights, **record.header["settings"])
         components = []
         for part in PARTS:

@@ -14,6 +14,7 @@ from geostarma._utils.colors import number
 from geostarma._utils.display import Basemap
 from geostarma.errors import DataError, listing, require_choice
 from geostarma.panel.ids import own_id
+from geostarma.panel.names import area_labels, identifying_columns
 from geostarma.panel.timing import position_of
 from geostarma.policy.control_limits import CHARTS
 from geostarma.policy.map_classes import ALERT_LEGEND, RISES, alert_states
@@ -60,7 +61,8 @@ def plot_chart(result: Monitor, area: Any, ax: Axes | None, kind: str) -> Axes:
         began = chart.onsets[flags, chart.flags.columns.get_loc(column)]
         ax.plot(times[began], values.iloc[began], "D", color=RISES[2], fillstyle="none", label="shift began")
     title = "Single periods" if kind == "single" else "Cumulative sums"
-    ax.set(title=literal(f"{title} of {name}: {column}"), ylabel=literal(unit))
+    place = WHOLE_MAP if area is None else area_labels(result.fit.model.panel.areas)[area]
+    ax.set(title=literal(f"{title} of {name}: {place}"), ylabel=literal(unit))
     beside(ax)
     return ax
 
@@ -81,7 +83,7 @@ def plot_alerts(result: Monitor, period: Any, ax: Axes | None) -> Axes:
     fills = [ALERT_LEGEND[state][0] for state in states]
     draw_polygons(ax, panel.areas.geometry, fills, "#777777", min(0.4, 4 / len(fills) ** 0.5))
     draw_legend(ax, ALERT_LEGEND if 5 in states else ALERT_LEGEND[:5], "against the forecasts")
-    flagged = panel.areas.geometry[~np.isin(states, (2, 5))]
+    flagged = panel.areas.geometry.set_axis(area_labels(panel.areas))[~np.isin(states, (2, 5))]
     for area, point in flagged.representative_point().items() if len(flagged) <= _MOST_NAMED else ():
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
         ax.annotate(literal(area), (point.x, point.y), ha="center", va="center", fontsize=7, bbox=box)
@@ -112,5 +114,5 @@ def explore_alerts(result: Monitor, basemap: Basemap | None, m: folium.Map | Non
     layer = Layer(
         f"Alerts for {panel.name}", "areas", fills, ALERT_LEGEND, note, frames=frames, first_frame=len(frames) - 1
     )
-    shapes = Shapes(panel.areas.geometry, {str(panel.areas.index.name or "area"): list(panel.areas.index)})
+    shapes = Shapes(panel.areas.geometry, identifying_columns(panel.areas))
     return web_map(f"Alerts for {panel.name}", {"areas": shapes}, [layer], basemap, m)

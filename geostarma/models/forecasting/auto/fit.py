@@ -74,7 +74,20 @@ class AutoFit(BaseFit):
         return pd.concat({label: fit.params for label, fit in self.members.items()}, names=["member", "parameter"])
 
     def predictive(self, horizon: int, exog: Mapping[str, Any] | None = None) -> PredictiveDistribution:
-        """Give the joint distribution of the next periods, in the data's units."""
+        """Give the joint distribution of the next periods.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of periods to forecast.
+        exog : dict, optional
+            The inputs' future values, by name.
+
+        Returns
+        -------
+        PredictiveDistribution
+            Its ``mean``, ``quantile``, ``sf`` and ``draw`` are in the data's units.
+        """
         distributions = [fit.predictive(horizon, exog) for fit in self.members.values()]
         leader = distributions[0]
         alone = len(distributions) == 1 and not self.with_naive
@@ -88,7 +101,13 @@ class AutoFit(BaseFit):
         return Rescaled(leader, Rescaling(leader.mean, support.clip(np.median(means, axis=0)), self.widths, support))
 
     def one_step(self) -> pd.DataFrame:
-        """Give each period's expected values from the periods before it, by the members that have one."""
+        """Give each period's expected values from the periods before it, by the members that have one.
+
+        Returns
+        -------
+        DataFrame
+            Periods by areas, in the data's units.
+        """
         last = self.model.panel.data.ffill().shift().iloc[1:]
         tables = [fit.one_step().reindex(last.index) for fit in self.members.values()]
         if self.with_naive:
@@ -99,7 +118,20 @@ class AutoFit(BaseFit):
         return pd.DataFrame(median, index=last.index, columns=last.columns)
 
     def apply(self, panel: Panel, exog: Mapping[str, Any] | None = None) -> Self:
-        """Use the same members and estimates on other periods, with newer inputs' values in ``exog``."""
+        """Use the same members and estimates on other periods, without choosing anew.
+
+        Parameters
+        ----------
+        panel : Panel
+            The same areas in other periods, usually the old ones with newer ones added.
+        exog : dict, optional
+            The inputs' values in the newer periods, by name.
+
+        Returns
+        -------
+        AutoFit
+            It forecasts from the end of ``panel``.
+        """
         members = {}
         for label, fit in self.members.items():
             try:
@@ -110,7 +142,22 @@ class AutoFit(BaseFit):
         return replace(self, model=model, members=members, origin=self.origin or self)
 
     def simulate(self, periods: int | None = None, *, seed: int = 0, exog: Mapping[str, Any] | None = None) -> Panel:
-        """Draw a new panel of the same kind from the leader."""
+        """Draw a new panel of the same kind from the leader.
+
+        Parameters
+        ----------
+        periods : int, optional
+            How many to draw. By default, as many as the data have.
+        seed : int
+            The seed of the random numbers.
+        exog : dict, optional
+            Other values for the inputs, by name.
+
+        Returns
+        -------
+        Panel
+            Simulated values for the same areas.
+        """
         panel = self.leader.simulate(periods, seed=seed, exog=exog)
         if self.kind == "amounts":
             return panel
@@ -118,7 +165,13 @@ class AutoFit(BaseFit):
         return Panel(frame.clip(lower=0), panel.areas, panel.name)
 
     def summary(self) -> Summary:
-        """Say what was chosen and why, above the validation's scores."""
+        """Say what was chosen and why, above the validation's scores.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as a table in a notebook.
+        """
         facts = self.model.describe()
         if self.origin:
             facts["Estimated on"] = span(self.origin.model.panel.data.index)
@@ -134,7 +187,13 @@ class AutoFit(BaseFit):
         return describe_drift(Transform(), mean[0], (mean[-1] - mean[0]) / steps)
 
     def store(self, record: Record) -> None:
-        """Record the settings, the choice and the members."""
+        """Record the settings, the choice and the members.
+
+        Parameters
+        ----------
+        record : Record
+            What will be written to the file.
+        """
         record.header.update(
             settings={name: self.model.settings()[name] for name in ("horizon", "period", "kind")},
             kind=self.kind,

@@ -52,7 +52,9 @@ def auto_model(
     Parameters
     ----------
     panel : Panel
+        The values by period and area. Cells may be missing.
     weights : Weights or libpysal Graph
+        Their first order says who the neighbours are.
     horizon : int
         How many periods ahead the forecasts matter. It guides the choice; the fit can forecast any number.
     period : int, optional
@@ -60,9 +62,11 @@ def auto_model(
     kind : {"counts", "amounts", "cumulative"}, optional
         What the values are. By default this is recognised from them. Forecasts of cumulative values never fall.
     exog : dict, optional
-        Inputs, as in :class:`STARMA`. Only models that take inputs are then tried.
+        Inputs by name, each a table of periods by areas, a Series or an :class:`Input`. Only models that take inputs
+        are then tried.
     offset : str, Series, DataFrame or Panel, optional
-        What counts are in proportion to, such as the population, as in :class:`CountModel`, which is then the model.
+        What counts are in proportion to, such as the population: a column of the areas, a Series, or a table of
+        periods by areas. The model is then a :class:`CountModel`.
 
     Returns
     -------
