@@ -4,7 +4,7 @@ PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 test test-slow test-oldest: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test test-slow test-oldest lint bench notebooks maps install
+.PHONY: demo test test-slow test-oldest lint docs bench notebooks maps install
 
 demo: install
 	$(BIN)/geostarma demo --out demo --overwrite
@@ -23,6 +23,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+docs: install
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . site
 
 # The peers hold pandas back, so they get an environment of their own.
 bench: .venv-bench/installed
