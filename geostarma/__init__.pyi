@@ -1,6 +1,7 @@
 from . import datasets as datasets
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
+from .errors import ForecastWarning as ForecastWarning
 from .errors import GeostarmaError as GeostarmaError
 from .errors import GeostarmaWarning as GeostarmaWarning
 from .errors import InfeasibleError as InfeasibleError
@@ -41,6 +42,7 @@ from .models.forecasting.auto.fit import AutoFit as AutoFit
 from .models.forecasting.auto.model import auto_model as auto_model
 from .models.forecasting.backtest import Backtest as Backtest
 from .models.forecasting.backtest import backtest as backtest
+from .models.forecasting.checks import ForecastCheck as ForecastCheck
 from .models.forecasting.forecast import Forecast as Forecast
 from .models.identification.autocorrelation import Correlogram as Correlogram
 from .models.identification.diagnostics import Diagnostics as Diagnostics

@@ -10,6 +10,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from geostarma._utils.display import number
+
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
@@ -47,11 +49,6 @@ def distinct_fills(links: csr_array, preferred: np.ndarray | None = None) -> lis
         to_hex(color) for color in colormaps["turbo"](np.linspace(0.1, 0.9, max(chosen.max() + 1 - len(DISTINCT), 0)))
     ]
     return [(*DISTINCT, *spare)[color] for color in chosen]
-
-
-def number(value: float) -> str:
-    """Write a number with about three significant digits, and no exponent unless it is tiny."""
-    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
 
 
 @dataclass(frozen=True, eq=False)

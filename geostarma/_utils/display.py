@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 Basemap = str | tuple[str, str] | Mapping[str, Any]
 
 
+def number(value: float) -> str:
+    """Write a number with about three significant digits, and no exponent unless it is tiny."""
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+
+
 def _figure(value: float) -> str:
     """Write four significant digits, and no exponent unless the number is tiny."""
     return f"{value:,.0f}" if 9999.5 <= abs(value) < 1e15 else f"{value:.4g}"

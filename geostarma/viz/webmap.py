@@ -18,14 +18,44 @@ import shapely
 from branca.element import Element, MacroElement
 from jinja2 import Template
 
-from geostarma._utils.display import Basemap
+from geostarma._utils.display import Basemap, number
 from geostarma.errors import DataWarning, OutputError, warn
 from geostarma.viz.basemaps import tile_options
 
 _GRID = 1e-5  # coordinates are rounded to this share of the map's extent
 _MOST_VERTICES = 100_000
+_MISSING = 255  # among a chart's heights; map.js knows it too
 _JSON_STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
 _ACTIVE = {ord(character): f"\\u{ord(character):04x}" for character in "<>&{}"}
+
+
+@dataclass(frozen=True, eq=False)
+class Charts:
+    """Each polygon's data and forecast, which a click shows. Arrays and ``texts`` are periods by polygons.
+
+    ``periods`` names those of the history and then of the forecast. The texts join the tooltip too.
+    """
+
+    periods: Sequence[str]
+    history: np.ndarray
+    mean: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    texts: Sequence[Sequence[str]]
+
+    def content(self) -> dict[str, Any]:
+        """Keep only each value's height in its chart, as one byte, so that a large map stays small."""
+        values = np.vstack([self.history, self.mean, self.lower, self.upper]).T
+        low = np.nanmin(values, axis=1, keepdims=True)
+        high = np.nanmax(values, axis=1, keepdims=True)
+        heights = np.round((_MISSING - 1) * (values - low) / np.where(high > low, high - low, 1))
+        return {
+            "periods": list(self.periods),
+            "heights": base64.b64encode(np.nan_to_num(heights, nan=_MISSING).astype(np.uint8).tobytes()).decode(),
+            "low": [number(each) for each in low.flat],
+            "high": [number(each) for each in high.flat],
+            "texts": self.texts,
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +64,12 @@ class Shapes:
 
     geometry: gpd.GeoSeries
     tooltip: Mapping[str, Sequence[Any]]
+    charts: Charts | None = None
 
 
 @dataclass(frozen=True)
 class Frame:
-    """One step of a layer's time slider: each polygon's class in the legend, and one more row for its tooltip."""
+    """One step of a layer's time slider: each polygon's class in the legend, and any more text for its tooltip."""
 
     label: str
     classes: Sequence[int]
@@ -135,6 +166,7 @@ def web_map(
             key: {
                 "geometries": [json.loads(text) for text in shapely.to_geojson(placed[key])],
                 "tooltip": [[str(name), [str(text) for text in texts]] for name, texts in each.tooltip.items()],
+                "charts": each.charts and each.charts.content(),
             }
             for key, each in shapes.items()
         },

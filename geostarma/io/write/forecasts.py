@@ -11,6 +11,7 @@ import pandas as pd
 from geostarma._utils.atomic_writing import staged_file
 from geostarma._utils.colors import VALUE_RAMP, Classes
 from geostarma.io.write import formats, styles
+from geostarma.panel.names import with_area_names
 
 if TYPE_CHECKING:
     from geostarma.models.forecasting.forecast import Forecast
@@ -28,8 +29,14 @@ def write_forecast(forecast: Forecast, path: str | Path, overwrite: bool) -> Non
             for name, frame in frames.items():
                 columns[f"{name}_{period}"] = frame.iloc[step].to_numpy()
                 short[f"{name}_{period}"] = f"{name}_{step + 1}"
-        layer = gpd.GeoDataFrame(pd.DataFrame(columns), geometry=forecast.geometry.reset_index(drop=True))
+        table = with_area_names(pd.DataFrame(columns), forecast.polygons, ids.name or "area_id")
+        layer = gpd.GeoDataFrame(table, geometry=forecast.geometry.reset_index(drop=True))
         formats.write_layer(layer, target, short, lambda: _style(forecast))
+
+
+def exceedance_table(forecast: Forecast, chances: pd.DataFrame) -> pd.DataFrame:
+    """Lay out chances, periods by areas, in the rows of the forecast's own table."""
+    return forecast.to_frame().iloc[:, :-3].assign(chance=chances.to_numpy().T.ravel())
 
 
 def _style(forecast: Forecast) -> str:

@@ -96,6 +96,9 @@ class BilinearDistribution(TransformedGaussian):
         """Give the chance of an outcome above these values."""
         return self._joined(self.first.sf(values), self.sample.sf(values))
 
+    def would_cover(self, point: np.ndarray, actual: np.ndarray, probability: float) -> None:
+        """Give None, since the intervals depend on the last values."""
+
     def regional_marginals(self, matrix: sparse.csr_array, draws: int, rng: np.random.Generator) -> Marginals:
         """Simulate the regions' distributions."""
         return self._simulated(matrix, draws, rng)

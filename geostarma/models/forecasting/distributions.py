@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse, special, stats
 
 from geostarma.errors import ModelError, require_integer
 from geostarma.panel.transforms import Transform
@@ -35,6 +35,18 @@ class PredictiveDistribution(ABC):
     @abstractmethod
     def mean(self) -> np.ndarray:
         """The expected values."""
+
+    @property
+    def point(self) -> np.ndarray:
+        """A forecast for quick checks: the mean, or the median where that is much cheaper to find."""
+        return self.mean
+
+    def would_cover(self, point: np.ndarray, actual: np.ndarray, probability: float) -> np.ndarray | None:
+        """Say which outcomes such intervals would cover around another origin's ``point`` forecast.
+
+        That is None unless the intervals are the same from every origin.
+        """
+        return None
 
     @abstractmethod
     def quantile(self, probability: float) -> np.ndarray:
@@ -75,9 +87,13 @@ class SamplePaths(PredictiveDistribution):
         """The expected values."""
         return self.paths.mean(axis=0) if self.expected is None else self.expected
 
+    @cached_property
+    def _ordered(self) -> np.ndarray:
+        return np.sort(self.paths, axis=0)
+
     def quantile(self, probability: float) -> np.ndarray:
         """Give the nearest order statistic."""
-        return np.quantile(self.paths, probability, axis=0, method="nearest")
+        return self._ordered[round(probability * (len(self.paths) - 1))].copy()
 
     def sf(self, values: np.ndarray | float) -> np.ndarray:
         """Give the share of paths above these values."""
@@ -105,7 +121,8 @@ class TransformedStudent:
 
     def quantile(self, probability: float) -> np.ndarray:
         """Give the values that outcomes fall below with this probability."""
-        values = self.centre + stats.t.ppf(probability, self.degrees) * self.scale
+        distinct, positions = np.unique(self.degrees, return_inverse=True)  # most areas have the same
+        values = self.centre + special.stdtrit(distinct, probability)[positions] * self.scale
         return np.maximum(self.transform.inverse(values), self.floor)
 
     def sf(self, values: np.ndarray | float) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,9 +13,22 @@ import numpy as np
 import pandas as pd
 
 from geostarma._utils.display import Basemap, facts_html
-from geostarma.errors import ModelError, ZoningError, counted, require_alpha
+from geostarma.errors import (
+    DataError,
+    ForecastWarning,
+    ModelError,
+    ZoningError,
+    counted,
+    listing,
+    require_alpha,
+    require_integer,
+    warn,
+)
+from geostarma.models.forecasting.checks import ForecastCheck, check_forecast
 from geostarma.models.forecasting.distributions import Aggregated, PredictiveDistribution, combine
+from geostarma.panel.columns import AreaValues, area_column
 from geostarma.panel.grouping import area_mass, dissolve, group_codes, grouping_matrix
+from geostarma.panel.names import with_area_names
 from geostarma.panel.periods import following, span
 
 if TYPE_CHECKING:
@@ -24,6 +38,7 @@ if TYPE_CHECKING:
     from geostarma.models.base import BaseFit
 
 MAX_HORIZON = 1_000
+_MAX_SAMPLED_VALUES = 250_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,10 +63,12 @@ class Forecast:
 
     @classmethod
     def of_areas(cls, fit: BaseFit, distribution: PredictiveDistribution, alpha: float) -> Forecast:
-        """Label the distribution of the periods that follow a fit's data."""
+        """Label the distribution of the periods that follow a fit's data, and warn if it looks unsound."""
         panel = fit.model.panel
         forecast = cls(fit, require_alpha(alpha), distribution, panel.data, panel.areas.geometry)
         forecast._require_finite(distribution.mean)
+        for message in forecast.check().warnings:
+            warn(message, ForecastWarning)
         return forecast
 
     @cached_property
@@ -66,6 +83,88 @@ class Forecast:
         self._require_finite(values)
         return pd.DataFrame(values, index=self.mean.index, columns=self.mean.columns)
 
+    def sample(self, n: int, *, seed: int = 0) -> np.ndarray:
+        """Draw possible futures, with the dependence between areas and between periods.
+
+        With the same ``n`` and ``seed``, the draws of regions are the sums (or means) of their areas' draws.
+
+        Parameters
+        ----------
+        n : int
+            How many to draw.
+        seed : int
+
+        Returns
+        -------
+        ndarray
+            Draws by periods by areas, in the order of ``mean``.
+
+        Examples
+        --------
+        >>> yearly = fit.forecast(12).sample(1000).sum(axis=(1, 2))  # doctest: +SKIP
+        >>> np.quantile(yearly, [0.05, 0.95])  # doctest: +SKIP
+        """
+        most = max(_MAX_SAMPLED_VALUES // self.mean.size, 1)
+        n = require_integer("For this many areas and periods, n", n, 1, ModelError, most)
+        rng = np.random.default_rng(require_integer("seed", seed, 0, ModelError))
+        paths = np.empty((n, *self.mean.shape))
+        for row, path in zip(paths, self.distribution.draw(n, rng), strict=True):
+            row[:] = path
+        self._require_finite(paths)
+        return paths
+
+    def exceedance(self, threshold: float | AreaValues) -> pd.DataFrame:
+        """Give the chance of a value above a threshold.
+
+        Parameters
+        ----------
+        threshold : float, Series or str
+            In the data's units: one number, a Series by area or region, or the name of a column of the areas.
+
+        Returns
+        -------
+        DataFrame
+            Chances from 0 to 1, shaped like ``mean``.
+
+        Examples
+        --------
+        >>> forecast.exceedance(10)  # doctest: +SKIP
+        >>> forecast.exceedance(panel.data.max())  # of a new record  # doctest: +SKIP
+        """
+        chances = self.distribution.sf(self._thresholds(threshold))
+        return pd.DataFrame(chances, index=self.mean.index, columns=self.mean.columns)
+
+    def _thresholds(self, threshold: Any) -> np.ndarray:
+        ids = self.mean.columns
+        if isinstance(threshold, numbers.Real):
+            values = np.full(len(ids), float(threshold))
+        else:
+            values = pd.to_numeric(area_column(self.polygons, threshold, "threshold"), errors="coerce").to_numpy(float)
+        if not np.isfinite(values).all():
+            raise DataError(f"The threshold is not a finite number for {listing(ids[~np.isfinite(values)])}. Give one.")
+        return values
+
+    def check(self, *, refit: bool = False) -> ForecastCheck:
+        """Compare the model with naive baselines on recent periods, and the areas' paths with the recent data.
+
+        Every forecast gets this check, and gives its warnings as :class:`ForecastWarning`.
+
+        Parameters
+        ----------
+        refit : bool
+            Also estimate the model without those periods, which is fairer and slower. :func:`auto_model` has done so.
+
+        Returns
+        -------
+        ForecastCheck
+
+        Examples
+        --------
+        >>> fit.forecast(12).check(refit=True).scores  # doctest: +SKIP
+        """
+        areas = self.distribution.areas if isinstance(self.distribution, Aggregated) else self.distribution
+        return check_forecast(self.fit, areas, refit)
+
     def _require_finite(self, values: np.ndarray) -> None:
         if not np.isfinite(values).all():
             raise ModelError(
@@ -77,6 +176,11 @@ class Forecast:
     def of_regions(self) -> bool:
         """Whether the columns are regions, as they are after :meth:`aggregate`."""
         return isinstance(self.distribution, Aggregated)
+
+    @property
+    def polygons(self) -> gpd.GeoDataFrame:
+        """The areas with their attributes, or else the regions."""
+        return gpd.GeoDataFrame(geometry=self.geometry) if self.of_regions else self.fit.model.panel.areas
 
     @property
     def lower(self) -> pd.DataFrame:
@@ -105,11 +209,7 @@ class Forecast:
         if self.of_regions:
             raise ZoningError("This forecast is already of regions. Aggregate the forecast of the areas instead.")
         areas = self.fit.model.panel.areas
-        if hasattr(zones, "aggregation"):  # a Zoning, which this layer cannot import
-            if how is None and zones.aggregation.mass is not None:
-                how = "mean"
-                weight_by = pd.Series(zones.aggregation.mass, zones.labels.index) if weight_by is None else weight_by
-            zones = zones.labels
+        zones, how, weight_by = unpack_zoning(zones, how, weight_by)
         codes, names = group_codes(areas, pd.Series("all", index=areas.index) if zones is None else zones)
         matrix = grouping_matrix(codes, area_mass(areas, how or "sum", weight_by))
         return replace(
@@ -124,7 +224,8 @@ class Forecast:
         names = [self.mean.columns.name or "area_id", "period"]
         index = pd.MultiIndex.from_product([self.mean.columns, self.mean.index], names=names)
         columns = {name: getattr(self, name).to_numpy().T.ravel() for name in ("mean", "lower", "upper")}
-        return pd.DataFrame(columns, index=index).reset_index(allow_duplicates=True)
+        table = pd.DataFrame(columns, index=index).reset_index(allow_duplicates=True)
+        return with_area_names(table, self.polygons, names[0])
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a long CSV table, or polygons with a field for each period as a GeoPackage, shapefile or GeoJSON."""
@@ -138,14 +239,74 @@ class Forecast:
 
         return plot_fan(self, area, ax, history)
 
-    def explore(self, *, basemap: Basemap | None = None, m: folium.Map | None = None) -> folium.Map:
-        """Make a web map with a time slider that needs no network, unless a ``basemap`` is named.
+    def plot_exceedance(self, threshold: float | AreaValues, period: Any = None, ax: Axes | None = None) -> Axes:
+        """Map the chance of a value above a threshold.
 
-        With ``m``, the layers are added to that map.
+        Parameters
+        ----------
+        threshold : float, Series or str
+            As in :meth:`exceedance`.
+        period : optional
+            One of the forecast's periods, such as "2026-03". By default, the first.
+        ax : Axes, optional
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> forecast.plot_exceedance(10, "2026-03")  # doctest: +SKIP
+        """
+        from geostarma.viz.models.forecast_figures import plot_exceedance
+
+        return plot_exceedance(self, threshold, period, ax)
+
+    def explore(
+        self,
+        threshold: float | AreaValues | None = None,
+        *,
+        basemap: Basemap | None = None,
+        m: folium.Map | None = None,
+    ) -> folium.Map:
+        """Make a web map with a time slider, on which a click shows an area's history and forecast.
+
+        With a ``threshold``, it opens on the chance of exceeding that. It needs no network unless a ``basemap`` is
+        named. With ``m``, the layers are added to that map.
         """
         from geostarma.viz.models.forecast_map import explore_forecast
 
-        return explore_forecast(self, basemap, m)
+        return explore_forecast(self, threshold, basemap, m)
+
+    def report(
+        self,
+        path: str | Path,
+        zones: Any = None,
+        *,
+        how: str | None = None,
+        weight_by: Any = None,
+        threshold: float | AreaValues | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write a short offline report: what is expected, where it rises and falls, and how the model has done.
+
+        Parameters
+        ----------
+        path : str or Path
+            The HTML file.
+        zones, how, weight_by : optional
+            As in :meth:`aggregate`, but values that look like prices or rates are averaged by default.
+        threshold : float, Series or str, optional
+            Also show the chance of exceeding this.
+        overwrite : bool
+
+        Examples
+        --------
+        >>> fit.forecast(12).report("report.html")  # doctest: +SKIP
+        """
+        from geostarma.viz.models.forecast_report import ForecastReport
+
+        ForecastReport.of(self, zones, how, weight_by, threshold).write(path, overwrite)
 
     def _facts(self) -> dict[str, Any]:
         return {
@@ -161,3 +322,13 @@ class Forecast:
 
     def _repr_html_(self) -> str:
         return facts_html(f"Forecast of {self.fit.model.panel.name}", self._facts(), self.mean.iloc[:, :10])
+
+
+def unpack_zoning(zones: Any, how: str | None, weight_by: Any) -> tuple[Any, str | None, Any]:
+    """Give a Zoning's labels, with its way to combine areas unless another is asked for. Pass other zones through."""
+    if not hasattr(zones, "aggregation"):  # this layer cannot import Zoning
+        return zones, how, weight_by
+    mass = zones.aggregation.mass
+    if how is not None or mass is None:
+        return zones.labels, how or "sum", weight_by
+    return zones.labels, "mean", pd.Series(mass, zones.labels.index) if weight_by is None else weight_by

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from geostarma.models.forecasting.distributions import (
     Marginals,
@@ -42,6 +42,16 @@ class TransformedGaussian(PredictiveDistribution):
             variance = self.marginals.scale**2
             mean = np.maximum(self.transform.inverse_mean(self.predictor.centre, variance), self.floor)
         return np.where(np.isfinite(variance), mean, np.nan)
+
+    @property
+    def point(self) -> np.ndarray:
+        """The forecast when every error is zero, which needs no variance."""
+        return np.maximum(self.transform.inverse(self.predictor.centre), self.floor)
+
+    def would_cover(self, point: np.ndarray, actual: np.ndarray, probability: float) -> np.ndarray | None:
+        """Say which outcomes such intervals would cover around another origin's ``point`` forecast."""
+        reach = special.stdtrit(self.degrees, (1 + probability) / 2) * self.marginals.scale[: len(point)]
+        return np.abs(self.transform.forward(actual) - self.transform.forward(point)) <= reach
 
     def quantile(self, probability: float) -> np.ndarray:
         """Give the values that outcomes fall below with this probability."""

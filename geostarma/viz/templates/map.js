@@ -20,8 +20,64 @@ var geostarma = (function () {
     return table;
   }
 
+  function graphic(tag, parent, attributes, text) {
+    const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+    for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+    if (text !== undefined) node.textContent = text;
+    return parent.appendChild(node);
+  }
+
+  // A polygon's heights are bytes: its history, then the forecast's mean, lower ends and upper ends.
+  function drawChart(parent, charts, position) {
+    const MISSING = 255, TOP = 8, BOTTOM = 128, RIGHT = 314;
+    const ahead = charts.texts.length;
+    const past = charts.periods.length - ahead;
+    const length = past + 3 * ahead;
+    const bytes = atob(charts.heights).slice(position * length, (position + 1) * length);
+    const heights = Array.from(bytes, (byte) => byte.charCodeAt(0));
+    const left = 10 + 6.2 * Math.max(charts.low[position].length, charts.high[position].length);
+    const x = (period) => left + ((RIGHT - left) * period) / (past + ahead - 1);
+    const y = (height) => BOTTOM - ((BOTTOM - TOP) * height) / (MISSING - 1);
+    const points = (part) => heights.slice(past + part * ahead, past + (part + 1) * ahead).map((height, step) => [x(past + step), y(height)]);
+    // Each stretch of data starts with a line of no length, so that a value between two gaps shows as a dot.
+    const history = heights.slice(0, past).map((height, period) => {
+      if (height === MISSING) return "";
+      const point = [x(period), y(height)];
+      return (period === 0 || heights[period - 1] === MISSING ? "M" + point : "") + "L" + point;
+    });
+
+    const svg = graphic("svg", parent, { viewBox: "0 0 320 148", role: "img", "aria-label": "The data and the forecast" });
+    graphic("path", svg, { class: "gs-axis", d: `M${left},${TOP}H${RIGHT}M${left},${BOTTOM}H${RIGHT}` });
+    graphic("polygon", svg, { class: "gs-band", points: points(1).concat(points(2).reverse()).join(" ") });
+    graphic("path", svg, { class: "gs-history", d: history.join("") });
+    graphic("polyline", svg, { class: "gs-mean", points: [points(0)[0], ...points(0)].join(" ") });
+    graphic("text", svg, { x: left - 5, y: TOP + 4, "text-anchor": "end" }, charts.high[position]);
+    graphic("text", svg, { x: left - 5, y: BOTTOM + 4, "text-anchor": "end" }, charts.low[position]);
+    graphic("text", svg, { x: left, y: 145 }, charts.periods[0]);
+    graphic("text", svg, { x: RIGHT, y: 145, "text-anchor": "end" }, charts.periods.at(-1));
+  }
+
+  function popup(shapes, position) {
+    const charts = shapes.charts;
+    const box = element("div");
+    box.appendChild(tooltip(shapes.tooltip, position));
+    drawChart(box, charts, position);
+    const periods = charts.periods.slice(-charts.texts.length);
+    const list = element("div", box);
+    list.className = "gs-periods";
+    list.appendChild(tooltip(periods.map((period, step) => [period, charts.texts[step]]), position));
+    return box;
+  }
+
+  function tooltipRows(spec, shapes, step) {
+    const frame = spec.frames[step];
+    if (!frame) return shapes.tooltip;
+    const texts = [shapes.charts ? shapes.charts.texts[step] : [], frame.texts].filter((each) => each.length);
+    return shapes.tooltip.concat(texts.map((each, number) => [number ? spec.name : frame.label, each]));
+  }
+
   function build(spec, shapes, opacity, number, clock) {
-    const rows = () => shapes.tooltip.concat(spec.frames.slice(clock.step, clock.step + 1).map((f) => [f.label, f.texts]));
+    const rows = () => tooltipRows(spec, shapes, clock.step);
     const filled = spec.fills !== null;
     const features = shapes.geometries.map((geometry, id) => ({ type: "Feature", id, geometry }));
     const layer = L.geoJSON(features, {
@@ -41,6 +97,10 @@ var geostarma = (function () {
     if (filled) {
       layer.eachLayer((shape) => {
         shape.bindTooltip(() => tooltip(rows(), shape.feature.id), { sticky: true, className: "gs-tooltip" });
+        if (shapes.charts) {
+          shape.bindPopup(() => popup(shapes, shape.feature.id), { className: "gs-popup", minWidth: 300, maxWidth: 340 });
+          shape.on("popupopen", () => shape.closeTooltip());
+        }
         shape.on("mouseover", () => shape.setStyle({ fillOpacity: 0.7 * opacity }));
         shape.on("mouseout", () => shape.setStyle({ fillOpacity: opacity }));
       });
@@ -89,6 +149,7 @@ var geostarma = (function () {
     function accompany(chosen) {
       showLegend(box, chosen);
       if (chosen.frames.length) addSlider(box, chosen, layers[content.layers.indexOf(chosen)], clock);
+      if (content.shapes[chosen.shapes].charts) element("small", box, "Click an area for its history and forecast.");
       content.layers.forEach((spec, number) => {
         if (chosen.outlines.includes(number)) layers[number].addTo(map);
         else if (spec.fills === null) layers[number].remove();
