@@ -23,6 +23,7 @@ def sample_correlations(values, lags):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_theory_agrees_with_a_long_simulation(case):
     process = gs.BilinearProcess(WEIGHTS, CASES[case], CORRELATED)
