@@ -91,6 +91,7 @@ class Layer:
     frames: Sequence[Frame] = ()
     first_frame: int = 0  # where the slider starts; layers share the first one's
     outlines: Sequence[int] = ()  # the positions of the layers that come on with this one
+    labels: Sequence[str] = ()  # written on the polygons, wherever they do not collide
 
 
 class _Verbatim(Element):
@@ -144,8 +145,13 @@ def web_map(
     layers: Sequence[Layer],
     basemap: Basemap | None,
     m: folium.Map | None = None,
+    *,
+    in_view: Sequence[int] | None = None,
 ) -> folium.Map:
-    """Build the map, or add the layers to the map ``m``. Shapes with no place on the Earth go on a plain grid."""
+    """Build the map, or add the layers to the map ``m``. Shapes with no place on the Earth go on a plain grid.
+
+    The map opens on the first layer, or on those of its polygons whose positions are ``in_view``.
+    """
     crs = next(iter(shapes.values())).geometry.crs
     on_earth = crs is not None and crs.geodetic_crs is not None
     if m is not None and not isinstance(m, folium.Map):
@@ -157,6 +163,8 @@ def web_map(
     placed = _place({key: each.geometry for key, each in shapes.items()}, on_earth)
     content = {
         "title": title,
+        "in_view": in_view,
+        "label_points": {layer.shapes: _label_points(placed[layer.shapes]) for layer in layers if layer.labels},
         "is_guest": m is not None,
         "fits": m is None or (list(m.location or (0, 0)) == [0, 0]),  # a view that the user chose stays
         "opacity": 0.65 if (basemap and on_earth) or m is not None else 1,
@@ -176,6 +184,19 @@ def web_map(
         chart.default_js, chart.default_css = [], []
     chart.add_child(_Layers(_inert_json(content)))
     return chart
+
+
+def _label_points(polygons: np.ndarray) -> list[list[float]]:
+    """Give the latitude and longitude at which each polygon is widest, and the room that there is."""
+    circles = shapely.maximum_inscribed_circle(_solid(polygons))
+    centres = shapely.get_coordinates(shapely.get_point(circles, 0))
+    return np.column_stack([centres[:, ::-1], shapely.length(circles)]).round(7).tolist()
+
+
+def _solid(polygons: np.ndarray) -> np.ndarray:
+    """Mend what rounding broke. A polygon that it flattened becomes a dot."""
+    mended = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
+    return np.where(shapely.area(mended) > 0, mended, shapely.buffer(shapely.centroid(polygons), 1e-7))
 
 
 def _inert_json(content: Any) -> str:

@@ -108,6 +108,28 @@ var geostarma = (function () {
     return layer;
   }
 
+  // Where two labels would collide, that of the roomier polygon stays. The other returns on zooming in.
+  function addLabels(map, layer, texts, points) {
+    const order = texts.map((_, n) => n).sort((a, b) => points[b][2] - points[a][2]);
+    const spans = order.map((n) => element("span", null, texts[n]));
+    const group = L.layerGroup(order.map((n, place) => {
+      const icon = L.divIcon({ html: spans[place], className: "gs-label", iconSize: [0, 0] });
+      return L.marker(points[n].slice(0, 2), { icon, interactive: false, keyboard: false });
+    }));
+    function thinOut() {
+      const shown = [];
+      const boxes = spans.map((span) => span.getBoundingClientRect());
+      boxes.forEach((box, place) => {
+        const collides = shown.some((other) => box.left < other.right && other.left < box.right && box.top < other.bottom && other.top < box.bottom);
+        spans[place].style.visibility = collides ? "hidden" : "";
+        if (!collides) shown.push(box);
+      });
+    }
+    layer.on("add", () => { group.addTo(map); thinOut(); });
+    layer.on("remove", () => group.remove());
+    map.on("zoomend viewreset", () => setTimeout(thinOut));
+  }
+
   function showLegend(box, spec) {
     box.replaceChildren();
     element("strong", box, spec.name);
@@ -144,7 +166,9 @@ var geostarma = (function () {
     const first = (outlinePanes += content.layers.length) - content.layers.length;
     const layers = content.layers.map((spec, n) => build(spec, content.shapes[spec.shapes], content.opacity, first + n, clock));
     const beside = map.getSize().x < 700 ? 20 : 250; // room for the legend
-    if (content.fits) map.fitBounds(layers[0].getBounds(), { animate: false, paddingTopLeft: [20, 20], paddingBottomRight: [beside, 20] });
+    const polygons = layers[0].getLayers();
+    const inView = content.in_view ? L.featureGroup(content.in_view.map((n) => polygons[n])) : layers[0];
+    if (content.fits) map.fitBounds(inView.getBounds(), { animate: false, paddingTopLeft: [20, 20], paddingBottomRight: [beside, 20] });
 
     function accompany(chosen) {
       showLegend(box, chosen);
@@ -159,6 +183,7 @@ var geostarma = (function () {
     content.layers.forEach((spec, number) => {
       const layer = layers[number];
       const label = element("span", null, spec.name).innerHTML; // Leaflet takes its labels as HTML
+      if (spec.labels.length) addLabels(map, layer, spec.labels, content.label_points[spec.shapes]);
       if (spec.fills === null) {
         map.createPane("gs-outlines-" + (first + number)).style.cssText = "pointer-events: none; z-index: " + (410 + number);
         choices.addOverlay(layer, label);
