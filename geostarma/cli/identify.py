@@ -28,6 +28,7 @@ def identify(
     from matplotlib.figure import Figure
 
     from geostarma.io.write.formats import write_csv
+    from geostarma.panel.names import with_area_names
     from geostarma.viz.figures import png_bytes
 
     output.check(FILES, polygons.areas, values.table)
@@ -35,9 +36,10 @@ def identify(
     found = gs.identify(panel, weights.build(panel.areas, order), lags, **series.arguments())
     columns = {"acf": found.stacf.estimates, "pacf": found.stpacf.estimates, "se": found.stacf.se}
     table = pd.concat(columns, axis=1).stack(future_stack=True).reset_index()
+    checks = found.checks.reset_index()
     with output.staged(FILES) as folder:
         write_csv(table, folder / "correlations.csv")
-        write_csv(found.checks.reset_index(), folder / "area_checks.csv")
+        write_csv(with_area_names(checks, panel.areas, checks.columns[0]), folder / "area_checks.csv")
         (folder / "correlations.png").write_bytes(png_bytes(found.plot(Figure((9, 7), layout="constrained"))))
     typer.echo(found)
     output.announce(FILES)

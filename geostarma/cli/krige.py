@@ -54,6 +54,7 @@ class TargetOptions:
         Path | None, typer.Argument(help="Points, or polygons for their means. By default, a grid over the sites.")
     ] = None
     id: Annotated[str | None, option("Targets", "The column that identifies each target.")] = None
+    name: Annotated[str | None, option("Targets", "The column of their names, for tables and tooltips.")] = None
     layer: Annotated[str | None, option("Targets", "The layer to read, where there are several.")] = None
     targets_crs: Annotated[str | None, option("Targets", "The targets' CRS, if their file lacks it.")] = None
     grid: Annotated[bool, option("Targets", "Predict on a grid clipped to the polygons.", "--grid")] = False
@@ -64,11 +65,12 @@ class TargetOptions:
         from geostarma.io.read.areas import parse_crs
         from geostarma.io.read.headers import find_column
         from geostarma.io.read.layers import GIS_SUFFIXES, existing, read_layer
+        from geostarma.panel.names import named_areas
 
         if self.targets is None:
             return None
         if source.time:
-            return gs.read_areas(self.targets, self.id, layer=self.layer, crs=self.targets_crs)
+            return gs.read_areas(self.targets, self.id, layer=self.layer, crs=self.targets_crs, name=self.name)
         if self.targets.suffix.lower() in GIS_SUFFIXES:
             layer = read_layer(existing(self.targets), self.layer)
             if self.targets_crs and hasattr(layer, "set_crs"):
@@ -77,6 +79,8 @@ class TargetOptions:
             reading: dict[str, Any] = {"decimal": source.decimal, "encoding": source.encoding, "sheet": self.layer}
             layer = gs.read_points(self.targets, source.x, source.y, self.targets_crs, **reading)
             layer = layer if layer.crs or crs is None else layer.set_crs(crs)
+        if self.name:
+            layer = named_areas(layer, self.name)
         if self.id:
             return layer.set_index(layer.columns[find_column(list(layer.columns), self.id, self.targets.name, "--id")])
         return layer.reset_index(drop=True)
@@ -193,7 +197,7 @@ def krige(
 def _refuse_idle_options(
     source: PointOptions, where_to: TargetOptions, shape: VariogramOptions, invariance: bool, shifts: str | None
 ) -> None:
-    about_targets = where_to.id or where_to.layer or where_to.targets_crs
+    about_targets = where_to.id or where_to.name or where_to.layer or where_to.targets_crs
     faults = {
         "--time needs polygons to krige onto. Give their file after the points.": source.time and not where_to.targets,
         "--time takes none of --grid, --cell-size and --invariance. Choose one period with --where instead.": (
@@ -204,7 +208,7 @@ def _refuse_idle_options(
         ),
         "--freq has no effect without --time. Name the column of dates.": source.freq and not source.time,
         "--shifts has no effect without --invariance. For the transform, use --shift.": shifts and not invariance,
-        "--id, --layer and --targets-crs describe the targets. Give their file after the points.": (
+        "--id, --name, --layer and --targets-crs describe the targets. Give their file after the points.": (
             about_targets and not where_to.targets
         ),
     }

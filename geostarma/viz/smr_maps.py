@@ -14,6 +14,7 @@ from geostarma._utils.colors import NO_DATA, RATIO_COLORS, RatioClasses, number
 from geostarma._utils.display import Basemap
 from geostarma.errors import DataError
 from geostarma.panel.longitudes import unwrapped
+from geostarma.panel.names import identifying_columns
 from geostarma.panel.periods import span
 from geostarma.viz.figures import axes_or_new, draw_legend, draw_polygons, figure_or_new, literal
 
@@ -103,5 +104,5 @@ def explore_smr(rates: SMR, basemap: Basemap | None, m: folium.Map | None) -> fo
             verdicts + [NO_DATA] * scale.has_missing,
         ),
     ]
-    tooltip = {str(rates.data.columns.name or "area"): list(rates.data.columns)}
+    tooltip = identifying_columns(rates.areas)
     return web_map(rates.name, {"areas": Shapes(rates.areas.geometry, tooltip)}, layers, basemap, m)

@@ -16,6 +16,7 @@ from geostarma._utils.colors import CONTINUOUS_CLASSES, VALUE_RAMP, Classes
 from geostarma.errors import OutputError, no_such_column
 from geostarma.io.write import formats, styles
 from geostarma.io.write.geotiff import SIDE_FILE, write_geotiff
+from geostarma.panel.names import with_area_names
 
 if TYPE_CHECKING:
     from geostarma.geostat.result import Kriged
@@ -77,9 +78,8 @@ def write_kriged_panel(panel: KrigedPanel, path: str | Path, overwrite: bool) ->
     frames = {"prediction": panel.data, "variance": panel.variance, "lower": panel.lower, "upper": panel.upper}
     names = formats.distinct_names([panel.data.columns.name or "id", panel.data.index.name or "period"], taken=frames)
     index = pd.MultiIndex.from_product([panel.data.columns, panel.data.index.astype(str)], names=names)
-    write_table(
-        pd.DataFrame({name: each.to_numpy().T.ravel() for name, each in frames.items()}, index), path, overwrite
-    )
+    table = pd.DataFrame({name: each.to_numpy().T.ravel() for name, each in frames.items()}, index)
+    write_table(with_area_names(table.reset_index(), panel.areas, names[0]), path, overwrite)
 
 
 def _with_ids(table: pd.DataFrame) -> pd.DataFrame:

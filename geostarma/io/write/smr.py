@@ -12,6 +12,7 @@ import pandas as pd
 from geostarma._utils.atomic_writing import staged_file
 from geostarma._utils.colors import RatioClasses
 from geostarma.io.write import formats, styles
+from geostarma.panel.names import with_area_names
 
 if TYPE_CHECKING:
     from geostarma.panel.standardisation import SMR
@@ -23,16 +24,18 @@ def write_smr(rates: SMR, path: str | Path, overwrite: bool) -> None:
     """Write one file, in the format that its suffix names. The ratios come first, in case a format cuts fields."""
     frames = rates.frames()
     ids = rates.data.columns
+    id_name = ids.name or "area_id"
     with staged_file(path, overwrite) as target:
         if target.suffix.lower() == ".csv":
-            formats.write_csv(rates.to_frame(), target)
+            formats.write_csv(with_area_names(rates.to_frame(), rates.areas, id_name), target)
             return
-        columns, short = {ids.name or "area_id": ids}, {}
+        columns, short = {id_name: ids}, {}
         for name, prefix in _PREFIXES.items():
             for step, (period, values) in enumerate(frames[name].iterrows(), 1):
                 columns[f"{name}_{period}"] = values.to_numpy()
                 short[f"{name}_{period}"] = f"{prefix}_{period if len(str(period)) <= 4 else step}"
-        layer = gpd.GeoDataFrame(pd.DataFrame(columns), geometry=rates.areas.geometry.reset_index(drop=True))
+        table = with_area_names(pd.DataFrame(columns), rates.areas, id_name)
+        layer = gpd.GeoDataFrame(table, geometry=rates.areas.geometry.reset_index(drop=True))
         formats.write_layer(layer, target, short, lambda: _style(rates))
 
 

@@ -13,6 +13,7 @@ import shapely
 from geostarma._utils import colors
 from geostarma._utils.colors import Classes, number
 from geostarma._utils.display import Basemap
+from geostarma.panel.names import area_names
 from geostarma.viz.basemaps import tile_options
 from geostarma.viz.geostat.kriging_figures import MOST_SITES, interval_width, site_points
 from geostarma.viz.webmap import Layer, Shapes, web_map
@@ -48,6 +49,8 @@ def _prediction_map(result: Kriged, basemap: Basemap | None, m: folium.Map | Non
         table, geometry = _coarsened(result, table)
         note = f", averaged from {len(result):,} {'points' if points else 'cells'}"
     elif grid is None:
+        if (names := area_names(result)) is not None:
+            tooltip["Name"] = list(names)
         tooltip[str(result.index.name or "id")] = [str(label) for label in result.index]
         geometry = _discs(geometry, geometry, min(0.012, 0.3 / len(geometry) ** 0.5)) if points else geometry
     tooltip[name] = [number(value) for value in table["prediction"]]
