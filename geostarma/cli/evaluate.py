@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Annotated
 
 import geostarma as gs
-from geostarma.cli.evaluation import EvaluationOptions, echo_findings, read_zones, table_of, write_pages
+from geostarma.cli.evaluation import EvaluationOptions, earlier, echo_findings, read_zones, table_of, write_pages
 from geostarma.cli.options import (
     AreaOptions,
     BasemapOptions,
@@ -32,7 +32,7 @@ def evaluate(
     orders: ModelOptions,
     output: OutputOptions,
     tiles: BasemapOptions,
-    zones: Annotated[list[str], option("Regions", "A zoning: a column, or a table of id and region; repeatable.")],
+    zones: Annotated[list[str], option("Regions", "A column, or a table of id and region; repeatable, today's first.")],
     random: Annotated[int, option("Regions", "Random zonings to rank each one among; 0 for none.")] = 200,
     seed: Annotated[int, option("Regions", "The same seed gives the same random zonings.")] = 0,
 ) -> None:
@@ -40,28 +40,27 @@ def evaluate(
     import pandas as pd
 
     from geostarma.io.write.formats import write_csv
-    from geostarma.viz.zones.findings import Findings
 
     output.check(FILES, polygons.areas, values.table, *map(table_of, zones))
     basemap = tiles.checked()
     require_integer("--random", random, 0, gs.ZoningError)
     panel = values.read(polygons.read())
     labels = [read_zones(panel.areas, source, "--zones") for source in zones]
-    fit = orders.fit(evaluation.earlier(panel), weights, series, spatial=True)
+    fit = orders.fit(earlier(panel, evaluation.holdout), weights, series, spatial=True)
     zonings = [gs.evaluate_zones(fit, each, **evaluation.arguments()) for each in labels]
     try:
         randoms = [zoning.among_random(random, seed=seed) for zoning in zonings] if random else []
     except gs.ZoningError as error:
         randoms = []
         warn(f"No zoning is ranked among random ones. {error}", gs.ZoningWarning)
-    findings = Findings(zonings, evaluation.held_out(zonings, panel), randoms)
+    findings = evaluation.findings(run, zonings, panel, randoms)
 
     table = gs.compare_zones(fit, zonings)
     if randoms:
         table["random_better"] = [each.share_better for each in randoms]
     if findings.holdouts:
-        columns = ["holdout_ratio", "holdout_lower", "holdout_upper", "holdout_pvalue"]
-        table[columns] = [(each.ratio, *each.interval, each.pvalue) for each in findings.holdouts]
+        columns = ["holdout_ratio", "holdout_lower", "holdout_upper", "holdout_pvalue", "holdout_loss"]
+        table[columns] = [(each.ratio, *each.interval, each.pvalue, each.loss) for each in findings.holdouts]
     regions = pd.concat([each.regions.drop(columns="geometry") for each in zonings], keys=table.index)
     with output.staged(FILES) as folder:
         write_csv(table.reset_index(), folder / "comparison.csv")

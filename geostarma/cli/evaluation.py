@@ -1,4 +1,4 @@
-"""What the zones and evaluate commands share."""
+"""What the zones, evaluate and plan commands share."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from geostarma.errors import require_integer
 
 if TYPE_CHECKING:
     from geostarma.viz.zones.findings import Findings
-    from geostarma.zones.inference.holdout import Holdout
+    from geostarma.viz.zones.verdict import Verdict
+    from geostarma.zones.inference.random_zonings import RandomZonings
 
 
 @dataclass
@@ -34,18 +35,59 @@ class EvaluationOptions:
         """Give those that say how areas are combined."""
         return {"how": self.how, "weight_by": self.weight_by}
 
-    def earlier(self, panel: gs.Panel) -> gs.Panel:
-        """Give the periods that models and searches may see."""
-        from geostarma.zones.inference.holdout import LEAST_PERIODS
+    def findings(
+        self, run: Run, zonings: Sequence[gs.Zoning], panel: gs.Panel, randoms: Sequence[RandomZonings] = ()
+    ) -> Findings:
+        """Weigh the zonings, on the later periods too if any are held out."""
+        from geostarma.viz.zones.findings import Findings
 
         if self.holdout is None:
-            return panel
-        count = require_integer("--holdout", self.holdout, LEAST_PERIODS, gs.ZoningError, len(panel.data) - 3)
-        return gs.Panel(panel.data.iloc[:-count], panel.areas, panel.name)
+            return Findings(zonings, randoms=randoms, options=typed_flags(run))
+        holdouts = [zoning.holdout(panel) for zoning in zonings]
+        return Findings(zonings, holdouts, randoms, panel.data.iloc[-self.holdout :].mean(), typed_flags(run))
 
-    def held_out(self, zonings: Sequence[gs.Zoning], panel: gs.Panel) -> list[Holdout]:
-        """Check each zoning on the later periods, if any are held out."""
-        return [] if self.holdout is None else [zoning.holdout(panel) for zoning in zonings]
+
+def earlier(panel: gs.Panel, holdout: int | None) -> gs.Panel:
+    """Give the periods that models and searches may see."""
+    from geostarma.zones.inference.holdout import LEAST_PERIODS
+
+    if holdout is None:
+        return panel
+    count = require_integer("--holdout", holdout, LEAST_PERIODS, gs.ZoningError, len(panel.data) - 3)
+    return gs.Panel(panel.data.iloc[:-count], panel.areas, panel.name)
+
+
+def typed_flags(run: Run) -> set[str]:
+    """Give the options that advice must not name."""
+    return {"--lock" if name == "locked" else f"--{name.replace('_', '-')}" for name in run.given}
+
+
+@dataclass
+class ConstraintOptions:
+    """What a search or a plan must respect."""
+
+    within: Annotated[str | None, option("Constraints", "A column of parent units that no region may cross.")] = None
+    locked: Annotated[
+        list[str] | None, option("Constraints", "Areas that keep their region.", "--lock", metavar="A,B")
+    ] = None
+    together: Annotated[
+        list[str] | None, option("Constraints", "Areas that share a region; repeatable.", metavar="A,B")
+    ] = None
+    apart: Annotated[list[str] | None, option("Constraints", "Areas that may not; repeatable.", metavar="A,B")] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """Give them as optimize_zones and plan_zones take them."""
+        return {
+            "within": self.within,
+            "locked": listed(self.locked),
+            "together": [listed([group]) for group in self.together or []],
+            "apart": [listed([group]) for group in self.apart or []],
+        }
+
+
+def listed(texts: Sequence[str] | None) -> list[str]:
+    """Give the names in a repeatable option whose values are like A,B."""
+    return [name.strip() for text in texts or [] for name in text.split(",")]
 
 
 def table_of(source: str | None) -> Path | None:
@@ -79,9 +121,19 @@ def write_pages(run: Run, findings: Findings, folder: Path, basemap: Basemap | N
     (folder / "report.html").write_text(report, "utf-8", errors="replace")  # a file's name need not be Unicode
 
 
+def echo_verdict(cautions: Sequence[str], verdict: Verdict, rows: Sequence[Sequence[str]]) -> None:
+    """Print any cautions, the verdict with its reasons, and the figures."""
+    for caution in cautions:
+        typer.echo(f"Take care: {caution}\n")
+    typer.secho(verdict.headline, bold=True)
+    for line in (*verdict.reasons, *verdict.advice):
+        typer.echo(f"- {line}")
+    typer.echo()
+    echo_table(rows)
+
+
 def echo_findings(findings: Findings) -> None:
-    """Print the comparison, and how sure it is."""
+    """Print the verdict, the comparison, and how sure it is."""
     model = findings.zonings[0].fit.model
-    typer.echo(f"{model.name} of {model.describe()['Data']}\n")
-    echo_table(findings.rows())
-    typer.echo("\n" + "\n".join([*findings.found[:-1], *findings.sureness]))
+    echo_verdict(findings.cautions, findings.verdict, [*findings.rows(), *findings.analysts_rows()[1:]])
+    typer.echo("\n".join(["", f"The model is {model.name} of {model.describe()['Data']}.", *findings.sureness]))

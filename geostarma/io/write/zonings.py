@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from geostarma.io.read.rows import read_rows
 from geostarma.io.read.tables import read_table
 from geostarma.io.write import formats, styles
 from geostarma.models.engine.order import FACTOR_ARGUMENTS
+from geostarma.panel.names import with_area_names
 from geostarma.zones.coloring import region_fills
 
 if TYPE_CHECKING:
@@ -42,25 +43,58 @@ def areas_layer(zoning: Zoning) -> gpd.GeoDataFrame:
 
 
 def assignments(zoning: Zoning) -> pd.DataFrame:
-    """Give each area's id and region."""
+    """Give each area's id, any name, and its region."""
     labels = zoning.labels
     name = str(labels.index.name or "area_id")
-    return pd.DataFrame({name + "_in" * (name.lower() == "region"): labels.index, "region": labels.to_numpy()})
+    table = pd.DataFrame({name + "_in" * (name.lower() == "region"): labels.index, "region": labels.to_numpy()})
+    return with_area_names(table, zoning.fit.model.panel.areas, table.columns[0])
+
+
+def by_area(table: pd.DataFrame, areas: gpd.GeoDataFrame) -> pd.DataFrame:
+    """Turn a table's index of ids into its first column, with any names beside it."""
+    flat = table.rename_axis(areas.index.name or "area_id").reset_index(allow_duplicates=True)
+    return with_area_names(flat, areas, flat.columns[0])
+
+
+def regions_layer(zoning: Zoning) -> gpd.GeoDataFrame:
+    """Give the regions, with a plan's workload and capacity."""
+    regions = zoning.regions
+    if zoning.workload is not None:
+        regions = regions.assign(workload=zoning.workload.groupby(zoning.labels).sum())
+    if zoning.capacity is not None:
+        regions = regions.assign(capacity=zoning.capacity)
+    return regions.reset_index()
 
 
 def layers(zoning: Zoning) -> dict[str, gpd.GeoDataFrame]:
     """Give the regions and the areas."""
-    return {"regions": zoning.regions.reset_index(), "areas": areas_layer(zoning)}
+    return {"regions": regions_layer(zoning), "areas": areas_layer(zoning)}
 
 
-def write_package(zoning: Zoning, layers: dict[str, gpd.GeoDataFrame], path: Path) -> None:
-    """Write the layers as a GeoPackage that QGIS opens in the maps' colours."""
-    fills = dict(zip(zoning.names, region_fills(zoning), strict=True))
+def write_package(
+    zoning: Zoning, layers: dict[str, gpd.GeoDataFrame], path: Path, others: Mapping[str, Zoning] | None = None
+) -> None:
+    """Write the layers, and the regions of ``others``, as a GeoPackage that QGIS opens in the maps' colours."""
+    others = others or {}
     layer_styles = {
-        "regions": styles.by_category("region", fills, INK, 0.5),
-        "areas": styles.by_category("region", fills, "#ffffff", 0.15),
+        "regions": _style(zoning, INK, 0.5),
+        "areas": _style(zoning, "#ffffff", 0.15),
+        **{name: _style(each, INK, 0.5) for name, each in others.items()},
     }
-    formats.write_geopackage(layers, path, layer_styles)
+    formats.write_geopackage(layers | {name: regions_layer(each) for name, each in others.items()}, path, layer_styles)
+
+
+def _style(zoning: Zoning, line: str, width: float) -> str:
+    return styles.by_category("region", dict(zip(zoning.names, region_fills(zoning), strict=True)), line, width)
+
+
+def write_gis_files(zoning: Zoning, folder: Path, others: Mapping[str, Zoning] | None = None) -> None:
+    """Write a command's shapefiles, GeoPackage and assignments."""
+    both = layers(zoning)
+    for name, layer in both.items():
+        formats.write_shapefile(layer, folder / f"{name}.shp")
+    write_package(zoning, both, folder / "zones.gpkg", others)
+    formats.write_csv(assignments(zoning), folder / "assignments.csv")
 
 
 def read_assignments(path: Path, areas: gpd.GeoDataFrame) -> pd.Series:
@@ -79,7 +113,7 @@ def write_zoning(zoning: Zoning, path: str | Path, overwrite: bool) -> None:
         elif target.suffix.lower() == ".gpkg":
             write_package(zoning, layers(zoning), target)
         else:
-            formats.write_layer(zoning.regions.reset_index(), target)
+            formats.write_layer(regions_layer(zoning), target)
 
 
 def _plain(values: Coefficients) -> dict[str, Any]:
@@ -132,13 +166,21 @@ def _figures(zoning: Zoning) -> dict[str, Any]:
         "ssc": zoning.ssc,
         "ssq": zoning.ssq,
         "cut_edges": zoning.cut_edges,
+        "spread": zoning.spread,
+        "roundness": zoning.roundness,
     }
 
 
 def _held_out(holdout: Holdout) -> dict[str, Any]:
     lower, upper = holdout.interval
-    periods = len(holdout.summed_errors)
-    return {"periods": periods, "ratio": holdout.ratio, "lower": lower, "upper": upper, "pvalue": holdout.pvalue}
+    return {
+        "periods": len(holdout.summed_errors),
+        "ratio": holdout.ratio,
+        "lower": lower,
+        "upper": upper,
+        "pvalue": holdout.pvalue,
+        "loss": holdout.loss,
+    }
 
 
 def zoning_summary(zoning: Zoning, compared: Zoning | None, holdouts: Sequence[Holdout] = ()) -> dict[str, Any]:

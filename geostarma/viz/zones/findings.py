@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from geostarma.errors import ZoningError, counted
+from geostarma.viz.zones.cautions import island_cautions, model_cautions
+from geostarma.viz.zones.measures import Measures, balanced_amounts, measure_rows, percent
+from geostarma.viz.zones.verdict import Proposal, Verdict, assess, weigh
+from geostarma.zones.naming import fewest_moves
 
 if TYPE_CHECKING:
     from geostarma.zones.inference.holdout import Holdout
@@ -19,18 +25,19 @@ _INTERVAL_DRAWS = 200
 _MOST_INTERVAL_WORK = 1e6  # cells times terms; beyond it the interval would take longer than the search
 
 
-def percent(loss: float) -> str:
-    """Write a loss."""
-    return f"{100 * loss:.3g}%" if loss > 1e-12 else "0%"
-
-
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """Zonings of one fit. A search's result comes last. ``holdouts`` and ``randoms`` are empty, or one for each."""
+    """Zonings of one fit. Of several, the first is today's, and a search's result comes last.
+
+    ``holdouts`` and ``randoms`` are empty, or one for each. ``actual`` is each area's mean in the held-out periods,
+    and ``options`` are the command's name and the flags that it was given.
+    """
 
     zonings: Sequence[Zoning]
     holdouts: Sequence[Holdout] = ()
     randoms: Sequence[RandomZonings] = ()
+    actual: pd.Series | None = None
+    options: Collection[str] = ()
 
     @property
     def proposed(self) -> Zoning | None:
@@ -38,64 +45,74 @@ class Findings:
         return self.zonings[-1] if "seed" in self.zonings[-1].settings else None
 
     @cached_property
-    def found(self) -> list[str]:
-        """What was found."""
-        areas = counted(len(self.zonings[0].labels), "area")
-        meaning = (
-            f"Forecasts are best made for the {areas} and then combined. The loss is the share that is added to their "
-            "error variance by forecasting from the regions' own figures alone."
+    def given(self) -> set[str]:
+        """The options that advice must not name: the command's, and those that a search's settings stand for."""
+        last = self.zonings[-1]
+        is_given = {
+            "plan": last.planning is not None,
+            "--objective": last.settings.get("objective", "risev") != "risev" or not self.proposed,
+            "--min-roundness": last.settings.get("min_roundness") is not None or not self.proposed,
+            "--max-loss": last.settings.get("max_loss") is not None,
+            "--holdout": bool(self.holdouts),
+        }
+        return {*self.options, *(option for option, present in is_given.items() if present)}
+
+    @cached_property
+    def measures(self) -> list[Measures]:
+        """Each zoning's figures."""
+        further = balanced_amounts(self.zonings[-1])
+        holdouts = self.holdouts or [None] * len(self.zonings)
+        return [Measures.of(*pair, self.actual, further) for pair in zip(self.zonings, holdouts, strict=True)]
+
+    def proposal(self, number: int) -> Proposal:
+        """Set one of the later zonings beside the first."""
+        zoning = self.zonings[number]
+        today = self.zonings[0].labels.loc[zoning.labels.index]
+        is_from_today = zoning.current is not None and zoning.current.astype(str).equals(today.astype(str))
+        return Proposal(
+            today=self.measures[0],
+            new=self.measures[number],
+            moved=len(zoning.moves) if is_from_today else fewest_moves(today, zoning.labels),
+            areas=len(today),
+            is_plan=zoning.planning is not None,
+            loss_pvalue=self.holdouts[number].loss_pvalue(self.holdouts[0]) if self.holdouts else None,
         )
-        if not (new := self.proposed):
-            return [
-                f"'{each.title}' has {counted(len(each.names), 'region')} and a loss of {percent(each.loss)}."
-                for each in self.zonings
-            ] + [meaning]
-        lines = [f"The {counted(len(new.names), 'new region')} have a loss of {percent(new.loss)}."]
-        if len(self.zonings) > 1 and (old := self.zonings[0]).loss > 1e-12:
-            change = new.loss / old.loss - 1
-            verdict = (
-                "about the same as"
-                if abs(change) < 0.005
-                else f"{abs(change):.0%} {'less' if change < 0 else 'more'} than"
-            )
-            lines[0] += f" That is {verdict} the {percent(old.loss)} of '{old.title}'."
-        if new.current is not None:
-            lines[0] += f" {len(new.moves):,} of the {areas} would change region."
-        return [*lines, meaning]
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Redraw or do not. Of several rivals, it is about the first that is worth it, or else the last."""
+        if len(self.zonings) == 1:
+            return self._without_today() if self.proposed else assess(self.measures[0], self.given)
+        verdicts = {number: weigh(self.proposal(number), self.given) for number in range(1, len(self.zonings))}
+        number = next((number for number, each in verdicts.items() if each.redraw), len(verdicts))
+        if self.proposed:
+            return verdicts[number]
+        rivals = f"That weighs '{self.zonings[number].title}' against '{self.zonings[0].title}', taken as today's."
+        return replace(verdicts[number], reasons=[rivals, *verdicts[number].reasons])
+
+    def _without_today(self) -> Verdict:
+        regions = counted(self.measures[0].regions, "region")
+        headline = f"Do not redraw on this alone: the {regions} that were found have not been weighed against today's."
+        return Verdict(False, headline, advice=["If there are regions today, name them with --compare."])
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """What must be read before the verdict."""
+        new = self.proposed
+        islands = island_cautions(new, self.given) if new and new.planning is None else []
+        return model_cautions(self.zonings[-1].fit, self.given) + islands
 
     @cached_property
     def sureness(self) -> list[str]:
-        """How far to trust it."""
-        lines = [] if self.proposed else [self._tested(number) for number in range(len(self.zonings))]
-        if new := self.proposed:
-            lines += [" ".join(cautions)] if (cautions := self._cautions(new)) else []
-        lines += [each.verdict for each in self.holdouts[-1 if new else 0 :]]
-        if new and len(self.holdouts) == 2:
-            with suppress(ZoningError):  # missing cells can leave the two with different periods
-                test = self.holdouts[1].versus(self.holdouts[0])
-                side = "better" if test.statistic < 1 else "worse"
-                verb = "exceeds" if test.pvalue < 0.05 else "is within"
-                lines.append(
-                    f"On those periods the new regions did {side} than '{self.zonings[0].title}' by "
-                    f"{abs(test.statistic - 1):.1%}, which {verb} the noise."
-                )
-        elif not self.holdouts:
-            seen = "the search saw, so expect a smaller gain on new data" if new else "the model was fitted to"
-            small = " Losses under 1% are usually within the noise of a back-test."
-            lines.append(
-                f"These figures come from the periods that {seen}.{small * all(z.loss < 0.01 for z in self.zonings)} "
-                "A run with --holdout checks them on later periods."
-            )
-        return lines
-
-    def _cautions(self, new: Zoning) -> list[str]:
-        lines, old = [_interval(new, "the new regions' loss")], self.zonings[0]
-        if new.loss < old.loss and new.fitted_risev > old.fitted_risev:
-            lines.append(
-                f"If the regional model is refitted to the regions' own figures, '{old.title}' comes out ahead."
-            )
-        if len(old.names) != len(new.names):
-            lines.append("The two have different numbers of regions, so this is not a like-for-like comparison.")
+        """How far to trust the losses."""
+        if self.proposed:
+            lines = [_interval(self.proposed, "the new regions' derived loss")]
+        else:
+            lines = [self._tested(number) for number in range(len(self.zonings))]
+        lines += [each.verdict for each in self.holdouts[-1 if self.proposed else 0 :]]
+        if not self.holdouts:
+            seen = "the search saw, so expect less of any gain" if self.proposed else "the model was fitted to"
+            lines.append(f"These figures come from the periods that {seen}. With --holdout, later ones check them.")
         return [line for line in lines if line]
 
     def _tested(self, number: int) -> str:
@@ -104,7 +121,7 @@ class Findings:
         result = "finds that forecasts do suffer" if pvalue < 0.05 else "finds no loss beyond chance"
         parts = [
             f"For '{zoning.title}', the poolability test {result} (p = {pvalue:.2g}).",
-            _interval(zoning, "its loss"),
+            _interval(zoning, "its derived loss"),
         ]
         if self.randoms:
             random = self.randoms[number]
@@ -112,20 +129,23 @@ class Findings:
         return " ".join(part for part in parts if part)
 
     def rows(self) -> list[tuple[str, ...]]:
-        """Give a header, then a row for each measure with a column for each zoning."""
+        """Give what the verdict weighs: a header, then a row for each measure with a column for each zoning."""
+        moved = [self.proposal(number).moved for number in range(1, len(self.zonings))]
+        return measure_rows(self.measures, [None, *moved])
+
+    def analysts_rows(self) -> list[tuple[str, ...]]:
+        """Give the further figures in the same form."""
         columns = [
             (
                 zoning.title,
-                str(len(zoning.names)),
                 "{} to {}".format(*zoning.table["n_areas"].agg(["min", "max"])),
                 f"{zoning.cut_edges:,}",
-                f"{zoning.loss * 100:.4g}%",
                 f"{zoning.risev:.6f}",
                 f"{zoning.fitted_risev:.6f}",
             )
             for zoning in self.zonings
         ]
-        names = ("", "Regions", "Areas in a region", "Cut edges", "Loss", "RISEV", "RISEV, regional model refitted")
+        names = ("", "Areas in a region", "Cut edges", "RISEV", "RISEV, regional model refitted")
         held_out = [("Held-out error ratio", *(f"{each.ratio:.4f}" for each in self.holdouts))] * bool(self.holdouts)
         return [*zip(names, *columns, strict=True), *held_out]
 

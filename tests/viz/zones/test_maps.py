@@ -86,7 +86,8 @@ def test_the_report_fits_a_phone_and_lists_the_moves(tmp_path, open_page):
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert len(best.moves) and all(area in page.inner_text(".moves") for area in best.moves.index)
-    assert page.locator(".figures img").count() == 2 and "90% confidence" in page.inner_text(".findings")
+    assert page.locator(".figures img").count() == 2 and "edraw" in page.inner_text(".findings")
+    assert "90% confidence" in page.inner_text("body")
 
     best.explore().save(tmp_path / "map.html")
     page = open_page(tmp_path / "map.html")
