@@ -25,6 +25,7 @@ ID, VALUE, DISTRICT = "<b>id", "<svg onload=alert(4)>", "@<i>district"
 FILES = f"areas.gpkg values.csv --id {shlex.quote(ID)} --time month --value {shlex.quote(VALUE)}"
 COMMANDS = {
     "zones": f"{FILES} --ar 1 --regions 2 --starts 1 --effort 0.1 --compare {shlex.quote(DISTRICT)}",
+    "plan": f"{FILES} --ar 1 --moves 1 --effort 0.1 --compare {shlex.quote(DISTRICT)} --name {shlex.quote(DISTRICT)}",
     "intervene": f"{FILES} --ar 1 --start 2014 --per-area --name {shlex.quote(NAMES[0])}",
     "monitor": "saved/model.gsfit --until 2015-12",
     "forecast": f"{FILES} --ar 1 --horizon 2 --zones {shlex.quote(DISTRICT)}",

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostarma._utils.display import facts_html, facts_text
+from geostarma._utils.display import Basemap, facts_html, facts_text
 from geostarma.errors import ZoningError, listing, require_alpha
 from geostarma.models.base import BaseFit
 from geostarma.models.forecasting.forecast import Forecast
@@ -21,6 +22,11 @@ from geostarma.zones.evenness import combined, order_of_moves, per_capacity, spr
 from geostarma.zones.shapes import Outlines
 from geostarma.zones.zoning import Zoning
 
+if TYPE_CHECKING:
+    import folium
+    from matplotlib.axes import Axes
+
+_NEARLY_ALL = 0.9
 _DRAWS = 1000
 
 
@@ -72,6 +78,14 @@ class Plans:
         return tuple(self.zonings)[1:]
 
     @cached_property
+    def recommended(self) -> int:
+        """The fewest moves whose plan brings nine tenths of the best gain in evenness. Reports and files show it."""
+        spread = self.table.get("combined_spread", self.table["spread"])
+        best = spread.iloc[1:].min()
+        enough = best + (1 - _NEARLY_ALL) * abs(spread[0] - best)
+        return next(moves for moves in self.moves if spread[moves] <= enough)
+
+    @cached_property
     def _draws(self) -> np.ndarray | None:
         """Joint draws of the areas' workloads: each is the mean over a drawn path."""
         if self.forecast is None:
@@ -108,10 +122,20 @@ class Plans:
         return row
 
     def steps(self, moves: int) -> pd.DataFrame:
-        """List a plan's moves, each the best of those left, with the fall in the spread that it brings.
+        """List a plan's moves, each the best of those left.
 
-        The ``gain`` column sums to the plan's whole gain. A move that only makes room for another can have a negative
-        one, and the regions need be contiguous only once all the moves are made.
+        The regions need be contiguous only once all the moves are made.
+
+        Parameters
+        ----------
+        moves : int
+            Which plan, by the most moves that it was allowed.
+
+        Returns
+        -------
+        DataFrame
+            By area: ``from``, ``to``, its ``workload``, the ``gain`` (the fall in the spread) and the ``spread`` after
+            it. The gains sum to the plan's. A move that only makes room for another can have a negative one.
         """
         plan = self[moves]
         names = self.today.names.astype(str).union(plan.names.astype(str))
@@ -128,7 +152,21 @@ class Plans:
         return table.assign(gain=-np.diff(spread, prepend=before), spread=spread)
 
     def workloads(self, moves: int, alpha: float = 0.05) -> pd.DataFrame:
-        """Give each region's workload, with any capacity, and with a forecast an interval that misses ``alpha``."""
+        """Give each region's workload in a plan.
+
+        Parameters
+        ----------
+        moves : int
+            Which plan, by the most moves that it was allowed; 0 is today.
+        alpha : float
+            One minus the coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By region: ``workload``; with capacities, ``capacity`` and ``per_capacity``; with a forecast, the ``lower``
+            and ``upper`` ends of the workload's interval.
+        """
         zoning = self[moves]
         alpha = require_alpha(alpha)
         codes = zoning.aggregation.codes
@@ -142,7 +180,18 @@ class Plans:
         return table
 
     def actual_workload(self, later: Panel) -> pd.Series:
-        """Give each area's mean over the periods of ``later`` that come after the fit's."""
+        """Give the workload that each area really had after the fit's last period.
+
+        Parameters
+        ----------
+        later : Panel
+            The data, with periods after the fit's last.
+
+        Returns
+        -------
+        Series
+            Each area's mean over those periods.
+        """
         if not isinstance(later, Panel):
             raise ZoningError(f"What happened is read from a Panel with later periods, not {type(later).__name__}.")
         fitted = self.fit.model.panel
@@ -159,13 +208,94 @@ class Plans:
         return mean.rename("workload")
 
     def outcome(self, later: Panel) -> pd.DataFrame:
-        """Give the spread that today's regions and each plan really had, in the periods after the fit's."""
+        """Show how even today's regions and each plan really were after the fit's last period.
+
+        Parameters
+        ----------
+        later : Panel
+            The data, with periods after the fit's last.
+
+        Returns
+        -------
+        DataFrame
+            By number of moves: the ``planned_spread``, and the real ``spread``, ``least_workload`` and
+            ``most_workload``.
+        """
         actual = self.actual_workload(later)
         rows = {
             moves: {"planned_spread": _evenness(zoning, self.workload)["spread"], **_evenness(zoning, actual)}
             for moves, zoning in self.zonings.items()
         }
         return pd.DataFrame.from_dict(rows, "index").rename_axis("moves")
+
+    def plot(self, later: Panel | None = None, ax: Axes | None = None) -> Axes:
+        """Draw the spread of the workload against the number of areas that move.
+
+        Parameters
+        ----------
+        later : Panel, optional
+            The data with periods after the fit's last, to show what really happened in them.
+        ax : Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        Axes
+            The chart.
+        """
+        from geostarma.viz.zones.plan_charts import plot_plans
+
+        return plot_plans(self, later, ax)
+
+    def explore(self, *, basemap: Basemap | None = None, m: folium.Map | None = None) -> folium.Map:
+        """Make a web map of today's regions and each plan, with their workloads and moves.
+
+        Parameters
+        ----------
+        basemap : str or (str, str), optional
+            A provider's name, or the tiles' address and their credit. With none, the map needs no network.
+        m : folium.Map, optional
+            A map to add the layers to.
+
+        Returns
+        -------
+        folium.Map
+            A notebook shows it, and its ``save`` writes one HTML file.
+        """
+        from geostarma.viz.zones.web_map import explore_plans
+
+        return explore_plans(self, basemap, m)
+
+    def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the plans for a GIS or a spreadsheet.
+
+        Parameters
+        ----------
+        path : str or Path
+            A ``.gpkg`` gets the recommended plan's regions and areas, and a layer for today and each plan. A ``.shp``,
+            ``.geojson`` or ``.csv`` gets the areas, with a column for today and each plan.
+        overwrite : bool
+            Replace a file that exists.
+        """
+        from geostarma.io.write.plans import write_plans
+
+        write_plans(self, path, overwrite)
+
+    def report(self, path: str | Path, later: Panel | None = None, *, overwrite: bool = False) -> None:
+        """Write an offline report: a verdict, today beside each plan, the workloads and the moves.
+
+        Parameters
+        ----------
+        path : str or Path
+            The HTML file.
+        later : Panel, optional
+            The data with periods after the fit's last, to show what really happened in them.
+        overwrite : bool
+            Replace a file that exists.
+        """
+        from geostarma.viz.zones.plan_report import write_plan_report
+
+        write_plan_report(self, later, path, overwrite)
 
     def _facts(self) -> dict[str, str]:
         workload = self.settings["workload"]
