@@ -19,6 +19,14 @@ class DataError(GeostarmaError):
     """A file, table or polygon layer cannot be read as it stands."""
 
 
+class OptionNeeded(DataError):
+    """A table cannot be read without a further option. ``options`` holds arguments with which it can."""
+
+    def __init__(self, message: str, options: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.options = options or {}
+
+
 class WeightsError(GeostarmaError):
     """Spatial weights cannot be built as asked."""
 

@@ -43,21 +43,21 @@ class InputOptions:
 
     def column(self, name: str, values: TableOptions, areas: Any) -> Any:
         """Read a covariate by area and period, or by period alone if its table has no ids."""
-        import numpy as np
         import pandas as pd
 
+        from geostarma.io.read.keys import unpacked
         from geostarma.io.read.rows import read_rows
         from geostarma.io.read.tables import read_table
 
-        source = self.input_table or (None if values.freq else values.table)
+        source = self.input_table or (None if values.freq else values.source())
         if source is None or not values.time:
             raise GeostarmaError(f"The input {name} needs a long table with --time. Pass it as --input-table.")
         reading: dict[str, Any] = values.reading() | ({"where": None, "sheet": None} if self.input_table else {})
         key = values.table_id or areas.index.name or "id"
-        has_ids = read_table(source, [name], encoding=values.encoding, sheet=reading["sheet"]).has(key)
-        rows = read_rows(source, areas, key if has_ids else None, values.times(), [name], gaps=True, **reading)
-        numbers = rows.numbers(name, "--input")
-        numbers[np.isin(numbers, pd.to_numeric(values.missing or [], errors="coerce"))] = np.nan
+        has_ids = unpacked(read_table(source, [name], values.encoding, reading["sheet"]), [key]).has(key)
+        reading |= {"gaps": True, "amount": name}
+        rows = read_rows(source, areas, key if has_ids else None, values.times(), [name], **reading)
+        numbers = rows.numbers(name, "--input", values.missing)
         cells = pd.DataFrame({"period": rows.period, "area": rows.area if has_ids else 0, "value": numbers})
         cells = cells.drop_duplicates()
         if (again := cells.duplicated(["period", "area"])).any():
@@ -84,7 +84,7 @@ class InputOptions:
         if not self.input_table:  # what the new table lacks, the saved values may cover
             from geostarma.io.read.tables import read_table
 
-            table = read_table(values.table, names, encoding=values.encoding, sheet=values.sheet)
+            table = read_table(values.source(), names, encoding=values.encoding, sheet=values.sheet)
             names = [name for name in names if table.has(name)]
         return {name: self.column(name, values, fit.model.panel.areas) for name in names}
 

@@ -13,9 +13,9 @@ import typer
 import geostarma as gs
 from geostarma.errors import GeostarmaError
 
-_FOR_EVENTS = ("x", "y", "events_crs", "start_date", "end_date", "drop_partial")
+_FOR_EVENTS = ("x", "y", "events_crs", "start_date", "end_date")
 _NAMES = "The column of the areas' names, for tables, tooltips and reports."
-_FOR_IDS = ("table_id", "absent", "duplicates", "missing")
+_FOR_IDS = ("table_id", "absent", "duplicates", "missing", "zero", "cumulative", "id_pattern", "id_map")
 
 
 def option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
@@ -101,6 +101,9 @@ class TableOptions:
         Path | None,
         typer.Argument(help="Values over time, or incident points. Omit it if the polygons hold the values."),
     ] = None
+    more_tables: Annotated[
+        list[Path] | None, typer.Argument(help="Further files of the same table, such as one for each year.")
+    ] = None
     time: Annotated[str | None, option("Table", "The period column, or year,month. Omit for period columns.")] = None
     value: Annotated[str | None, option("Table", "The value column, or the start of the period columns.")] = None
     table_id: Annotated[str | None, option("Table", "The table's id column, if it is named differently.")] = None
@@ -108,12 +111,18 @@ class TableOptions:
     absent: Annotated[Literal["missing", "zero"] | None, option("Table", "What an absent row means.")] = None
     duplicates: Annotated[Literal["error", "sum"], option("Table", "What to do with repeated rows.")] = "error"
     drop_unmatched: Annotated[bool, option("Table", "Leave out ids that one file lacks.", "--drop-unmatched")] = False
+    id_pattern: Annotated[str | None, option("Table", "The part of the ids to compare, such as ^.{6}")] = None
+    id_map: Annotated[Path | None, option("Table", "A table of old or other ids, and the polygons' ids.")] = None
     period_kind: Annotated[str | None, option("Table", "What the periods are: month, week, year-april...")] = None
     dayfirst: Annotated[bool | None, option("Table", "How to read 01/02/2015.", "--day-first/--month-first")] = None
     decimal: Annotated[Literal[".", ","] | None, option("Table", "The decimal mark.")] = None
     encoding: Annotated[str | None, option("Table", "The table's encoding, such as cp1250.")] = None
-    sheet: Annotated[str | None, option("Table", "The sheet of a workbook, or the layer of a GIS file.")] = None
+    sheet: Annotated[str | None, option("Table", "The sheet, GIS layer or zipped file to read.")] = None
     missing: Annotated[list[str] | None, option("Table", "A code for unknown, such as -999; repeatable.")] = None
+    zero: Annotated[list[str] | None, option("Table", "A mark for zero, such as --zero=-; repeatable.")] = None
+    cumulative: Annotated[
+        bool | None, option("Table", "Take the changes of running totals.", "--cumulative/--no-cumulative")
+    ] = None
     timezone: Annotated[str | None, option("Table", "Convert timestamps to this zone, such as Europe/Berlin.")] = None
     freq: Annotated[str | None, option("Incidents", "Count points by Y, Q, M, W, D or h.")] = None
     x: Annotated[str | None, option("Incidents", "The column of longitudes or eastings.", "--x")] = None
@@ -121,7 +130,11 @@ class TableOptions:
     events_crs: Annotated[str | None, option("Incidents", "The points' CRS, such as EPSG:4326.")] = None
     start_date: Annotated[str | None, option("Incidents", "When the records start, such as 2019-01.")] = None
     end_date: Annotated[str | None, option("Incidents", "When the records end.")] = None
-    drop_partial: Annotated[bool, option("Incidents", "Leave out part-covered end periods.", "--drop-partial")] = False
+    drop_partial: Annotated[bool, option("Table", "Leave out incomplete end periods.", "--drop-partial")] = False
+
+    def source(self) -> Any:
+        """Give the table's file, its files if there are several, or None."""
+        return [self.table, *self.more_tables] if self.more_tables else self.table
 
     def times(self) -> list[str]:
         """Give the period columns."""
@@ -129,26 +142,26 @@ class TableOptions:
 
     def reading(self) -> dict[str, Any]:
         """Give the arguments that every reader of tables by area takes."""
-        names = ("drop_unmatched", "period_kind", "dayfirst", "decimal", "encoding", "sheet")
+        names = ("drop_unmatched", "id_pattern", "id_map", "period_kind", "dayfirst", "decimal", "encoding", "sheet")
         return {"where": conditions(self.where)} | {name: getattr(self, name) for name in names}
 
     def read(self, areas: Any) -> gs.Panel:
         """Read the panel, or count it from incident points if ``freq`` is set."""
-        reading: dict[str, Any] = self.reading() | {"timezone": self.timezone}
+        reading: dict[str, Any] = self.reading() | {"timezone": self.timezone, "drop_partial": self.drop_partial}
         if self.freq is None:
             self._refuse(_FOR_EVENTS, "is for incident points. Add --freq, such as --freq M, to count them by month")
-            reading |= {"absent": self.absent, "duplicates": self.duplicates, "missing": self.missing}
-            return gs.read_panel(self.table, areas, self.table_id, self.times(), self.value, **reading)
+            reading |= {name: getattr(self, name) for name in ("absent", "duplicates", "missing", "zero", "cumulative")}
+            return gs.read_panel(self.source(), areas, self.table_id, self.times(), self.value, **reading)
         self._refuse(_FOR_IDS, "is for tables by area id, but --freq counts incident points. Leave one of them out")
         if self.table is None:
             raise GeostarmaError("--freq counts incident points. Give their file after the polygons.")
-        del reading["drop_unmatched"]
+        del reading["drop_unmatched"], reading["id_pattern"], reading["id_map"]
         reading |= {name.removeprefix("events_"): getattr(self, name) for name in _FOR_EVENTS}
-        return gs.read_events(self.table, areas, self.times(), self.freq, value=self.value, **reading)
+        return gs.read_events(self.source(), areas, self.times(), self.freq, value=self.value, **reading)
 
     def _refuse(self, names: Sequence[str], reason: str) -> None:
         for name in names:
-            if getattr(self, name) != getattr(TableOptions, name):
+            if getattr(self, name) not in (getattr(TableOptions, name), []):
                 raise GeostarmaError(f"--{name.replace('_', '-')} {reason}.")
 
 

@@ -25,6 +25,7 @@ AREA_FILES = ("map.html", "map.png", "smr.csv", "smr.gpkg", "smr.shp", "overall.
 REGION_FILES = ("region_map.html", "region_map.png", "region_smr.csv", "region_smr.gpkg", "region_smr.shp")
 MODEL_FILES = ("model.gsfit", "params.csv")
 FILES = AREA_FILES + REGION_FILES + MODEL_FILES
+_MATCHING = ("drop_unmatched", "id_pattern", "id_map")
 
 
 @dataclass
@@ -32,6 +33,9 @@ class StrataOptions:
     """Where the counts are, and how they are standardised."""
 
     table: Annotated[Path, typer.Argument(help="Cases and population, with a row for each area, period and stratum.")]
+    more_tables: Annotated[
+        list[Path] | None, typer.Argument(help="Further files of the same table, such as one for each year.")
+    ] = None
     time: Annotated[str, option("Table", "The period column, or year,month.")] = "year"
     cases: Annotated[str, option("Table", "The column of cases or deaths.")] = "cases"
     population: Annotated[str, option("Table", "The column of people at risk.")] = "population"
@@ -41,6 +45,9 @@ class StrataOptions:
     absent: Annotated[Literal["missing", "zero"] | None, option("Table", "What incomplete strata mean.")] = None
     duplicates: Annotated[Literal["error", "sum"], option("Table", "What to do with repeated rows.")] = "error"
     drop_unmatched: Annotated[bool, option("Table", "Leave out ids that one file lacks.", "--drop-unmatched")] = False
+    id_pattern: Annotated[str | None, option("Table", "The part of the ids to compare, such as ^.{6}")] = None
+    id_map: Annotated[Path | None, option("Table", "A table of old or other ids, and the polygons' ids.")] = None
+    drop_partial: Annotated[bool, option("Table", "Leave out an incomplete last period.", "--drop-partial")] = False
     period_kind: Annotated[str | None, option("Table", "What the periods are: month, week, year-april...")] = None
     dayfirst: Annotated[bool | None, option("Table", "How to read 01/02/2015.", "--day-first/--month-first")] = None
     decimal: Annotated[Literal[".", ","] | None, option("Table", "The decimal mark.")] = None
@@ -56,11 +63,11 @@ class StrataOptions:
 
     def read(self, areas: Any) -> Any:
         """Read the table, and standardise it."""
-        names = "standard per zeros alpha absent duplicates drop_unmatched dayfirst decimal encoding sheet missing"
-        options = {name: getattr(self, name) for name in (*names.split(), "period_kind")}
+        names = "standard per zeros alpha absent duplicates dayfirst decimal encoding sheet missing"
+        options = {name: getattr(self, name) for name in (*names.split(), "period_kind", "drop_partial", *_MATCHING)}
         strata = [name.strip() for text in self.strata or [] for name in text.split(",")]
         columns = self.table_id, self.time.split(","), self.cases, self.population, strata
-        return gs.smr(self.table, areas, *columns, where=conditions(self.where), **options)
+        return gs.smr([self.table, *(self.more_tables or [])], areas, *columns, where=conditions(self.where), **options)
 
 
 @dataclass
@@ -94,8 +101,9 @@ class RateModelOptions:
         inputs: dict[str, Any] = {"trend": gs.Input.trend(per_area=False)} if self.trend else {}
         table = self.covariates and read_table(self.covariates, [*keys, *names], counts.encoding)
         reading = {
-            name: getattr(counts, name) for name in ("drop_unmatched", "period_kind", "dayfirst", "decimal", "encoding")
+            name: getattr(counts, name) for name in (*_MATCHING, "period_kind", "dayfirst", "decimal", "encoding")
         }
+        reading["cumulative"] = False
         for name in names:
             varies = table and table.has(name)
             values = gs.read_panel(self.covariates, rates.areas, keys[0], keys[1:], name, **reading) if varies else name

@@ -32,12 +32,15 @@ class StratifiedCounts:
     complete: np.ndarray | bool = True
 
     def total(self, values: np.ndarray | None = None) -> np.ndarray:
+        """Sum the rows' values in each cell, or count the rows."""
         return np.bincount(self.cell, values, len(self.periods) * len(self.areas)).astype(float)
 
     def frame(self, values: np.ndarray) -> pd.DataFrame:
+        """Lay out one value for each cell as periods by areas."""
         return pd.DataFrame(values.reshape(len(self.periods), -1), index=self.periods, columns=self.areas.index)
 
     def name(self, cell: int) -> str:
+        """Name a cell by its area and period."""
         period, area = divmod(cell, len(self.areas))
         return f"{self.areas.index[area]} in {self.periods[period]}"
 
@@ -46,6 +49,7 @@ class StratifiedCounts:
         return f"{counted(len(cells), 'cell')} ({listing(map(self.name, cells), 6)})"
 
     def refuse(self, bad: np.ndarray, fault: str, remedy: str) -> None:
+        """Raise an error that names the ``bad`` rows, if there are any."""
         if bad.any():
             first = int(bad.argmax())
             raise DataError(
@@ -102,6 +106,13 @@ class StratifiedCounts:
         return replace(
             self, cases=np.where(kept, self.cases, 0), people=np.where(kept, self.people, 0), complete=complete
         )
+
+    def first_periods(self, count: int) -> StratifiedCounts:
+        """Give the rows of the first ``count`` periods."""
+        end = count * len(self.areas)
+        columns = {name: getattr(self, name)[self.cell < end] for name in ("cases", "people", "cell", "stratum")}
+        complete = np.broadcast_to(self.complete, len(self.periods) * len(self.areas))[:end]
+        return replace(self, periods=self.periods[:count], complete=complete, **columns)
 
     def standardised(self, rates: np.ndarray, name: str, zeros: str, alpha: float) -> SMR:
         """Give observed over expected cases, where each stratum is expected to have its rate."""

@@ -12,6 +12,7 @@ import pandas as pd
 
 from geostarma.errors import DataError, DataWarning, listing, require_choice, warn
 from geostarma.io.read import layouts
+from geostarma.io.read.keys import filtered
 from geostarma.io.read.points import point_coordinates
 from geostarma.io.read.rows import column_names
 from geostarma.io.read.spreadsheets import is_blank
@@ -76,7 +77,7 @@ def read_events(
     require_choice("decimal", decimal, (None, ".", ","), DataError)
     unit, span, times = events.period_unit(freq), events.covered(start_date, end_date, dayfirst), column_names(time)
     wanted = [*times, *column_names(x), *column_names(y), *column_names(value)]
-    table = layouts.filtered(read_table(source, wanted, encoding, sheet, "Point"), where or {})
+    table = filtered(read_table(source, wanted, encoding, sheet, "Point"), where or {})
     if not times:
         raise DataError(f"Name the date column of {table.name} with --time: {listing(table.cells.columns, 15)}.")
     total, omitted = len(table.cells), {}

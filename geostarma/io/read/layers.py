@@ -26,7 +26,7 @@ from geostarma.io.write import styles
 GIS_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".zip", ".fgb", ".gdb")
 PARQUET_SUFFIXES = (".parquet", ".pq", ".geoparquet")
 MAX_UNPACKED_BYTES = 4 * 2**30
-_ZIPPED_SUFFIXES = (".shp", ".gpkg", ".geojson", ".fgb", ".geoparquet")
+ZIPPED_SUFFIXES = (".shp", ".gpkg", ".geojson", ".fgb", ".geoparquet")
 _DATABASE_FILE = re.compile(r"\w[\w.]*")  # any other name might lead out of the folder
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
@@ -115,7 +115,7 @@ def _unpack(path: Path, layer: str | None, folder: Path, option: str) -> tuple[P
         check_unpacked_size(archive, path.name)
         members = {PurePosixPath(name.replace("\\", "/")): name for name in archive.namelist()}
         members = {member: name for member, name in members.items() if member.name[:2] != "._"}
-        found = [member for member in members if member.suffix.lower() in _ZIPPED_SUFFIXES]
+        found = [member for member in members if member.suffix.lower() in ZIPPED_SUFFIXES]
         databases = list(dict.fromkeys(member.parent for member in members if member.suffix.lower() == ".gdbtable"))
         found += databases
         stems = [member.stem for member in found]

@@ -12,12 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geostarma.errors import DataError, DataWarning, listing, warn
+from geostarma.errors import DataError, DataWarning, counted, listing, warn
 
 _MISSING = re.compile(
     r"|[(\[]?(?:#?n\.?/?a\.?|n\.?/?d\.?|k\.? ?a\.?|nan|null|none|missing|unknown|suppressed|withheld"
     r"|confidential|not available|not applicable|no data|[dsxcn])[)\]]?"
-    r"|[-\u2013\u2014.*?:]+|\\n|<na>|[<\u2264]=? ?\d+(?:[.,]\d+)?|#(?:div/0|value|num|ref|null)!"
+    r"|[-\u2013\u2014\u2026.*?:]+|: ?[a-z]{1,3}|\[[a-z]\]"
+    r"|\\n|<na>|[<\u2264]=? ?\d+(?:[.,]\d+)?|#(?:div/0|value|num|ref|null)!"
+)
+# The letters are those of statistical offices. None of them is a multiplier, as k, m and bn are.
+_FLAG = re.compile(
+    r"(?<=\d)(?: ?(?:[*\u2020\u2021]+|[(\[](?:(?!bn)[a-jln-z, ]{1,4}|(?:prov|prel|est|rev)\w*\.?)[)\]]|[efpru])"
+    r"| +(?!bn)[a-fnprsuvxz]{1,3})$"
 )
 _SHAPE = str.maketrans("23456789", "1" * 8)
 _UNITS = re.compile(r"^(-?)[$\u20ac\u00a3\u00a5] ?| ?[%$\u20ac\u00a3\u00a5]$")
@@ -37,11 +43,29 @@ def parse_numbers(
     decimal: str | None = None,
     delimiter: str | None = None,
     options: str = "--value",
+    *,
+    flags: bool = False,
+    lenient: bool = False,
 ) -> np.ndarray:
     """Turn a flat array of cells into floats, with NaN for empty and suppressed ones.
 
-    ``locate`` names the place of a cell for messages, and ``delimiter`` is that of the file, if it is text.
-    ``options`` are those to check if a cell is no number.
+    Parameters
+    ----------
+    cells : ndarray
+    locate : callable
+        Names the place of a cell, for messages.
+    decimal, delimiter : str, optional
+        The decimal mark, if the user gave it, and the file's delimiter, if it is text.
+    options : str
+        The options to check if a cell is no number.
+    flags : bool
+        Allow a flag after a number, as in ``101.5 p``. In coordinates, such a letter would be a compass point.
+    lenient : bool
+        Say nothing, and give NaN for what is no number. This serves for a first look at cells that may not be used.
+
+    Returns
+    -------
+    ndarray
     """
     if cells.dtype.kind in "fiub":
         return cells.astype(float)
@@ -57,36 +81,49 @@ def parse_numbers(
     # Cells that differ only in their digits are read alike, so each such shape is examined once.
     texts = cells[entries] if is_number.all() else np.array([str(cell) for cell in cells[entries]], dtype=object)
     codes, shapes = pd.factorize(np.array(_translated(texts, _SHAPE), dtype=object))
-    tidied = [_tidy(shape) for shape in shapes]
-    unknown = np.array([bool(_MISSING.fullmatch(shape)) for shape in tidied])
+
+    def tidy(text: str) -> str:
+        return _FLAG.sub("", _tidy(text)) if flags else _tidy(text)
 
     def show(code: int) -> str:
         first = int(np.argmax(codes == code))
         return f"{texts[first]!r} in {locate(int(entries[first]))}"
 
-    mark = _decimal_mark(
-        {code: tidied[code] for code in np.flatnonzero(~unknown).tolist()}, decimal, delimiter, show, options
-    )
-    if markers := list(dict.fromkeys(texts[(unknown & np.array([bool(shape) for shape in tidied]))[codes]])):
-        warn(f"Cells holding {listing(map(repr, markers), 5)} were read as missing, not as zero.", DataWarning)
+    tidied = [tidy(shape) for shape in shapes]
+    if lenient:
+        misfits = {mark: np.array([not _STYLES[mark].fullmatch(shape) for shape in tidied]) for mark in decimal or ".,"}
+        mark = min(misfits, key=lambda mark: (misfits[mark][codes].sum(), (mark == ".") == (delimiter == ";")))
+        unknown = misfits[mark]
+    else:
+        unknown = np.array([bool(_MISSING.fullmatch(shape)) for shape in tidied])
+        numeric = {code: tidied[code] for code in np.flatnonzero(~unknown).tolist()}
+        mark = _decimal_mark(numeric, decimal, delimiter, show, options)
+        if markers := list(dict.fromkeys(texts[(unknown & np.array([bool(shape) for shape in tidied]))[codes]])):
+            hint = " If a dash means none, pass --zero=-" * ("-" in markers and "--zero" in options)
+            warn(
+                f"Cells holding {listing(map(repr, markers), 5)} were read as missing, not as zero.{hint}", DataWarning
+            )
+        if flagged := [code for code, text in numeric.items() if text != _tidy(shapes[code])]:
+            count = counted(np.isin(codes, flagged).sum(), "number")
+            warn(f"Ignored a flag after {count}, such as {show(flagged[0])}. See the source's notes.", DataWarning)
     untidy = (np.array(tidied, dtype=object) != shapes)[codes]
-    texts[untidy] = [_tidy(text) for text in texts[untidy]]
+    texts[untidy] = [tidy(text) for text in texts[untidy]]
     cleaning = str.maketrans(mark, ".", " '\u2019" + ("," if mark == "." else "."))
     values[entries[~unknown[codes]]] = list(map(float, _translated(texts[~unknown[codes]], cleaning)))
     return values
 
 
-def without_codes(cells: np.ndarray, missing: Any) -> np.ndarray:
-    """Empty the cells that hold one of the user's codes for an unknown value."""
-    if missing is None:
+def replace_codes(cells: np.ndarray, given: Any, meaning: float) -> np.ndarray:
+    """Put a number, or NaN, in the cells that hold the ``given`` code or one of a list of them."""
+    if given is None:
         return cells
 
     def key(cell: Any) -> str:
         return re.sub(r"(?<=\d)[.,]00?$", "", _tidy(cell))
 
-    wanted = {key(code) for code in (missing if isinstance(missing, list | tuple | set) else [missing])}
+    wanted = {key(code) for code in (given if isinstance(given, list | tuple | set) else [given])}
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    return np.where(np.array([key(cell) in wanted for cell in distinct])[codes], np.nan, cells)
+    return np.where(np.array([key(cell) in wanted for cell in distinct])[codes], meaning, cells)
 
 
 def _translated(texts: np.ndarray, table: dict[int, Any]) -> list[str]:

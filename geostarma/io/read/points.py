@@ -15,7 +15,7 @@ import shapely
 from geostarma.errors import DataError, DataWarning, counted, listing, require_choice, warn
 from geostarma.io.read.areas import parse_crs
 from geostarma.io.read.headers import find_column, plain_name
-from geostarma.io.read.layouts import filtered
+from geostarma.io.read.keys import filtered
 from geostarma.io.read.numbers import parse_numbers
 from geostarma.io.read.rows import column_names
 from geostarma.io.read.spreadsheets import is_blank

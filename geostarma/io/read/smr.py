@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,9 +13,11 @@ import numpy as np
 import pandas as pd
 
 from geostarma.errors import DataError, listing, require_choice, require_number
-from geostarma.io.read.numbers import parse_numbers, without_codes
+from geostarma.io.read.repeats import report_totals
 from geostarma.io.read.rows import Rows, column_names, read_rows
+from geostarma.io.read.totals import is_named_total, total_categories
 from geostarma.panel.ids import check_areas, loose_id
+from geostarma.panel.oddities import complete_periods
 from geostarma.panel.standardisation import SMR, ZERO_RULES
 from geostarma.panel.strata import StratifiedCounts, pooled_rates, stratum_name
 
@@ -22,7 +25,7 @@ _KEY_SEPARATOR = "\x1f"
 
 
 def smr(
-    source: str | Path | pd.DataFrame,
+    source: str | Path | pd.DataFrame | Sequence[str | Path | pd.DataFrame],
     areas: gpd.GeoDataFrame,
     id: str | None = None,
     time: str | Sequence[str] = "year",
@@ -37,16 +40,28 @@ def smr(
     absent: str | None = None,
     duplicates: str = "error",
     missing: Any = None,
+    drop_partial: bool = False,
     **reading: Any,
 ) -> SMR:
     """Give each area's observed over expected cases in each period, as a Panel with counts, intervals and maps.
 
+    This is indirect standardisation, and the result is the standardised mortality or incidence ratio (SMR). Strata and
+    areas that are totals of others are recognised by their arithmetic, and left out with a note.
+
     Parameters
     ----------
-    source : path or DataFrame
-        A row for each area, period and stratum.
-    id, time, cases, population, strata
-        The names of its columns. ``strata`` lists any number, such as sex and age group.
+    source : path, DataFrame or a list of these
+        A table with a row for each area, period and stratum, in one file or several.
+    areas : GeoDataFrame
+        Polygons indexed by id, from :func:`read_areas`.
+    id : str, optional
+        The table's id column. By default it has the name of the areas' index.
+    time : str or list of str
+        The period column, or columns such as ``["year", "month"]``.
+    cases, population : str
+        The columns of cases or deaths, and of people at risk.
+    strata : str or list of str, optional
+        The stratum columns, such as sex and age group.
     standard : path, DataFrame, Series, dict or float, optional
         Rates by stratum, or a table with the strata and either ``rate`` or the cases and population. By default the
         rates are pooled over all areas and periods, which keeps the time trend.
@@ -62,9 +77,26 @@ def smr(
         What to do with several rows for one area, period and stratum.
     missing : value or list, optional
         Codes, such as -999, that stand for an unknown count.
+    drop_partial : bool
+        Leave out a last period whose cases are plainly incomplete. By default it gets a note.
     **reading
-        ``where``, ``drop_unmatched``, ``period_kind``, ``dayfirst``, ``decimal``, ``encoding`` and ``sheet``, as in
-        :func:`read_panel`.
+        ``where`` keeps rows by the values of columns. ``drop_unmatched`` leaves out ids that one file lacks, and
+        ``id_pattern`` and ``id_map`` match ids that differ. ``period_kind``, ``dayfirst``, ``decimal``, ``encoding``
+        and ``sheet`` settle what the file leaves open. :func:`read_panel` describes each.
+
+    Returns
+    -------
+    SMR
+        The ratios, with the observed and expected counts and exact intervals.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> areas = gs.read_areas(gs.datasets.path("simulated_beats.shp"), id="beat")
+    >>> table = gs.datasets.path("simulated_admissions.csv")
+    >>> rates = gs.smr(table, areas, cases="simulated admissions", strata=["sex", "age"], zeros="keep")
+    >>> round(float(rates.observed.sum().sum() / rates.expected.sum().sum()), 6)
+    1.0
     """
     check_areas(areas)
     require_choice("zeros", zeros, ZERO_RULES, DataError)
@@ -75,28 +107,45 @@ def smr(
         raise DataError("Name the table's period column with --time.")
     if len(set(used := [id, *column_names(time), cases, population, *names])) < len(used):
         raise DataError(f"A column is named twice among {listing(used, 15)}. Check --cases, --population and --strata.")
-    rows = read_rows(source, areas, id, time, [cases, population, *names], gaps=absent is not None, **reading)
+    gaps = absent is not None
+    rows = read_rows(source, areas, id, time, [cases, population], strata=names, amount=cases, gaps=gaps, **reading)
     cell = cast(np.ndarray, rows.period) * len(rows.areas) + cast(np.ndarray, rows.area)
+    counts = rows.numbers(cases, "--cases", missing)
+    people = rows.numbers(population, "--population", missing)
+    parts = ~_total_rows(rows, used, names, cell, counts, people)
+    rows, cell, counts, people = rows.only(parts), cell[parts], counts[parts], people[parts]
     stratum, labels, keys = _strata(rows, names)
-    counts = _amounts(rows, cases, "--cases", missing)
-    people = _amounts(rows, population, "--population", missing)
     table = StratifiedCounts(
         counts, people, cell, stratum, labels, cast(pd.Index, rows.periods), rows.areas, rows.table.place
     )
     table.check(duplicates)
     table = table.completed(absent)
+    observed = table.frame(np.where(table.complete, table.total(table.cases), np.nan))
+    table = table.first_periods(complete_periods(observed, drop_partial, rows.table.name))
     if not table.cases.any():
         raise DataError(f"{rows.table.name} holds no case in any complete area and period. Check --cases.")
     if standard is None:
-        rates = pooled_rates(stratum, table.cases, table.people)
+        rates = pooled_rates(table.stratum, table.cases, table.people)
     else:
         rates = _supplied(standard, per, table, keys, names, (cases, population), reading)
     return table.standardised(rates, f"SMR of {cases}", zeros, alpha)
 
 
-def _amounts(rows: Rows, name: str, option: str, missing: Any) -> np.ndarray:
-    cells = without_codes(rows.table.column(name, option).to_numpy(), missing)
-    return parse_numbers(cells, rows.table.place, rows.decimal, rows.table.delimiter)
+def _total_rows(
+    rows: Rows, used: list[str], strata: list[str], cell: np.ndarray, counts: np.ndarray, people: np.ndarray
+) -> np.ndarray:
+    """Mark the categories whose population and cases are both those of other categories together."""
+    table = rows.table
+    taken = {table.position(name, "--strata") for name in used}
+    columns = [table.column(name, "--strata") for name in strata]
+    columns += [table.cells.iloc[:, each] for each in range(table.cells.shape[1]) if each not in taken]
+    by_people, by_cases = ({str(each): each for each in total_categories(columns, cell, n)} for n in (people, counts))
+    totals = [
+        replace(total, certain=total.certain and name in by_cases)
+        for name, total in by_people.items()
+        if total.certain or not is_named_total(total.label)  # those are refused
+    ]
+    return report_totals(totals, table.name, len(cell))
 
 
 def _strata(rows: Rows, names: list[str]) -> tuple[np.ndarray, pd.Index, pd.Index]:

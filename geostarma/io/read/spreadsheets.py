@@ -19,7 +19,22 @@ _TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 _PROSE = re.compile(r"[#*(\[\u2020\u2021\u00a9\u00b9\u00b2\u00b3]|\D+:|\d+ rows?|\d[)/] |(\S+ ){3}")
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 
+_RULE = re.compile(r"[-_=*\u2014\u2500 ]{3,}")
+_NOTES_WITHIN = 500
+
 Grid = list[list[Any]]
+
+
+class Blank(str):
+    """An empty cell that is empty for a known reason."""
+
+    def found_in(self, cells: Any) -> np.ndarray:
+        """Mark the cells that are this very blank."""
+        return np.array([cell is self for cell in cells.tolist()], dtype=bool)
+
+
+MERGED = Blank()  # part of the cell above
+ABSENT = Blank()  # in a column that its own file lacks
 
 
 def is_blank(cells: pd.Series) -> pd.Series:
@@ -51,12 +66,11 @@ def table_cells(grid: Grid, wanted: Sequence[str], name: str) -> pd.DataFrame:
     """Give the rows under the header, indexed by their numbers in the file."""
     _, top = find_header(grid, wanted)
     header, start = _header(grid, top) if grid and _filled(grid[top]) else ([], len(grid))
-    end = len(grid)
-    while end > start and _is_footnote(grid[end - 1], len(header)):
-        end -= 1
+    end = _end_of_table(grid, start, len(header))
     if end <= start:
         raise DataError(f"{name} has no rows under a header. Check that it is the table of values.")
-    if notes := [str(row[filled[0]]) for row in grid[end:] if (filled := _filled(row))]:
+    below = [str(row[filled[0]]) for row in grid[end:] if (filled := _filled(row))]
+    if notes := [text for text in below if not _RULE.fullmatch(text)]:
         warn(f"Skipped {counted(len(notes), 'row')} below the table in {name}: {notes[0][:60]!r}.", DataWarning)
 
     rows, width = grid[start:end], len(header)
@@ -70,7 +84,7 @@ def table_cells(grid: Grid, wanted: Sequence[str], name: str) -> pd.DataFrame:
     cells = pd.DataFrame(np.array(rows, dtype=object), index=pd.RangeIndex(start + 1, end + 1), dtype=object)
     empty, repeated_header = cells, cells  # a header recurs in files that were joined end to end
     for position, label in enumerate(header):
-        empty = empty[is_blank(empty[position])]
+        empty = empty[_is_blank_or_rule(empty[position])]
         if position < 3:
             repeated_header = repeated_header[repeated_header[position].isin([label, f"\ufeff{label}"])]
     skipped = empty.index.union(repeated_header.index)
@@ -130,11 +144,39 @@ def _joined_names(tiers: Grid) -> list[str]:
     return names
 
 
+def _is_blank_or_rule(cells: pd.Series) -> np.ndarray:
+    return np.array([isinstance(cell, str) and not cell.strip().strip("-_=") for cell in cells.tolist()], dtype=bool)
+
+
+def _end_of_table(grid: Grid, start: int, width: int) -> int:
+    """Find where the notes begin: at a rule that no record follows, or an empty row that only words follow."""
+    end, has_numbers, has_prose = len(grid), False, False
+    for number in range(len(grid) - 1, max(start, len(grid) - _NOTES_WITHIN), -1):
+        texts = [str(grid[number][position]).strip() for position in _filled(grid[number])]
+        is_prose, numbers = _is_footnote(grid[number], width), any(map(_NUMBER.match, texts[1:]))
+        if all(map(_RULE.fullmatch, texts)):
+            end = number if texts or (has_prose and not has_numbers) else end
+        elif not is_prose and (len(texts) > max(width // 2, 1) if numbers else len(texts) == width):
+            break
+        else:
+            has_numbers, has_prose = has_numbers or (numbers and not is_prose), has_prose or is_prose
+    while end > start and (_is_footnote(grid[end - 1], width) or _is_closing_total(grid, start, end - 1)):
+        end -= 1
+    return end
+
+
+def _is_closing_total(grid: Grid, start: int, number: int) -> bool:
+    """A row that starts with Total, unless that is a category which other rows have too."""
+    position = _filled(grid[number])[0]
+    label = grid[number][position]
+    if not _TOTAL.fullmatch(str(label).strip()):
+        return False
+    return not any(row[position : position + 1] == [label] for row in grid[start:number])
+
+
 def _is_footnote(row: list[Any], width: int) -> bool:
-    """An empty row, a total, or a sentence in place of data. A lone id is an area without values, and stays."""
+    """An empty row, or a sentence in place of data. A lone id is an area without values, and stays."""
     texts = [cell.strip() for cell in row if isinstance(cell, str) and cell.strip()]
-    if texts and _TOTAL.fullmatch(texts[0]):
-        return True
     if len(_filled(row)) != len(texts):
         return False
     if not texts or (len(row) == 1 < width and " " in texts[0]):

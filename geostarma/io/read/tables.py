@@ -1,14 +1,10 @@
-"""Open a table of any format, and give its cells as the file has them."""
+"""Open a table of any format, from one file or several, and give its cells as the files have them."""
 
 from __future__ import annotations
 
-import csv
-import io
-import re
-import zipfile
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,24 +12,29 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geostarma.errors import DataError, listing
+from geostarma.errors import DataError, DataWarning, listing, warn
+from geostarma.io.read.codes import read_values
 from geostarma.io.read.encodings import decode
-from geostarma.io.read.headers import find_column, matching_columns
-from geostarma.io.read.layers import GIS_SUFFIXES, as_input, check_unpacked_size, read_layer
-from geostarma.io.read.numbers import parse_numbers
-from geostarma.io.read.spreadsheets import HEADER_WITHIN, Grid, find_header, table_cells
-
-_DELIMITERS = ",;\t|"
+from geostarma.io.read.files import decompressed, periods_in_names, table_sources, zipped_tables
+from geostarma.io.read.grids import is_workbook, text_grid, workbook_grids
+from geostarma.io.read.headers import find_column, matching_columns, plain_name
+from geostarma.io.read.layers import GIS_SUFFIXES, PARQUET_SUFFIXES, as_input, read_layer, read_parquet
+from geostarma.io.read.spreadsheets import ABSENT, Grid, find_header, table_cells
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Cells as the file has them. The index holds the row numbers that the user sees; ``name`` is for messages."""
+    """Cells as the file has them. The index holds the row numbers that the user sees; ``name`` is for messages.
+
+    If several files were joined, ``files`` counts them, and ``file_periods`` may hold the periods in their names.
+    """
 
     cells: pd.DataFrame
     name: str
     delimiter: str | None = None
     geometry: gpd.GeoSeries | None = None
+    files: int = 1
+    file_periods: pd.Series | None = None
 
     def has(self, name: Any) -> bool:
         """Tell whether there is such a column."""
@@ -41,7 +42,15 @@ class Table:
 
     def column(self, name: Any, option: str) -> pd.Series:
         """Give the column that an option names."""
-        return self.cells.iloc[:, find_column(list(self.cells.columns), name, self.name, option)]
+        cells = self.cells.iloc[:, self.position(name, option)]
+        if self.files > 1 and (absent := ABSENT.found_in(cells)).any():
+            place = self.place(int(absent.argmax()))
+            raise DataError(f"There is no column {name!r} for {place}, as the other files have. Give them one header.")
+        return cells
+
+    def position(self, name: Any, option: str) -> int:
+        """Give the position of the column that an option names."""
+        return find_column(list(self.cells.columns), name, self.name, option)
 
     def rows(self, keep: Any) -> Table:
         """Give the table with only these rows."""
@@ -49,34 +58,120 @@ class Table:
 
     def place(self, position: int) -> str:
         """Name a row for a message."""
-        return f"row {self.cells.index[position]} of {self.name}"
+        return (
+            f"row {self.cells.index[position]} of {self.name}"
+            if self.files == 1
+            else f"row {self.cells.index[position]}"
+        )
 
     def numbers(self, name: Any, option: str, decimal: str | None = None) -> np.ndarray:
         """Give a column as floats, with NaN for empty and suppressed cells."""
-        return parse_numbers(self.column(name, option).to_numpy(), self.place, decimal, self.delimiter, option)
+        return read_values(self.column(name, option).to_numpy(), self.place, decimal, self.delimiter, option)
 
 
 def read_table(
     source: Any, wanted: Sequence[str], encoding: str | None = None, sheet: str | None = None, kind: str = "Polygon"
 ) -> Table:
-    """Read a table whose header has the ``wanted`` names. Of several GIS layers, prefer that ``kind`` of geometry."""
+    """Open a table, or join several, without interpreting the cells.
+
+    Parameters
+    ----------
+    source : path, pattern, DataFrame or a list of these
+    wanted : list of str
+        Names that the header should have. They tell it from titles, and the table's sheet from other sheets.
+    encoding, sheet : str, optional
+        The text's encoding; and the sheet of a workbook, the layer of a GIS file or the file in a zip.
+    kind : str
+        The kind of geometry to prefer among several GIS layers.
+
+    Returns
+    -------
+    Table
+    """
+    sources = table_sources(source)
+    tables = [_read_one(each, wanted, encoding, sheet, kind) for each in sources]
+    if len(tables) == 1:
+        return tables[0]
+    names = [table.name for table in tables]
+    if len(set(names)) < len(names):
+        paths = [Path(each).resolve() for each in sources if not isinstance(each, pd.DataFrame)]
+        if repeated := [path.name for path, count in Counter(paths).items() if count > 1]:
+            raise DataError(f"{listing(repeated)} is given twice. Name each file once.")
+        names = ["/".join(path.parts[-2:]) for path in paths]
+    if len(set(names)) < len(tables):
+        names = [f"table {number}" for number in range(1, len(tables) + 1)]
+    return _joined(tables, names, f"the {len(tables)} tables")
+
+
+def _read_one(source: Any, wanted: Sequence[str], encoding: str | None, sheet: str | None, kind: str) -> Table:
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, "the table")
     path = as_input(source)
     suffix = path.suffix.lower()
     try:
-        if suffix in (*GIS_SUFFIXES, ".dbf"):
+        contents = zipped_tables(path, sheet) if suffix == ".zip" else {}
+        if not contents and suffix in (*GIS_SUFFIXES, ".dbf"):
             return _from_frame(read_layer(path, sheet, encoding, kind, "--sheet"), path.name)
-        if suffix in (".parquet", ".pq"):
-            return _from_frame(_read_parquet(path), path.name)
-        with path.open("rb") as file:
-            is_workbook = file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-        if is_workbook:
-            return Table(table_cells(_read_workbook(path, wanted, sheet), wanted, path.name), path.name)
-        grid, delimiter = _read_text(decode(path.read_bytes(), path.name, encoding), wanted, path.name)
+        if suffix in PARQUET_SUFFIXES:
+            return _from_frame(read_parquet(path), path.name)
+        if contents and sheet is not None and any(name.endswith(sheet) for name in contents):
+            sheet = None
+        contents = contents or {path.name: path.read_bytes()}
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Close it in other programs; check the path.") from None
-    return Table(table_cells(grid, wanted, path.name), path.name, delimiter)
+    grids: dict[str, tuple[Grid, str | None]] = {}
+    for name, packed in contents.items():
+        if is_workbook(raw := decompressed(packed, name)):
+            prefix = f"{name}: " * (len(contents) > 1)
+            grids |= {prefix + each: (grid, None) for each, grid in workbook_grids(raw, name, sheet).items()}
+        else:
+            grids[name] = text_grid(decode(raw, name, encoding), wanted, name)
+    return _best_grid(grids, wanted, path.name)
+
+
+def _best_grid(grids: dict[str, tuple[Grid, str | None]], wanted: Sequence[str], name: str) -> Table:
+    """Take the sheet or zipped file with the most of the wanted names, or all of them if there is one for each year."""
+    scores = {each: find_header(grid, wanted)[0][0] for each, (grid, _) in grids.items() if grid}
+    best = [each for each, score in scores.items() if score == max(scores.values())]
+    if len(best) <= 1:
+        grid, delimiter = grids[best[0]] if best else ([], None)
+        return Table(table_cells(grid, wanted, name), name, delimiter)
+    if not periods_in_names(best):
+        raise DataError(f"The table could be any of these sheets or files of {name}: {listing(best)}. Pass --sheet.")
+    warn(f"Read {listing(best)} in {name} as one table. To read only one, pass --sheet.", DataWarning)
+    tables = [Table(table_cells(grids[each][0], wanted, each), each, grids[each][1]) for each in best]
+    return _joined(tables, best, name)
+
+
+def _joined(tables: list[Table], names: list[str], name: str) -> Table:
+    """Put tables end to end, with their columns matched by name."""
+    headers: dict[tuple[str, int], Any] = {}
+    keys = []
+    for table in tables:
+        plain = [plain_name(header) for header in table.cells.columns]
+        keys.append([(text, plain[:position].count(text)) for position, text in enumerate(plain)])
+        for key, header in zip(keys[-1], table.cells.columns, strict=True):
+            headers.setdefault(key, header)
+    positions, sizes = {key: position for position, key in enumerate(headers)}, [len(each.cells) for each in tables]
+    cells = np.empty((sum(sizes), len(headers)), dtype=object)
+    cells.fill(ABSENT)
+    for table, own, end in zip(tables, keys, np.cumsum(sizes), strict=True):
+        cells[end - len(table.cells) : end, [positions[key] for key in own]] = table.cells.to_numpy(object)
+    rows = pd.Index(
+        [f"{row} of {each}" for table, each in zip(tables, names, strict=True) for row in table.cells.index]
+    )
+    shapes = [table.geometry for table in tables if table.geometry is not None]
+    if len({shape.crs for shape in shapes}) > 1:
+        raise DataError(f"{listing(names)} differ in their CRS. Save them all in one.")
+    periods, delimiters = periods_in_names(names), {table.delimiter for table in tables}
+    return Table(
+        pd.DataFrame(cells, rows, list(headers.values()), dtype=object),
+        name,
+        delimiters.pop() if len(delimiters) == 1 else ";",  # between semicolons, no decimal mark is assumed
+        pd.concat(shapes).set_axis(rows) if len(shapes) == len(tables) else None,
+        len(tables),
+        pd.Series(np.repeat(periods, sizes), rows, dtype=object) if periods else None,
+    )
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Table:
@@ -89,77 +184,3 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Table:
     named = [level for level in frame.index.names if level is not None and level not in frame.columns]
     frame = frame.reset_index(level=named) if named else frame
     return Table(frame.set_axis(rows), name, geometry=geometry)
-
-
-def _read_parquet(path: Path) -> pd.DataFrame:
-    try:
-        from pyarrow import parquet
-
-        with path.open("rb") as file:  # pyarrow would take some names for URIs
-            is_layer = b"geo" in (parquet.read_schema(file).metadata or {})
-            return gpd.read_parquet(file) if is_layer else pd.read_parquet(file)
-    except ImportError:
-        raise DataError("Reading Parquet needs pyarrow. Install it with: pip install pyarrow") from None
-    except ValueError as error:
-        raise DataError(f"Cannot read {path.name} as Parquet ({error}). Export it again.") from None
-
-
-def _read_workbook(path: Path, wanted: Sequence[str], sheet: str | None) -> Grid:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                check_unpacked_size(archive, path.name)
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        if sheet is not None and sheet not in book.sheet_names:
-            raise DataError(f"{path.name} has no sheet {sheet!r}, only {listing(book.sheet_names)}. Check --sheet.")
-        names = book.sheet_names if sheet is None else [sheet]
-        grids = {name: _visible_cells(book.get_sheet_by_name(name)) for name in names}
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise DataError(f"Cannot read {path.name} as a workbook ({error}). Save it again as xlsx or CSV.") from None
-    scores = {name: find_header(grid, wanted)[0][0] for name, grid in grids.items() if grid}
-    best = [name for name, score in scores.items() if score == max(scores.values())]
-    if len(best) > 1:
-        raise DataError(f"The table could be on any of these sheets of {path.name}: {listing(best)}. Pass --sheet.")
-    return grids[best[0]] if best else []
-
-
-def _visible_cells(sheet: Any) -> Grid:
-    """A merged range shows its first cell only, but can keep old text in the others."""
-    grid = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        for number, row in enumerate(grid[top : min(bottom + 1, HEADER_WITHIN)], top):
-            hidden = slice(left + (number == top), right + 1)
-            # Some writers repeat the shown value in each cell, which does no harm below a header.
-            row[hidden] = [cell if cell == grid[top][left] and number > top else "" for cell in row[hidden]]
-    return grid
-
-
-def _read_text(text: str, wanted: Sequence[str], name: str) -> tuple[Grid, str]:
-    text = text.rstrip("\x1a\x00")
-    if "\0" in text[:10_000]:
-        raise DataError(f"{name} holds NUL bytes, so it is not a text table. Unpack it, or save it as CSV or xlsx.")
-    declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)  # Excel's way of naming the delimiter
-
-    def rows(delimiter: str, source: str, strict: bool) -> Any:
-        return csv.reader(io.StringIO(source, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-    def merit(delimiter: str) -> tuple[int, int]:
-        try:
-            return find_header(list(islice(rows(delimiter, text[:2_000_000], False), HEADER_WITHIN)), wanted)[0]
-        except csv.Error:
-            return -1, 0
-
-    delimiter = declared[1] if declared else max(_DELIMITERS, key=merit)
-    reader = rows(delimiter, text, False)
-    try:
-        grid = list(reader)
-    except csv.Error as error:
-        raise DataError(f"Cannot read line {reader.line_num} of {name} ({error}). Look for a stray quote.") from None
-    if reader.line_num > len(grid):  # cells may span lines, but an unclosed quote would swallow whole rows
-        for number, row in enumerate(grid, 1):
-            if any("\n" in cell and cell.partition("\n")[2].count(delimiter) >= max(len(row), 2) for cell in row):
-                raise DataError(f"Row {number} of {name} opens a quote that runs on over other rows. Close it.")
-    return grid, delimiter

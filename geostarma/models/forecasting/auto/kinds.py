@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from geostarma.panel.oddities import is_cumulative
+
 KINDS = ("counts", "amounts", "cumulative")
 _LARGE_COUNT = 1_000  # above it, Poisson noise is under about 3% of the value
-_MOST_CORRECTIONS = 0.05
 
 
 def is_whole(values: np.ndarray) -> bool:
@@ -19,7 +20,7 @@ def recognise(values: np.ndarray) -> tuple[str, str]:
     """Give the kind of these values, periods by areas, and the evidence for it."""
     if (values < 0).any():
         return "amounts", "some values are negative"
-    if _is_cumulative(values):
+    if is_cumulative(values):
         return "cumulative", "the values rise and hardly ever fall"
     if not is_whole(values):
         return "amounts", "not all values are whole numbers"
@@ -28,23 +29,6 @@ def recognise(values: np.ndarray) -> tuple[str, str]:
     if _is_underdispersed(values):
         return "amounts", "the values are whole numbers, but vary less than counts of events do"
     return "counts", "the values are whole numbers of 0 or more"
-
-
-def _is_cumulative(values: np.ndarray) -> bool:
-    """A running total never falls, but for a few corrections.
-
-    Nor do prices or populations in good times, so a series that starts far above its first changes must not fall at all
-    and must rise as unevenly as counts of events do.
-    """
-    changes = np.diff(values, axis=0)
-    rises = (changes > 0).sum()
-    falls = (changes < 0).sum()
-    total_falls = (np.nansum(changes, axis=1) < 0).mean()
-    if rises < 10 or falls > _MOST_CORRECTIONS * rises or total_falls > _MOST_CORRECTIONS:
-        return False
-    starts_from_nothing = np.nansum(values[0]) <= np.nansum(changes[:5])
-    unevenness = np.nansum(np.abs(np.diff(changes, axis=0))) / np.nansum(np.abs(changes))
-    return bool(starts_from_nothing or (falls <= rises / 1000 and is_whole(values) and unevenness > 0.1))
 
 
 def _is_underdispersed(values: np.ndarray) -> bool:
