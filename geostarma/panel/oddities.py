@@ -104,6 +104,6 @@ def _shortfall(values: np.ndarray, period: int) -> str:
     earlier = ratios[:-1][np.isfinite(ratios[:-1])]
     if not len(earlier) or not ratios[-1] < min(_PARTIAL, 0.8 * np.quantile(earlier, 0.01)):
         return ""
-    is_widespread = (last < recent)[both & (recent > 0)].mean() >= 0.6
+    is_widespread = (last < (1 + _PARTIAL) / 2 * recent)[both & (recent > 0)].mean() >= 0.6
     is_chance = not (np.nan_to_num(values) % 1).any() and usual.iloc[-1] * (1 - ratios[-1]) ** 2 < 9  # in few events
     return f"has {ratios[-1]:.0%} of the total of a recent period" if is_widespread and not is_chance else ""

@@ -101,7 +101,7 @@ def period_column_records(table: Table, id: str, value: str | None) -> Records:
 
 
 def season_columns(table: Table) -> tuple[str, dict[str, dict[int, str]]]:
-    """Find columns for the months, quarters or weeks of a year. Give their unit if it is sure, and them by series."""
+    """Find columns for the months, quarters or weeks of a year. Give the word for those, and them by series."""
     months: dict[str, dict[int, str]] = defaultdict(dict)
     numbered = {}
     for position, header in enumerate(table.cells.columns):
@@ -114,13 +114,14 @@ def season_columns(table: Table) -> tuple[str, dict[str, dict[int, str]]]:
             months[plain_name(words[1])][position] = words[2]
     if found := {prefix: group for prefix, group in months.items() if len(set(map(month_number, group.values()))) > 2}:
         return "month", found
-    return "", {"": numbered} if len(numbered) > 2 else {}
+    words = {re.sub(r"[\d\W_]+", " ", text).strip() for text in numbered.values()}
+    return (words.pop(), {"": numbered}) if len(numbered) > 2 and len(words) == 1 else ("", {})
 
 
-def year_column(table: Table, id: str) -> str | None:
+def year_column(table: Table, id: str | None) -> str | None:
     """Give the name of the one column that holds nothing but years, if there is one."""
     found = []
-    for name, cells in table.cells.iloc[:, _other_columns(table, [id])].items():
+    for name, cells in table.cells.iloc[:, _other_columns(table, [id] if id else [])].items():
         labels = [text for cell in cells.dropna().unique()[:500] if (text := without_note(str(cell).strip()))]
         if labels and all(map(_YEAR.fullmatch, labels)) and not month_number(name):
             found.append(str(name))

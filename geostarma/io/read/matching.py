@@ -210,7 +210,7 @@ def common_pattern(labels: Sequence[Any] | np.ndarray, ids: pd.Index) -> str | N
     """Give a pattern under which most ids match, if one file adds a prefix or a check digit to the other's codes."""
     if not len(labels):
         return None
-    widths = [int(np.median([len(text) for text in _parts(each, "^.*")])) for each in (labels, ids)]
+    widths = [int(np.median([len(text) for text in _parts(each, r"^\S*")])) for each in (labels, ids)]
     for pattern in (f"^.{{{min(widths)}}}", f".{{{min(widths)}}}$") if len(set(widths)) > 1 else ():
         own, keys = set(_parts(labels, pattern)), set(_parts(ids, pattern))
         if len(keys) == len(ids) and len(own & keys) >= 0.8 * min(len(ids), len(labels)):

@@ -176,7 +176,9 @@ def _records(table: Table, areas: gpd.GeoDataFrame, id: str, times: list[str], v
             return layouts.area_column_records(table, times, value)
         find_column(list(table.cells.columns), id, table.name, "--table-id", _id_hint(table, areas))
     unit, seasons = ("", {}) if has_value or len(times) > 1 else layouts.season_columns(table)
-    if not times and (unit or not layouts.period_columns(table, id)):
+    # Columns such as Q1, Q2, Q3 are numbered steps, unless an area has several rows.
+    is_seasonal = seasons and (unit == "month" or table.column(id, layouts.ID_OPTIONS).duplicated().any())
+    if not times and (is_seasonal or not layouts.period_columns(table, id)):
         year = layouts.year_column(table, id) if seasons else None
         times = [year] if year else ["period"] if table.file_periods is not None else []
     if not times:
