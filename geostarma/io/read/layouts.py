@@ -110,9 +110,9 @@ def season_columns(table: Table) -> tuple[str, dict[str, dict[int, str]]]:
             # A word beside the number must be one for a part of a year, as in Q1 and week 1 but not in age 1.
             if text.isdigit() or is_period(f"2001 {text.replace(digits[1], '1')}"):
                 numbered[position] = text
-        elif (words := _LAST_WORD.fullmatch(text)) and month_number(words[2]):
-            months[plain_name(words[1])][position] = words[2]
-    if found := {prefix: group for prefix, group in months.items() if len(set(map(month_number, group.values()))) > 2}:
+        elif (words := _LAST_WORD.fullmatch(text)) and (month := month_number(words[2])):
+            months[plain_name(words[1])][position] = str(month)
+    if found := {prefix: group for prefix, group in months.items() if len(set(group.values())) > 2}:
         return "month", found
     words = {re.sub(r"[\d\W_]+", " ", text).strip() for text in numbered.values()}
     return (words.pop(), {"": numbered}) if len(numbered) > 2 and len(words) == 1 else ("", {})
@@ -133,8 +133,8 @@ def season_column_records(table: Table, id: str, year: str, value: str | None) -
     unit, groups = season_columns(table)
     prefix = _series(groups, value, table.name)
     records = _wide_records(table, id, [year], unit, groups, prefix, value or prefix or "value")
-    months = [month_number(name) or 0 for name in groups[prefix].values()]
-    if unit == "month" and months[0] > 1 and 1 in months and (np.diff(months) % 12 == 1).all():
+    months = [int(label) for label in groups[prefix].values() if label.isdigit()]
+    if unit == "month" and len(months) > 2 and months[0] > 1 and 1 in months and (np.diff(months) % 12 == 1).all():
         records = _in_calendar_years(records, year, months[0])
     return records
 
@@ -148,8 +148,7 @@ def _in_calendar_years(records: Records, year: str, first_month: int) -> Records
             "first or of the last. Write the years like 2019/20."
         )
     years = pd.Series(records.times[year]).map({label: int(found[1]) for label, found in starts.items() if found})
-    later = {name: (month_number(name) or 0) < first_month for name in pd.unique(records.times["month"])}
-    calendar = years + pd.Series(records.times["month"]).map(later).astype(int)
+    calendar = years + (records.times["month"].astype(int) < first_month)
     return replace(records, times=records.times | {year: calendar.to_numpy(object)})
 
 
