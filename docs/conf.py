@@ -16,6 +16,7 @@ root_doc = "docs/index"
 include_patterns = ["README.md", "CHANGELOG.md", "docs/**", "data/README.md", "maps/README.md", "notebooks/*"]
 exclude_patterns = [".*", "**/.ipynb_checkpoints", "site"]
 
+smartquotes = False  # which would turn --flag into a dash
 myst_heading_anchors = 4
 nb_execution_mode = "off"
 

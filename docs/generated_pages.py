@@ -93,7 +93,11 @@ def option_row(option: Any) -> str:
     names = [option.name.upper()] if is_argument else [*option.opts, *option.secondary_opts]
     has_default = option.default is not None and option.default is not False
     default = "required" if option.required else f"`{option.default}`" if has_default else ""
-    return f"| {', '.join(f'`{name}`' for name in names)} | {escaped(option.help or '')} | {default} |"
+    choices = ", ".join(f"`{choice}`" for choice in getattr(option.type, "choices", ()))
+    meaning = escaped(option.help or "") + (f" One of {choices}." if choices else "")
+    if option.metavar and not is_argument and not choices:
+        names[-1] += " " + option.metavar.replace("|", "\\|")
+    return f"| {', '.join(f'`{name}`' for name in names)} | {meaning} | {default} |"
 
 
 def command_page(name: str, command: Any) -> str:

@@ -28,6 +28,7 @@ from .io.read.events import read_events as read_events
 from .io.read.panels import read_panel as read_panel
 from .io.read.points import read_points as read_points
 from .io.read.smr import smr as smr
+from .models.bilinear.fit import BilinearFit as BilinearFit
 from .models.bilinear.identification import BilinearIdentification as BilinearIdentification
 from .models.bilinear.identification import identify_bilinear as identify_bilinear
 from .models.bilinear.model import STBL as STBL
@@ -36,6 +37,8 @@ from .models.bilinear.process import BilinearProcess as BilinearProcess
 from .models.counts.diagnostics import CountDiagnostics as CountDiagnostics
 from .models.counts.fit import CountFit as CountFit
 from .models.counts.model import CountModel as CountModel
+from .models.estimation.exact.fit import ExactFit as ExactFit
+from .models.estimation.inference import ConfidenceRegion as ConfidenceRegion
 from .models.estimation.inference import Test as Test
 from .models.fit import Fit as Fit
 from .models.forecasting.auto.fit import AutoFit as AutoFit
@@ -51,16 +54,19 @@ from .models.identification.identify import identify as identify
 from .models.identification.identify import stacf as stacf
 from .models.identification.identify import stpacf as stpacf
 from .models.identification.order_selection import select_order as select_order
+from .models.inputs.area_responses import AreaResponses as AreaResponses
 from .models.inputs.input import Input as Input
 from .models.inputs.transfer_function import TransferIdentification as TransferIdentification
 from .models.inputs.transfer_function import identify_transfer as identify_transfer
 from .models.process import Process as Process
 from .models.starma import GSTARMA as GSTARMA
 from .models.starma import STARMA as STARMA
+from .models.summary import Summary as Summary
 from .models.trend.fit import TrendFit as TrendFit
 from .models.trend.model import TrendModel as TrendModel
 from .panel.panel import Panel as Panel
 from .panel.standardisation import SMR as SMR
+from .policy.closed_loop import ClosedLoop as ClosedLoop
 from .policy.control import Control as Control
 from .policy.control import control as control
 from .policy.intervention_fit import InterventionFit as InterventionFit

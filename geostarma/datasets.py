@@ -30,14 +30,43 @@ _STATES = {
 
 
 def available() -> pd.DataFrame:
-    """List the example files, with what each holds and where it comes from."""
+    """List the example files, with what each holds and where it comes from.
+
+    Returns
+    -------
+    DataFrame
+        A row for each file, by name.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> gs.datasets.available().loc["simulated_crime.csv", "holds"]
+    'burglaries and vehicle thefts by month'
+    """
     sources = {"simulated": _CITY, "libpysal's us_income example": _STATES}
     rows = [(name, holds, source) for source, files in sources.items() for name, holds in files.items()]
     return pd.DataFrame(rows, columns=["name", "holds", "source"]).set_index("name")
 
 
 def path(name: str) -> Path:
-    """Give the place of an example file, such as ``"simulated_beats.shp"``. :func:`available` lists them."""
+    """Give the place of an example file, to read as you would your own.
+
+    Parameters
+    ----------
+    name : str
+        A file that :func:`available` lists.
+
+    Returns
+    -------
+    Path
+        Where the file is installed.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> len(gs.read_areas(gs.datasets.path("simulated_beats.shp"), id="beat"))
+    80
+    """
     require_choice("name", name, (*_CITY, *_STATES), DataError)
     if name in _STATES:
         return Path(libpysal.__file__).parent / "examples" / "us_income" / name
@@ -47,7 +76,19 @@ def path(name: str) -> Path:
 
 
 def simulated_burglaries() -> Panel:
-    """Give ten years of monthly burglaries in the 80 beats of a simulated city. Its areas have a ``district``."""
+    """Give ten years of monthly burglaries in the 80 beats of a simulated city.
+
+    Returns
+    -------
+    Panel
+        The counts from 2015 to 2024. Its ``areas`` have a ``district`` and a ``population``.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> gs.datasets.simulated_burglaries().data.shape
+    (120, 80)
+    """
     areas = read_areas(path("simulated_beats.shp"), id="beat")
     return read_panel(path("simulated_crime.csv"), areas, time="month", value="simulated burglaries")
 
@@ -56,6 +97,17 @@ def us_income() -> Panel:
     """Give per-capita income in the 48 contiguous US states, 1929 to 2009, in current dollars.
 
     The data are the Bureau of Economic Analysis's, read from libpysal. ``SUB_REGION`` holds the Census divisions.
+
+    Returns
+    -------
+    Panel
+        The incomes by year and state.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> gs.datasets.us_income().data.shape
+    (81, 48)
     """
     areas = read_areas(path("us48.shp"), id="STATE_NAME", crs="EPSG:4269")
     return read_panel(path("usjoin.csv"), areas, id="Name", value="income")

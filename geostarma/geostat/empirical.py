@@ -33,13 +33,18 @@ Bins = int | Sequence[float] | np.ndarray | None
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Variogram:
-    """An empirical variogram and correlogram.
+    """How unlike two measurements are by the distance between them, as :func:`variogram` estimates it.
 
     Attributes
     ----------
     table : DataFrame
-        A row for each bin that holds pairs: ``lower``, ``upper``, ``pairs``, their mean ``distance``,
-        ``semivariance``, and the ``correlation`` between the two values of a pair.
+        A row for each distance bin that holds pairs of sites. It has the bin's ``lower`` and ``upper`` edges, the
+        number of ``pairs``, their mean ``distance``, their ``semivariance``, and the ``correlation`` between the two
+        values of a pair.
+    estimator : str
+        The estimator that was used.
+    n_sites : int
+        The number of sites that took part.
     """
 
     table: pd.DataFrame
@@ -60,35 +65,75 @@ class Variogram:
         return self.table.set_index("distance")["correlation"]
 
     def fit(self, kind: str = "spherical", *, weighting: str = "gstat", nugget: float | None = None) -> VariogramModel:
-        """Fit a model by weighted least squares. No starting values are needed.
+        """Fit a smooth curve to the variogram, by weighted least squares. No starting values are needed.
 
         Parameters
         ----------
-        kind : {"spherical", "exponential", "gaussian", "best"}
-            "best" takes the one with the least weighted sum of squares.
-        weighting : {"gstat", "cressie", "pairs", "equal"}
-            A bin's weight: pairs / distance^2; pairs / the model's semivariance^2; pairs; or 1.
+        kind : {"spherical", "exponential", "gaussian", "best"}, default "spherical"
+            The curve's shape. "best" takes the one with the least weighted sum of squares.
+        weighting : {"gstat", "cressie", "pairs", "equal"}, default "gstat"
+            How much a bin counts in the fit: its pairs over its squared distance, its pairs over the model's squared
+            semivariance, its pairs, or 1.
         nugget : float, optional
-            Hold the nugget at this value.
+            Hold the nugget, the jump at the shortest distance, at this value.
+
+        Returns
+        -------
+        VariogramModel
+            The model for :func:`krige`. It remembers the variogram's transform.
         """
         return replace(
             fit_model(self.table, self.label, kind, weighting, nugget), transform=self.transform, empirical=self
         )
 
     def plot(self, models: VariogramModel | Sequence[VariogramModel] = (), ax: Axes | None = None) -> Axes:
-        """Draw the semivariance against distance, with any models."""
+        """Draw the semivariance against distance, with any models.
+
+        Parameters
+        ----------
+        models : VariogramModel or list of them, optional
+            Curves to draw over the estimates.
+        ax : matplotlib Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         from geostarma.viz.geostat.variogram_figures import plot_variogram
 
         return plot_variogram(self, models, ax)
 
     def plot_correlogram(self, models: VariogramModel | Sequence[VariogramModel] = (), ax: Axes | None = None) -> Axes:
-        """Draw the correlation against distance, with any models."""
+        """Draw the correlation against distance, with any models.
+
+        Parameters
+        ----------
+        models : VariogramModel or list of them, optional
+            Curves to draw over the estimates.
+        ax : matplotlib Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         from geostarma.viz.geostat.variogram_figures import plot_variogram
 
         return plot_variogram(self, models, ax, correlation=True)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the table as CSV."""
+        """Write the table as CSV.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+        """
         from geostarma.io.write.kriged import write_table
 
         write_table(self.table, path, overwrite)
@@ -121,25 +166,47 @@ def variogram(
     max_pairs: int | None = MAX_PAIRS,
     seed: int = 0,
 ) -> Variogram:
-    """Estimate the variogram and correlogram of a column of points.
+    """Estimate how unlike two measurements are, by the distance between them.
+
+    The estimators are those of Matheron (1962), Cressie and Hawkins (1980) and Genton (1998).
 
     Parameters
     ----------
     points : GeoDataFrame
-        In any CRS. Distances are metres, or the coordinates' units where there is no CRS.
-    bins : int or sequence of floats, optional
-        A number of equal bins up to ``cutoff``, or their edges. A bin includes its upper edge. By default 15, of
-        which the first is divided where the sites are dense.
-    estimator : {"matheron", "cressie_hawkins", "genton"}
-        The classical estimator, a robust one, and a highly robust one.
+        The measuring sites, in any CRS. Distances are metres, or the coordinates' units where there is no CRS.
+    value : str
+        The column of measurements.
+    bins : int or sequence of float, optional
+        A number of equal distance bins up to ``cutoff``, or their edges. A bin includes its upper edge. By default
+        there are 15, of which the first is divided where the sites are dense.
+    estimator : {"matheron", "cressie_hawkins", "genton"}, default "matheron"
+        The classical estimator of the variogram, one that resists outliers, or one that resists them strongly.
     cutoff : float, optional
-        By default, a third of the diagonal of the sites' bounding box.
+        The longest distance in the variogram. By default a third of the diagonal of the sites' bounding box.
     transform : {"sqrt", "log", "log1p", "boxcox"} or float, optional
-        A number is the lambda of ``(value + shift) ** lambda``, with the log at 0. "boxcox" estimates it.
-    duplicates : {"error", "mean"}
-        What to do with several values at one place.
-    max_pairs : int or None
-        With more pairs than this within the bins, a random subset of the sites is used, chosen by ``seed``.
+        A function to apply to skewed values first. A number is the power lambda in ``(value + shift) ** lambda``, with
+        the log at 0, and "boxcox" estimates that power.
+    shift : float, default 0
+        A constant to add before the transform, so that all values are positive.
+    duplicates : {"error", "mean"}, default "error"
+        Whether several values at one place are refused or averaged.
+    max_pairs : int or None, default 50,000,000
+        With more pairs than this within the bins, a random subset of the sites is used, with a warning.
+    seed : int, default 0
+        Chooses that subset.
+
+    Returns
+    -------
+    Variogram
+        The semivariance and correlation in each bin. Its ``fit`` gives a model to krige with.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> stations = gs.read_points(gs.datasets.path("simulated_stations.csv"), crs="EPSG:32625")
+    >>> model = gs.variogram(stations, "simulated NO2", transform="log").fit("spherical")
+    >>> round(model.range, -2), round(model.sill, 2)
+    (3900.0, 0.17)
     """
     sites = sites_of(points, value, duplicates)
     return estimate(sites, resolve_power(transform, shift, sites), bins, estimator, cutoff, max_pairs, seed)

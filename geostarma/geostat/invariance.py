@@ -34,14 +34,18 @@ _ALL_SITES = 1000  # the report solves dozens of systems, so it turns to a neigh
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InvarianceReport:
-    """Variogram fits and leave-one-out kriging across powers and added constants.
+    """How much kriging changes with the power that the data are raised to, from :func:`invariance_report`.
 
     Attributes
     ----------
     table : DataFrame
-        By ``model``, ``shift`` and ``lambda``: ``range``; ``sill`` (the partial sill) and ``nugget``, both over
-        ``c2``; ``mse`` of the plain back-transform and ``corrected_mse`` of the bias-corrected mean; ``coverage``;
-        and how far the correlogram, weights, predictions and intervals have moved from those at lambda 1.
+        A row for each ``model``, ``shift`` and ``lambda``. It has the fitted ``range``, ``sill`` (the partial sill) and
+        ``nugget``. The last two are divided by ``c2``, the factor by which theory says that the power scales them.
+        ``mse`` is the leave-one-out mean squared error of the plain back-transform, and ``corrected_mse`` that of the
+        bias-corrected mean. The columns that end in ``_change`` say how far the correlations, weights, predictions and
+        intervals have moved from those without a transform.
+    variation : float
+        The data's standard deviation over their mean, at the first shift. The smaller it is, the less a power matters.
     """
 
     table: pd.DataFrame
@@ -49,7 +53,18 @@ class InvarianceReport:
     variation: float  # the standard deviation over the mean, at the first shift
 
     def pivot(self, column: str) -> pd.DataFrame:
-        """Lay out one column as the paper does: lambdas down, and models and shifts across."""
+        """Lay out one column as Lee and Shin's tables do.
+
+        Parameters
+        ----------
+        column : str
+            A column of ``table``, such as "range" or "mse".
+
+        Returns
+        -------
+        DataFrame
+            A row for each power, and a column for each model and shift.
+        """
         require_choice("column", column, list(self.table.columns), ModelError)
         return self.table[column].unstack(["model", "shift"], sort=False)
 
@@ -88,13 +103,36 @@ class InvarianceReport:
         return f"Transforming {self.name} matters: {moved}. The cross-validated MSE is least {choice}."
 
     def plot(self, column: str = "range", ax: Axes | None = None, *, model: str | None = None) -> Axes:
-        """Draw a column against lambda, a line for each shift. The model is by default the first."""
+        """Draw one column against the power, with a line for each shift.
+
+        Parameters
+        ----------
+        column : str, default "range"
+            A column of ``table``.
+        ax : matplotlib Axes, optional
+            Where to draw. By default in a new figure.
+        model : str, optional
+            The kind of variogram model. By default the first.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         from geostarma.viz.geostat.variogram_figures import plot_invariance
 
         return plot_invariance(self, column, model, ax)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the table as CSV."""
+        """Write the table as CSV.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+        """
         from geostarma.io.write.kriged import write_table
 
         write_table(self.table, path, overwrite)
@@ -128,19 +166,55 @@ def invariance_report(
     duplicates: str = "error",
     progress: bool | None = None,
 ) -> InvarianceReport:
-    """Find out whether a power transformation changes the variogram and the kriging of a column of points.
+    """Find out whether a transform, such as the log, changes the kriging of these measurements.
+
+    It fits a variogram and cross-validates it for each power and each added constant. Lee and Shin (2005) show that the
+    power stops mattering when the mean is large against the spread.
 
     Parameters
     ----------
+    points : GeoDataFrame
+        The measuring sites, in any CRS. Distances are metres, or the coordinates' units where there is no CRS.
+    value : str
+        The column of measurements.
     models : str or sequence of str
-        The kinds of model to fit. The verdict is for the first.
-    lambdas : sequence of floats
-        The powers. Lambda 1, which the others are compared with, is always included.
-    shifts : sequence of floats, optional
-        Constants to add first; the verdict is for the first. By default 0, 20 and 50 times the power of ten nearest
-        to the standard deviation.
-    bins, estimator, cutoff, weighting, alpha, neighbors, duplicates
-        As in `variogram`, its ``fit`` and `krige`. Above 1,000 sites, the default is 64 neighbours.
+        The kinds of model to fit: by default "spherical", "exponential" and "gaussian". The verdict is for the first.
+    lambdas : sequence of float
+        The powers, with 0 for the log. The power 1, which the others are compared with, is always included.
+    shifts : sequence of float, optional
+        Constants to add first; the verdict is for the first. By default 0, 20 and 50 times the power of ten nearest to
+        the standard deviation.
+    bins : int or sequence of float, optional
+        A number of equal distance bins up to ``cutoff``, or their edges. A bin includes its upper edge. By default
+        there are 15, of which the first is divided where the sites are dense.
+    estimator : {"matheron", "cressie_hawkins", "genton"}, default "matheron"
+        The classical estimator of the variogram, one that resists outliers, or one that resists them strongly.
+    cutoff : float, optional
+        The longest distance in the variogram. By default a third of the diagonal of the sites' bounding box.
+    weighting : {"gstat", "cressie", "pairs", "equal"}, default "gstat"
+        How much a bin counts in the fit: its pairs over its squared distance, its pairs over the model's squared
+        semivariance, its pairs, or 1.
+    alpha : float, default 0.05
+        The share of true values that the intervals may miss: 0.05 gives 95% intervals.
+    neighbors : int or "all", optional
+        Predict from this many nearest sites. By default all of up to 1,000 sites, and otherwise the nearest 64.
+    duplicates : {"error", "mean"}, default "error"
+        Whether several values at one place are refused or averaged.
+    progress : bool, optional
+        Whether to show a progress bar. By default one shows in a terminal or a notebook.
+
+    Returns
+    -------
+    InvarianceReport
+        Its ``verdict`` is the answer in words, and its ``table`` holds the figures.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> stations = gs.read_points(gs.datasets.path("simulated_stations.csv"), crs="EPSG:32625")
+    >>> report = gs.invariance_report(stations, "simulated NO2", "spherical", lambdas=[1, 0], shifts=[0])
+    >>> report.verdict
+    'Transforming simulated NO2 matters: ...'
     """
     sites = sites_of(points, value, duplicates)
     deviation, kinds = float(sites.values.std(ddof=1)), _distinct("models", models)

@@ -39,39 +39,64 @@ def krige(
     n_jobs: int = -1,
     progress: bool | None = None,
 ) -> Kriged:
-    """Predict a column of points at other points, as means over polygons, or on a grid, by ordinary kriging.
+    """Predict measurements at other points, as means over polygons, or on a grid.
+
+    This is ordinary kriging: the mean is taken as constant, and the variogram as the same in every direction.
 
     Parameters
     ----------
     points : GeoDataFrame
+        The measuring sites, in any CRS. Distances are metres, or the coordinates' units where there is no CRS.
+    value : str
+        The column of measurements.
     targets : GeoDataFrame, optional
         Points, or polygons for their means, in any CRS. By default, a grid over the sites' convex hull.
-    model : VariogramModel or str
-        A model, or the kind to fit to the default variogram: "spherical", "exponential", "gaussian" or "best".
-    transform, shift
-        As in `variogram`. A fitted model brings its own. A model that you write must be on the transformed scale.
+    model : VariogramModel or str, default "spherical"
+        A model, or the kind to fit: "spherical", "exponential", "gaussian" or "best". A fitted model brings its own
+        transform. One that you write must be on the transformed scale.
+    transform : {"sqrt", "log", "log1p", "boxcox"} or float, optional
+        A function to apply to skewed values first. A number is the power lambda in ``(value + shift) ** lambda``, with
+        the log at 0, and "boxcox" estimates that power.
+    shift : float, default 0
+        A constant to add before the transform, so that all values are positive.
     correction : {"taylor", "exact"}, optional
-        How the mean and variance are taken back from a transform. "exact" integrates the back-transform. "taylor" is
-        the series about the field's mean of Lee & Shin and gstat, whose variance at a point ignores the local level.
-        By default the variance is exact, and the mean is "taylor" at points and "exact" over polygons.
-    alpha : float
-        The share of true values that the intervals may miss.
+        How the mean and variance are taken back from a transform. "exact" integrates the back-transform, and suits very
+        skewed data. "taylor" is the series about the field's mean that Lee and Shin and gstat use, whose variance at a
+        point ignores the local level. By default the variance is exact, and the mean is "taylor" at points and "exact"
+        over polygons.
+    alpha : float, default 0.05
+        The share of true values that the intervals may miss: 0.05 gives 95% intervals.
     neighbors : int or "all", optional
-        Krige each target from this many nearest sites. By default, all of up to 5,000 sites, and otherwise 64.
-    grid : bool
+        Predict from this many nearest sites. By default all of up to 5,000 sites, and otherwise the nearest 64.
+    grid : bool, default False
         Predict at the centres of a grid's cells, clipped to the polygons in ``targets``.
     cell_size : float, optional
         The side of a cell in metres, which implies ``grid``. By default there are about 5,000 cells.
     block_nodes : int, optional
         About how many places stand for a polygon. By default 100 to 1,000, by its size against the range.
-    duplicates : {"error", "mean"}
-        What to do with several values at one place.
+    duplicates : {"error", "mean"}, default "error"
+        Whether several values at one place are refused or averaged.
+    n_jobs : int, default -1
+        The most cores to use; -1 means all.
+    progress : bool, optional
+        Whether to show a progress bar. By default one shows in a terminal or a notebook.
 
     Returns
     -------
     Kriged
-        A GeoDataFrame: the targets with ``prediction``, ``variance``, ``lower`` and ``upper`` in the data's units.
-        A transform adds ``median``, the plain back-transform, and ``transformed_prediction`` and ``_variance``.
+        A GeoDataFrame of the targets with ``prediction``, ``variance``, ``lower`` and ``upper`` in the data's units. A
+        transform adds ``median``, the plain back-transform, and ``transformed_prediction`` and
+        ``transformed_variance``.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> stations = gs.read_points(gs.datasets.path("simulated_stations.csv"), crs="EPSG:32625")
+    >>> areas = gs.read_areas(gs.datasets.path("simulated_beats.shp"), id="beat")
+    >>> means = gs.krige(stations, "simulated NO2", areas, transform="log")
+    >>> means.loc["B31", ["lower", "prediction", "upper"]].astype(float).round().tolist()
+    [37.0, 50.0, 67.0]
+    >>> means.to_file("no2.gpkg")
     """
     sites = sites_of(points, value, duplicates)
     size, cells = neighborhood(neighbors, len(sites)), None

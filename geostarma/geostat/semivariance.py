@@ -68,7 +68,10 @@ class SemivarianceFunction:
 
     @property
     def covariance(self) -> Covariance:
-        """The model as the compiled kernels take it."""
+        """The model as the compiled kernels take it.
+
+        :meta private:
+        """
         return Covariance(KINDS.index(self.kind), self.psill / self.sill, 1 / self.range)
 
     def __call__(self, distance: Any) -> np.ndarray:
@@ -77,11 +80,25 @@ class SemivarianceFunction:
         return self.nugget * (lag > 0) + self.psill * unit_semivariance(self.kind, lag)
 
     def correlation(self, distance: Any) -> np.ndarray:
-        """Give the correlation of values that lie a distance apart."""
+        """Give the correlation of values that lie a distance apart.
+
+        Parameters
+        ----------
+        distance : float or array
+            In metres, or in the coordinates' units where there is no CRS.
+
+        Returns
+        -------
+        ndarray
+            The correlations, from 1 at no distance down to 0.
+        """
         return 1 - self(distance) / self.sill
 
     def resolve_transform(self, transform: Any, shift: Any, sites: Sites) -> Power:
-        """Give the transformation to krige under: the model's own if it has one, and otherwise the one asked for."""
+        """Give the transformation to krige under: the model's own if it has one, and otherwise the one asked for.
+
+        :meta private:
+        """
         asked = resolve_power(transform, shift, sites)
         own = self.transform
         if own is None or own == asked or (own.linear and asked.linear):

@@ -27,7 +27,13 @@ from geostarma.panel.periods.dates import parse_dates
 
 
 class KrigedPanel(Panel):
-    """A Panel of kriged means, with their ``variance``, ``lower`` and ``upper`` as periods by areas."""
+    """A Panel of polygons' means that :func:`krige_panel` estimated from stations.
+
+    Attributes
+    ----------
+    variance, lower, upper : DataFrame
+        The kriging variance and the interval of each mean, as periods by areas.
+    """
 
     variance: pd.DataFrame
     lower: pd.DataFrame
@@ -40,7 +46,18 @@ class KrigedPanel(Panel):
         return self.kriging.model
 
     def between(self, start: Any = None, end: Any = None) -> KrigedPanel:
-        """Give the periods from ``start`` to ``end``, both included, with their variances and intervals."""
+        """Keep a stretch of the periods, with their variances and intervals.
+
+        Parameters
+        ----------
+        start, end : period, optional
+            The first and the last period to keep, such as "2020-01". By default those of the data.
+
+        Returns
+        -------
+        KrigedPanel
+            The shorter panel.
+        """
         panel = KrigedPanel(super().between(start, end).data, self.areas, self.name)
         for name in ("variance", "lower", "upper"):
             setattr(panel, name, getattr(self, name).loc[panel.data.index])
@@ -48,7 +65,15 @@ class KrigedPanel(Panel):
         return panel
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write a long CSV: the id, the period, ``prediction``, ``variance``, ``lower`` and ``upper``."""
+        """Write a long CSV: the id, the period, ``prediction``, ``variance``, ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+        """
         from geostarma.io.write.kriged import write_kriged_panel
 
         write_kriged_panel(self, path, overwrite)
@@ -79,23 +104,71 @@ def krige_panel(
     n_jobs: int = -1,
     progress: bool | None = None,
 ) -> KrigedPanel:
-    """Krige each period's station readings as means over the areas. Stations may come and go.
+    """Turn readings at stations over time into a Panel of the areas' means.
+
+    Each period is kriged from the stations that it has, so stations may come and go.
 
     Parameters
     ----------
     points : GeoDataFrame
-        A row for each reading, or with a DataFrame as ``value``, a row for each station, indexed by id.
+        A row for each reading. With a DataFrame as ``value``, it has a row for each station, indexed by id.
     value : str or DataFrame
         The readings' column, or a table of periods by station ids.
-    model : VariogramModel or str
-        One model serves all periods. A kind is fitted to the pairs within each period, pooled, with ``bins``,
-        ``estimator`` and ``cutoff`` as in `variogram`.
-    time : str
-        The column of periods, when ``value`` is a column.
+    areas : GeoDataFrame
+        Polygons indexed by id.
+    model : VariogramModel or str, default "spherical"
+        One model serves all periods. Name a kind ("spherical", "exponential", "gaussian" or "best") to fit it to the
+        pairs of stations within each period, pooled.
+    time : str, optional
+        The column of periods. It is needed when ``value`` is a column.
     freq : str, optional
         First average each station's readings by a pandas period, such as "M".
+    dayfirst : bool, optional
+        Whether a date such as 01/02/2020 starts with the day, where the data do not show it.
+    bins : int or sequence of float, optional
+        A number of equal distance bins up to ``cutoff``, or their edges. A bin includes its upper edge. By default
+        there are 15, of which the first is divided where the sites are dense.
+    estimator : {"matheron", "cressie_hawkins", "genton"}, default "matheron"
+        The classical estimator of the variogram, one that resists outliers, or one that resists them strongly.
+    cutoff : float, optional
+        The longest distance in the variogram. By default a third of the diagonal of the sites' bounding box.
+    transform : {"sqrt", "log", "log1p", "boxcox"} or float, optional
+        A function to apply to skewed values first. A number is the power lambda in ``(value + shift) ** lambda``, with
+        the log at 0, and "boxcox" estimates that power.
+    shift : float, default 0
+        A constant to add before the transform, so that all values are positive.
+    correction : {"taylor", "exact"}, optional
+        How the mean and variance are taken back from a transform. "exact" integrates the back-transform, and suits very
+        skewed data. "taylor" is the series about the field's mean that Lee and Shin and gstat use, whose variance at a
+        point ignores the local level. By default the variance is exact, and the mean is "taylor" at points and "exact"
+        over polygons.
+    alpha : float, default 0.05
+        The share of true values that the intervals may miss: 0.05 gives 95% intervals.
+    neighbors : int or "all", optional
+        Predict from this many nearest sites. By default all of up to 5,000 sites, and otherwise the nearest 64.
+    block_nodes : int, optional
+        About how many places stand for a polygon. By default 100 to 1,000, by its size against the range.
+    duplicates : {"error", "mean"}, default "error"
+        Whether several values at one place are refused or averaged.
+    n_jobs : int, default -1
+        The most cores to use; -1 means all.
+    progress : bool, optional
+        Whether to show a progress bar. By default one shows in a terminal or a notebook.
 
-    The other arguments are those of `krige`.
+    Returns
+    -------
+    KrigedPanel
+        A Panel that any model takes, with each mean's ``variance``, ``lower`` and ``upper``.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> import pandas as pd
+    >>> stations = gs.read_points(gs.datasets.path("simulated_stations.csv"), crs="EPSG:32625")
+    >>> areas = gs.read_areas(gs.datasets.path("simulated_beats.shp"), id="beat")
+    >>> readings = pd.concat(stations.assign(year=year) for year in (2023, 2024))
+    >>> gs.krige_panel(readings, "simulated NO2", areas.iloc[:5], time="year").data.shape
+    (2, 5)
     """
     check_areas(areas)
     sites, periods = _readings(points, value, time, freq, dayfirst, duplicates)

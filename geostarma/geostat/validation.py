@@ -23,13 +23,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CrossValidation:
-    """Each site predicted from the others, with the model held fixed.
+    """How well kriging predicts each site from the others, with the variogram model held fixed.
 
     Attributes
     ----------
     table : GeoDataFrame
-        The sites with ``observed``, the columns of `geostarma.krige`, ``error`` (observed less predicted) and
-        ``zscore``, the error on the model's scale over its kriging standard deviation.
+        The sites with their ``observed`` value, ``prediction``, ``variance``, ``lower`` and ``upper``. ``error`` is
+        observed less predicted, and ``zscore`` is the error on the model's scale over its kriging standard deviation.
     """
 
     table: gpd.GeoDataFrame
@@ -64,13 +64,32 @@ class CrossValidation:
         return float((self.table["zscore"].abs() <= -special.ndtri(self.alpha / 2)).mean())
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw observed against predicted values."""
+        """Draw observed against predicted values.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         from geostarma.viz.geostat.variogram_figures import plot_cross_validation
 
         return plot_cross_validation(self, ax)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the table as .csv, .shp, .gpkg or .geojson."""
+        """Write the table as .csv, .shp, .gpkg or .geojson.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+        """
         from geostarma.io.write.kriged import write_table
 
         write_table(self.table.rename_axis([name or "site" for name in self.table.index.names]), path, overwrite)

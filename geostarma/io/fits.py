@@ -98,7 +98,30 @@ def _store_weights(weights: Weights, record: Record) -> None:
 
 
 def load(path: str | Path) -> Any:
-    """Read a fit that ``fit.save`` wrote, with its data, polygons and weights. It has the type that it had then."""
+    """Read a fit that ``fit.save`` wrote, with its data, polygons and weights.
+
+    Nothing is estimated again, and no code in the file is run.
+
+    Parameters
+    ----------
+    path : str or Path
+        A .gsfit file, from this version of geostarma or an earlier one.
+
+    Returns
+    -------
+    fit
+        The fit, of the type that it had when it was saved.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> weights = gs.spatial_weights(panel.areas)
+    >>> fit = gs.STARMA(panel, weights, ar=(1,), transform="sqrt").fit()
+    >>> fit.save("burglaries.gsfit")
+    >>> gs.load("burglaries.gsfit").params.equals(fit.params)
+    True
+    """
     path = existing(path)
     try:
         with zipfile.ZipFile(path) as archive:

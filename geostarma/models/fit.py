@@ -44,13 +44,19 @@ Coefficients: TypeAlias = pd.Series | pd.DataFrame
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(BaseFit):
-    """A fitted STARMA, GSTARMA or STBL model.
+    """A fitted STARMA, GSTARMA or STBL model, from the model's ``fit`` or from :func:`select_order`.
 
-    Coefficients are a Series by term for STARMA, and a DataFrame of areas by terms for GSTARMA. Those of the
-    inputs follow those of the noise.
+    Coefficients are a Series by term, or for GSTARMA a DataFrame of areas by terms. ``ar.L2.W1`` is the autoregressive
+    term two periods back, on the neighbours of order 1. The inputs' coefficients come last.
 
     Attributes
     ----------
+    model : STARMA, GSTARMA or STBL
+        The model that was fitted, with its ``panel`` and ``weights``.
+    method : {"ls", "ml", "exact", "given"}
+        How the coefficients were estimated.
+    converged : bool
+        Whether the estimation reached its optimum.
     origin : Fit or None
         After :meth:`apply`, the fit that the coefficients, their standard errors and the errors' covariance come from.
     candidates : DataFrame or None
@@ -65,16 +71,25 @@ class Fit(BaseFit):
 
     @property
     def polynomial(self) -> LagPolynomial:
-        """The fitted lag polynomial."""
+        """The fitted lag polynomial.
+
+        :meta private:
+        """
         return self.filtered.polynomial
 
     @cached_property
     def normal_equations(self) -> SharedEquations | AreaEquations:
-        """The Gauss-Newton equations at the estimates, from which their covariance follows."""
+        """The Gauss-Newton equations at the estimates, from which their covariance follows.
+
+        :meta private:
+        """
         return self.origin.normal_equations if self.origin else linearise(self.filtered, self.gls)
 
     def labelled(self, values: np.ndarray, index: pd.Index | None = None) -> Coefficients:
-        """Label an array that is shaped like the polynomial's coefficients."""
+        """Label an array that is shaped like the polynomial's coefficients.
+
+        :meta private:
+        """
         if not self.model.per_area:
             return pd.Series(values[:, 0], index=self.model.order.labels, copy=True)
         index = self.model.panel.areas.index if index is None else index
@@ -87,14 +102,17 @@ class Fit(BaseFit):
 
     @cached_property
     def input_root(self) -> np.ndarray:
-        """A root ``R`` of the covariance ``R R'`` of the inputs' distinct coefficients."""
+        """A root ``R`` of the covariance ``R R'`` of the inputs' distinct coefficients.
+
+        :meta private:
+        """
         if self.origin:
             return self.origin.input_root
         return covariance_root(self) if self.model.design.terms else np.zeros((0, 0))
 
     @property
     def bse(self) -> Coefficients:
-        """Their standard errors, which allow for errors that are correlated across areas."""
+        """The coefficients' standard errors, which allow for errors that are correlated across areas."""
         variances = np.maximum(self.normal_equations.variances, 0)
         noise = np.where(self.normal_equations.inestimable, np.nan, np.sqrt(variances))
         inputs = np.append(np.linalg.norm(self.input_root, axis=1), np.nan)[self.model.design.slots]
@@ -113,7 +131,10 @@ class Fit(BaseFit):
 
     @cached_property
     def error_degrees(self) -> np.ndarray:
-        """Each area's number of residuals, less its share of the coefficients and means that were estimated."""
+        """Each area's number of residuals, less its share of the coefficients and means that were estimated.
+
+        :meta private:
+        """
         source, design, areas = self.origin or self, self.model.design, len(self.model.means)
         shared = self.polynomial.coefficients.size + (~design.per_area).sum()
         estimated = shared / areas + design.free[design.per_area].sum(axis=0)
@@ -178,48 +199,140 @@ class Fit(BaseFit):
         return max(stability.spectral_radius(self.polynomial, factor) for factor in (MA, SMA))
 
     def fit_arguments(self) -> dict[str, Any]:
-        """Give the arguments of ``model.fit`` that estimate in this way."""
+        """Give the arguments of ``model.fit`` that estimate in this way.
+
+        :meta private:
+        """
         method = {"method": "ml", "covariance": self.gls.kind} if self.method == "ml" else {}
         return method | super().fit_arguments()
 
     def summary(self) -> Summary:
-        """Give the settings, the quality of the fit and the coefficients, for printing or a notebook."""
+        """Give the settings, the quality of the fit and the coefficients, for printing or a notebook.
+
+        Returns
+        -------
+        Summary
+            Its ``facts`` and ``table`` show as text when printed, and as HTML in a notebook.
+        """
         return summarise(self)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give each coefficient's estimate, se, lower, upper and pvalue. For GSTARMA, by area and term."""
+        """Tabulate the coefficients with their confidence intervals.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The share of true values that the intervals may miss: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            Each term's ``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue``. For GSTARMA, by area and term.
+        """
         return inference.intervals(self, alpha)
 
     def cov_params(self) -> pd.DataFrame:
-        """Give the covariance of the coefficients."""
+        """Give the covariance of the coefficients.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each coefficient.
+        """
         return inference.covariance(self)
 
     def conf_region(
         self, terms: Sequence[str] | None = None, alpha: float = 0.05, *, area: Any = None
     ) -> inference.ConfidenceRegion:
-        """Give the joint confidence region of some terms, by default all. For GSTARMA, name the ``area``."""
+        """Give the joint confidence region of several coefficients.
+
+        Parameters
+        ----------
+        terms : list of str, optional
+            The coefficients, by their labels in ``params``. By default all.
+        alpha : float, default 0.05
+            The chance that the region misses the true coefficients.
+        area : id, optional
+            The area whose coefficients are meant. GSTARMA needs it.
+
+        Returns
+        -------
+        ConfidenceRegion
+            It can test a point and, for two terms, draw its ellipse.
+        """
         return inference.region(self, terms, alpha, area)
 
     def test_homogeneity(self) -> inference.Test:
-        """Test GSTARMA against STARMA: a small p-value says that the coefficients differ between areas."""
+        """Test whether a GSTARMA fit's coefficients really differ between areas.
+
+        Returns
+        -------
+        Test
+            A small ``pvalue`` says that they do, so that STARMA would be too simple.
+        """
         return inference.homogeneity(self)
 
     def plot_params(self, term: str | None = None, ax: Axes | None = None, *, figure: Figure | None = None) -> Any:
-        """Map a GSTARMA term and return its Axes, or map them all and return the Figure."""
+        """Map each area's coefficients in a GSTARMA fit.
+
+        Parameters
+        ----------
+        term : str, optional
+            One term, such as "ar.L1.W0". By default each term gets a map.
+        ax : matplotlib Axes, optional
+            Where to draw one term.
+        figure : matplotlib Figure, optional
+            Where to draw all terms.
+
+        Returns
+        -------
+        matplotlib Axes or Figure
+            The axes for one term, or the figure for all.
+        """
         from geostarma.viz.models.model_figures import plot_params
 
         return plot_params(self, term, ax, figure)
 
     def resid_stacf(self, lags: int | None = None, order: int | None = None) -> autocorrelation.Correlogram:
-        """Give the residuals' space-time autocorrelations. Its ``portmanteau()`` allows for the estimation."""
+        """Give the residuals' space-time autocorrelations. A good model leaves none.
+
+        Parameters
+        ----------
+        lags : int, optional
+            The last time lag. By default 10, or a quarter of the periods if that is less.
+        order : int, optional
+            The highest spatial order. By default that of the weights.
+
+        Returns
+        -------
+        Correlogram
+            The correlations. Its ``portmanteau()`` tests them, allowing for the estimation.
+        """
         return autocorrelation.of_residuals(self, lags, order)
 
     def diagnose(self, lags: int | None = None) -> diagnostics.Diagnostics:
-        """Check the residuals. The result has a ``table`` of tests and a ``plot()``."""
+        """Check the residuals for patterns that the model has missed.
+
+        Parameters
+        ----------
+        lags : int, optional
+            The last time lag to test. By default about 10, and a whole season where the data are long enough.
+
+        Returns
+        -------
+        Diagnostics
+            A ``table`` of tests with advice, and a ``plot()``.
+        """
         return diagnostics.diagnose(self, lags)
 
     def one_step(self) -> pd.DataFrame:
-        """Give each period's expected values from the periods before it, in the data's units, shaped like ``resid``."""
+        """Give each period's expected values from the periods before it, in the data's units.
+
+        Returns
+        -------
+        DataFrame
+            Periods by areas, without the first periods that the lags use up.
+        """
         model = self.model
         variance = (self.process.root**2).sum(axis=0) * (1 + mean_share(self))
         mean = model.transform.inverse_mean(one_step_centre(self), variance)
@@ -235,9 +348,26 @@ class Fit(BaseFit):
         seed: int = 0,
         exog: Mapping[str, Any] | None = None,
     ) -> Panel:
-        """Draw a new panel in the data's units. ``covariance`` is as in :class:`Process`; by default the fitted one.
+        """Draw a new panel from the fitted model, in the data's units.
 
-        The inputs keep their values, except where ``exog`` gives others. Differences start from the first periods.
+        A model with differences starts from the data's first periods.
+
+        Parameters
+        ----------
+        periods : int, optional
+            The number of periods. By default as many as the data have.
+        covariance : float, vector or matrix, optional
+            The errors' variance on the model's scale, a variance for each area, or their covariance matrix. By default
+            the fitted one.
+        seed : int, default 0
+            The same seed gives the same draws.
+        exog : dict, optional
+            Other values of the inputs, by name. By default they keep their own.
+
+        Returns
+        -------
+        Panel
+            The simulated values.
         """
         model = self.model
         process = self.process if covariance is None else self.process.with_covariance(covariance)
@@ -257,7 +387,20 @@ class Fit(BaseFit):
         return Panel(frame, model.panel.areas, f"simulated {model.panel.name}")
 
     def apply(self, panel: Panel, exog: Mapping[str, Any] | None = None) -> Self:
-        """Use the same coefficients, transform and means on other periods, with newer inputs' values in ``exog``."""
+        """Use the same coefficients, transform and means on other periods, such as to forecast from newer data.
+
+        Parameters
+        ----------
+        panel : Panel
+            Other periods of the same areas, usually the old ones followed by new ones.
+        exog : dict, optional
+            Newer values of the inputs, by name. What is left out comes from the model's own inputs.
+
+        Returns
+        -------
+        Fit
+            The fit on those periods. Nothing is estimated again.
+        """
         model = self.model.applied_to(panel, exog)
         filtered = self.polynomial.filter(model.series, model.start)
         if not filtered.observed.any():
@@ -265,7 +408,10 @@ class Fit(BaseFit):
         return replace(self, model=model, filtered=filtered, origin=self.origin or self)
 
     def store(self, record: Record) -> None:
-        """Record the settings, the coefficients and how they were estimated."""
+        """Record the settings, the coefficients and how they were estimated.
+
+        :meta private:
+        """
         model = self.model
         settings = {name: value for name, value in model.settings().items() if name != "exog"}
         record.header.update(
@@ -292,5 +438,8 @@ class LinearFit(Fit):
     model: STARMA
 
     def predictive(self, horizon: int, exog: Mapping[str, Any] | None = None) -> TransformedGaussian:
-        """Give the joint distribution of the next periods, in the data's units."""
+        """Give the joint distribution of the next periods, in the data's units.
+
+        :meta private:
+        """
         return TransformedGaussian(Predictor(self, horizon, exog))

@@ -112,22 +112,34 @@ class LagPolynomialModel(BaseModel):
 
     @property
     def n_means(self) -> int:
-        """The number of means that centring estimates."""
+        """The number of means that centring estimates.
+
+        :meta private:
+        """
         return {"area": len(self.means), "overall": 1, None: 0}[self.center]
 
     @property
     def levels(self) -> np.ndarray:
-        """The transformed data, before differencing and centring."""
+        """The transformed data, before differencing and centring.
+
+        :meta private:
+        """
         return self.transform.forward(self.panel.data.to_numpy())
 
     @property
     def differenced(self) -> np.ndarray:
-        """The transformed and differenced data: ``series`` before the means and the inputs' effects are taken away."""
+        """The transformed and differenced data: ``series`` before the means and the inputs' effects are taken away.
+
+        :meta private:
+        """
         return difference(self.levels[self.design.skipped :], self.difference_lags)
 
     @property
     def used_up(self) -> int:
-        """The number of first periods that have no residuals."""
+        """The number of first periods that have no residuals.
+
+        :meta private:
+        """
         return self.design.skipped + sum(self.difference_lags) + self.start
 
     @property
@@ -136,14 +148,20 @@ class LagPolynomialModel(BaseModel):
         return self.panel.data.index[self.used_up :]
 
     def with_effects(self, coefficients: np.ndarray, means: np.ndarray) -> Self:
-        """Give this model with other means and inputs' coefficients (terms by areas), and the noise that they leave."""
+        """Give this model with other means and inputs' coefficients (terms by areas), and the noise that they leave.
+
+        :meta private:
+        """
         other = copy.copy(self)
         other.design, other.means = self.design.with_coefficients(coefficients), means
         other.series = np.ascontiguousarray(other.differenced - means - other.design.differenced_effect())
         return other
 
     def until(self, periods: int, **changes: Any) -> Self:
-        """Specify this model anew on its first periods. An intervention that has not begun by then is left out."""
+        """Specify this model anew on its first periods. An intervention that has not begun by then is left out.
+
+        :meta private:
+        """
         if self.inputs:
             periods = require_integer("periods", periods, 1, ModelError, len(self.panel.data))
             changes = {"exog": self.design.begun(periods)} | changes
@@ -158,7 +176,10 @@ class LagPolynomialModel(BaseModel):
         """Run the data through given coefficients, labelled and shaped like ``fit.params``, without estimating."""
 
     def preparation(self) -> dict[str, Any]:
-        """Give the arguments that say how the data are transformed, differenced and centred."""
+        """Give the arguments that say how the data are transformed, differenced and centred.
+
+        :meta private:
+        """
         return {
             "period": self.order.period,
             "diff": self.diff,
@@ -168,11 +189,20 @@ class LagPolynomialModel(BaseModel):
         }
 
     def settings(self) -> dict[str, Any]:
-        """Give the keyword arguments that specify this model."""
+        """Give the keyword arguments that specify this model.
+
+        Returns
+        -------
+        dict
+            The constructor's arguments, besides the panel and the weights.
+        """
         return {"terms": self.order.labels} | self.preparation() | ({"exog": self.inputs} if self.inputs else {})
 
     def applied_to(self, panel: Panel, exog: Mapping[str, Any] | None = None) -> Self:
-        """Give this model on other periods of the same areas, with its transform, means and effects as they are."""
+        """Give this model on other periods of the same areas, with its transform, means and effects as they are.
+
+        :meta private:
+        """
         validation.check_panel(panel)
         validation.check_enough(panel, sum(self.difference_lags) + self.start)
         validation.check_same_spacing(panel, self.panel)
@@ -184,7 +214,10 @@ class LagPolynomialModel(BaseModel):
         return other.with_effects(self.design.coefficients, self.means)
 
     def describe(self) -> dict[str, str]:
-        """List how the data are prepared."""
+        """List how the data are prepared.
+
+        :meta private:
+        """
         lags = self.difference_lags
         facts = super().describe() | {
             "Transform": str(self.transform),
@@ -196,7 +229,10 @@ class LagPolynomialModel(BaseModel):
 
     @classmethod
     def restore(cls, panel: Panel, weights: Weights, record: Record) -> Fit:
-        """Rebuild a stored fit, by running the data through its coefficients."""
+        """Rebuild a stored fit, by running the data through its coefficients.
+
+        :meta private:
+        """
         header = record.header
         settings = header["settings"] | {"transform": Transform(*header["settings"]["transform"])}
         model = cls(panel, weights, exog=record.inputs(weights.ids) or None, **settings)

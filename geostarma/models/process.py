@@ -25,15 +25,29 @@ _LONGEST_MEMORY = 20_000
 
 
 class Process:
-    """A STARMA or GSTARMA process with mean zero and Gaussian errors.
+    """A STARMA or GSTARMA model with known coefficients, to simulate or to study.
+
+    Its mean is zero and its errors are normal. A fit's ``process`` is one.
 
     Parameters
     ----------
     weights : Weights
+        The areas' neighbours, from :func:`spatial_weights`.
     params : dict, Series or DataFrame
-        Coefficients by term, such as ``{"ar.L1.W0": 0.5, "ar.L1.W1": 0.3}``, or a DataFrame of areas by terms.
+        Coefficients by term, such as ``{"ar.L1.W0": 0.5, "ar.L1.W1": 0.3}``, or a DataFrame of areas by terms. The
+        number after L is the time lag, and that after W the spatial order.
     covariance : float, vector or matrix
-        One variance, a variance for each area, or the errors' covariance. Labelled ones are matched by id.
+        The errors' variance, a variance for each area, or their covariance matrix. Labelled ones are matched by id.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> areas = gs.datasets.us_income().areas
+    >>> process = gs.Process(gs.spatial_weights(areas), {"ar.L1.W0": 0.5})
+    >>> process.stacf(3).estimates[0].round(3).tolist()
+    [0.5, 0.25, 0.125]
+    >>> gs.Panel(process.simulate(100, seed=1), areas).data.shape
+    (100, 48)
     """
 
     def __init__(self, weights: Weights, params: Any, covariance: Any = 1.0) -> None:
@@ -47,22 +61,42 @@ class Process:
 
     @classmethod
     def from_parts(cls, weights: Weights, polynomial: LagPolynomial, root: np.ndarray) -> Self:
-        """Assemble a process whose errors' covariance is ``root.T @ root``, or ``diag(root**2)`` for a vector."""
+        """Assemble a process whose errors' covariance is ``root.T @ root``, or ``diag(root**2)`` for a vector.
+
+        :meta private:
+        """
         process = cls.__new__(cls)
         process.weights, process.polynomial, process.root = weights, polynomial, root
         return process
 
     def with_covariance(self, covariance: Any) -> Self:
-        """Give the same process with another covariance of the errors."""
+        """Give the same process with another covariance of the errors.
+
+        Parameters
+        ----------
+        covariance : float, vector or matrix
+            The errors' variance, a variance for each area, or their covariance matrix. Labelled ones are matched by id.
+
+        Returns
+        -------
+        Process
+            The new process.
+        """
         return self.from_parts(self.weights, self.polynomial, _root(covariance, self.weights.ids))
 
     def draw_errors(self, periods: int, rng: np.random.Generator) -> np.ndarray:
-        """Draw errors, periods by areas."""
+        """Draw errors, periods by areas.
+
+        :meta private:
+        """
         noise = rng.standard_normal((periods, len(self.root)))
         return noise @ self.root if self.root.ndim == 2 else noise[:, self.polynomial.graph.ranks] * self.root
 
     def memory(self, faded: float = _FADED) -> int:
-        """Give the number of periods in which a shock fades to this share. Refuse a process in which it never does."""
+        """Give the number of periods in which a shock fades to this share. Refuse a process in which it never does.
+
+        :meta private:
+        """
         order, length = Order(self.polynomial.terms), 0.0
         for factor in (AR, SAR):
             if (radius := stability.spectral_radius(self.polynomial, factor)) >= 1:
@@ -74,14 +108,30 @@ class Process:
         return min(int(length), _LONGEST_MEMORY) + order.reach(MA, SMA) + 1
 
     def simulate(self, periods: int, *, seed: int = 0) -> pd.DataFrame:
-        """Draw a stationary series, periods by areas, for :class:`Panel`. Periods are numbered from 1."""
+        """Draw a series that has already settled into its steady state.
+
+        Parameters
+        ----------
+        periods : int
+            The number of periods.
+        seed : int, default 0
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        DataFrame
+            Periods, numbered from 1, by areas. :class:`Panel` takes it.
+        """
         periods = require_integer("periods", periods, 1, ModelError, MAX_PERIODS)
         rng = np.random.default_rng(require_integer("seed", seed, 0, ModelError))
         series = self.polynomial.generate(self.draw_errors(self.memory(1e-3) + periods, rng))[-periods:]
         return pd.DataFrame(series, index=pd.RangeIndex(1, periods + 1, name="period"), columns=self.weights.ids)
 
     def responses(self, extra: int = 0) -> Iterator[np.ndarray]:
-        """Give the path that follows each independent shock. Their lagged products sum to the autocovariances."""
+        """Give the path that follows each independent shock. Their lagged products sum to the autocovariances.
+
+        :meta private:
+        """
         if self.root.ndim == 1 and len(self.root) > MAX_DENSE_AREAS:
             raise ModelError(
                 f"Theory for independent errors is limited to {MAX_DENSE_AREAS:,} areas. Simulate instead."
@@ -92,11 +142,37 @@ class Process:
             yield self.polynomial.generate(errors)
 
     def stacf(self, lags: int = 10, order: int | None = None) -> autocorrelation.Correlogram:
-        """Give the theoretical space-time autocorrelations."""
+        """Give the theoretical space-time autocorrelations.
+
+        Parameters
+        ----------
+        lags : int, default 10
+            The last time lag.
+        order : int, optional
+            The highest spatial order. By default that of the weights.
+
+        Returns
+        -------
+        Correlogram
+            The ``estimates`` by time lag and spatial order, with a ``plot``.
+        """
         return autocorrelation.of_process(self, lags, order, partial=False)
 
     def stpacf(self, lags: int = 10, order: int | None = None) -> autocorrelation.Correlogram:
-        """Give the theoretical partial autocorrelations."""
+        """Give the theoretical partial autocorrelations.
+
+        Parameters
+        ----------
+        lags : int, default 10
+            The last time lag.
+        order : int, optional
+            The highest spatial order. By default that of the weights.
+
+        Returns
+        -------
+        Correlogram
+            The ``estimates`` by time lag and spatial order, with a ``plot``.
+        """
         return autocorrelation.of_process(self, lags, order, partial=True)
 
     def __repr__(self) -> str:

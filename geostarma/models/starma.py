@@ -20,27 +20,47 @@ from geostarma.models.lag_model import LagPolynomialModel
 
 
 class STARMA(LagPolynomialModel):
-    """A space-time ARMA model whose coefficients all areas share.
+    """A space-time autoregressive moving-average model, whose coefficients all areas share.
+
+    Each value is explained by earlier values and errors, in its own area and in the neighbours. The data are first
+    transformed, differenced and centred, in that order. The model is that of Pfeifer and Deutsch (1980).
 
     Parameters
     ----------
     panel : Panel
+        The values by period and area.
     weights : Weights or libpysal Graph
-    ar, ma, seasonal_ar, seasonal_ma : sequence of int
-        One entry for each time lag (or season), giving the highest spatial order at that lag. With none of the four,
-        the model is ``ar=(1,)``. MA terms carry a minus sign.
+        The areas' neighbours, from :func:`spatial_weights`.
+    ar, ma, seasonal_ar, seasonal_ma : sequence of int, optional
+        The autoregressive and moving-average terms. Each has an entry for each time lag (or season back), which is the
+        highest spatial order at that lag. So ``ar=(1, 0)`` uses the area and its neighbours one period back, and the
+        area alone two periods back. With none of the four, the model is ``ar=(1,)``. Moving-average terms carry a minus
+        sign.
     period : int, optional
-        The length of the season. By default 12 for months, 4 for quarters, 52 for weeks, 7 for days and 24 for hours.
-    diff, seasonal_diff : int
-        How often to difference, after the transform.
+        The number of periods in a season. By default 12 for months, 4 for quarters, 52 for weeks, 7 for days and 24 for
+        hours.
+    diff, seasonal_diff : int, default 0
+        How often to take the change from the period before, and from the season before.
     transform : {None, "sqrt", "log", "log1p", "boxcox"} or float
-        "boxcox" estimates lambda; a number is a given lambda.
-    center : {"area", "overall", None}
-        The mean to subtract, after differencing. With inputs it is estimated together with their effects.
+        A function to apply to the data first. "boxcox" estimates a Box-Cox power, and a number gives one.
+    center : {"area", "overall", None}, default "area"
+        The mean to subtract after differencing: each area's own, one for the whole map, or none.
     exog : dict, optional
-        Inputs by name: each an :class:`Input`, or just its values. The model is then of the noise that they leave.
+        Other variables that act on the data, by name. Each is an :class:`Input`, or just its values.
     terms : list of str, optional
-        In place of the four orders, any set of terms, such as ``["ar.L1.W0", "ar.L3.W1"]``.
+        Any set of terms in place of the four orders, such as ``["ar.L1.W0", "ar.L3.W1"]``. The number after L is the
+        time lag, and that after W the spatial order.
+
+    Examples
+    --------
+    A beat's burglaries follow its own last month, and its neighbours' a little more.
+
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> weights = gs.spatial_weights(panel.areas)
+    >>> fit = gs.STARMA(panel, weights, ar=(1,), transform="sqrt").fit()
+    >>> fit.params.round(1).to_dict()
+    {'ar.L1.W0': 0.3, 'ar.L1.W1': 0.4}
     """
 
     def fit(
@@ -57,16 +77,26 @@ class STARMA(LagPolynomialModel):
 
         Parameters
         ----------
-        method : {"ls", "ml", "exact"}
-            Conditional least squares, conditional maximum likelihood, or exact maximum likelihood.
-        covariance : {"diagonal", "full", "shrunk"}
-            The errors' covariance for "ml"; by default diagonal. "full" needs more periods than areas.
-        form : {"mean", "recursion"}
-            Where the inputs enter, for "exact".
-        stable : bool
-            Keep the estimates stationary and invertible.
-        start_params : optional
+        method : {"ls", "ml", "exact"}, default "ls"
+            Least squares, maximum likelihood, or exact maximum likelihood. The first two take the first periods as
+            given. "exact" uses them too, which helps short series, but it takes no moving-average or seasonal terms and
+            no missing cells.
+        covariance : {"diagonal", "full", "shrunk"}, optional
+            For "ml": whether the errors have a variance for each area (the default), any covariance between areas, or
+            one whose correlations are shrunk towards zero. "full" needs more periods than areas.
+        form : {"mean", "recursion"}, default "mean"
+            For "exact": whether an input's coefficient is its whole effect, or one period's push that builds up.
+        stable : bool, default True
+            Keep the estimates stationary and invertible, so that forecasts and residuals do not explode.
+        start_params : Series or DataFrame, optional
             Coefficients to start from, shaped like ``fit.params``.
+        max_iterations : int, default 300
+            The most steps that the estimation may take.
+
+        Returns
+        -------
+        Fit
+            The estimates, with methods to check, forecast and save. "exact" gives an :class:`ExactFit`.
         """
         require_choice("method", method, ("ls", "ml", "exact"), ModelError)
         require_integer("max_iterations", max_iterations, 1, ModelError)
@@ -101,9 +131,19 @@ class STARMA(LagPolynomialModel):
         return fit
 
     def with_params(self, params: Any) -> LinearFit:
-        """Run the data through given coefficients, labelled and shaped like ``fit.params``, without estimating.
+        """Run the data through coefficients of your own, without estimating them.
 
         With inputs, the means are those that suit the coefficients best.
+
+        Parameters
+        ----------
+        params : dict, Series or DataFrame
+            A number for each term, labelled and shaped like ``fit.params``.
+
+        Returns
+        -------
+        Fit
+            A fit with those coefficients.
         """
         values, effects = parameters.split(params, self)
         if values.shape[1] > 1 and not self.per_area:
@@ -121,6 +161,45 @@ class STARMA(LagPolynomialModel):
 
 
 class GSTARMA(STARMA):
-    """A space-time ARMA model in which every area has its own coefficients. It takes :class:`STARMA`'s arguments."""
+    """A generalised space-time autoregressive moving-average model, in which every area has its own coefficients.
+
+    Each value is explained by earlier values and errors, in its own area and in the neighbours (Borovkova, Lopuhaä and
+    Ruchjana, 2002). It needs longer series than :class:`STARMA`, whose coefficients are shared.
+
+    Parameters
+    ----------
+    panel : Panel
+        The values by period and area.
+    weights : Weights or libpysal Graph
+        The areas' neighbours, from :func:`spatial_weights`.
+    ar, ma, seasonal_ar, seasonal_ma : sequence of int, optional
+        The autoregressive and moving-average terms. Each has an entry for each time lag (or season back), which is the
+        highest spatial order at that lag. So ``ar=(1, 0)`` uses the area and its neighbours one period back, and the
+        area alone two periods back. With none of the four, the model is ``ar=(1,)``. Moving-average terms carry a minus
+        sign.
+    period : int, optional
+        The number of periods in a season. By default 12 for months, 4 for quarters, 52 for weeks, 7 for days and 24 for
+        hours.
+    diff, seasonal_diff : int, default 0
+        How often to take the change from the period before, and from the season before.
+    transform : {None, "sqrt", "log", "log1p", "boxcox"} or float
+        A function to apply to the data first. "boxcox" estimates a Box-Cox power, and a number gives one.
+    center : {"area", "overall", None}, default "area"
+        The mean to subtract after differencing: each area's own, one for the whole map, or none.
+    exog : dict, optional
+        Other variables that act on the data, by name. Each is an :class:`Input`, or just its values.
+    terms : list of str, optional
+        Any set of terms in place of the four orders, such as ``["ar.L1.W0", "ar.L3.W1"]``. The number after L is the
+        time lag, and that after W the spatial order.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> weights = gs.spatial_weights(panel.areas)
+    >>> fit = gs.GSTARMA(panel, weights, ar=(1,), transform="sqrt").fit()
+    >>> fit.params.shape
+    (80, 2)
+    """
 
     per_area = True

@@ -25,7 +25,17 @@ _METHODS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary:
-    """A title, some facts and a table, shown as text when printed and as HTML in a notebook."""
+    """A fit's summary, shown as text when printed and as HTML in a notebook.
+
+    Attributes
+    ----------
+    title : str
+        The model's name.
+    facts : dict
+        The settings and the quality of the fit, as text by label.
+    table : DataFrame
+        The estimates.
+    """
 
     title: str
     facts: dict[str, str]

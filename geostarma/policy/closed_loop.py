@@ -22,18 +22,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ClosedLoop:
-    """A simulated run of a controller.
+    """A simulated run of a controller, from :meth:`Control.simulate`.
 
     Attributes
     ----------
+    inputs : DataFrame
+        The values that the controller chose.
     outputs, uncontrolled : DataFrame
         The data under control, and with the same errors but the input held at its last values.
     errors : DataFrame
         The distances from the target on the model's scale, from the first period that control reaches.
     variance, uncontrolled_variance : float
-        The mean squared distance, with control and without.
+        The mean squared distance from the target, with control and without.
     minimum_variance : float
-        The least that any controller can expect: the variance of the forecast across the delay.
+        The least that any controller can expect, since it cannot undo errors that arrive before its move acts.
     """
 
     control: Control
@@ -46,7 +48,20 @@ class ClosedLoop:
     minimum_variance: float
 
     def plot(self, area: Any = None, figure: Figure | None = None) -> Figure:
-        """Draw the data with and without control above the input, for an area or the first with a target."""
+        """Draw the data with and without control, above the input.
+
+        Parameters
+        ----------
+        area : id, optional
+            The area to draw. By default the first that has a target.
+        figure : matplotlib Figure, optional
+            An empty figure to draw in. By default a new one.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure that was drawn in.
+        """
         from geostarma.viz.policy.control_figures import plot_loop
 
         return plot_loop(self, area, figure)

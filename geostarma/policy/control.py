@@ -33,9 +33,19 @@ _WILD = 1e3  # times the input's range in the data
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Control:
-    """The best path of an input, made by :func:`control`. Apply its first row, observe, and plan again.
+    """The path of an input that best steers the data to a target, made by :func:`control`.
 
-    Paths are periods by areas, or a single column "all areas" for an input that they share.
+    Apply the first row of ``inputs``, observe the next period, and plan again. A path is a table of periods by areas,
+    or has the single column "all areas" for an input that they share.
+
+    Attributes
+    ----------
+    fit : Fit
+        The model that the path relies on.
+    name : str
+        The input that is set.
+    target, horizon, effort, bounds, exog
+        The arguments that :func:`control` was given.
     """
 
     fit: LinearFit
@@ -69,11 +79,17 @@ class Control:
 
     @property
     def last(self) -> np.ndarray:
-        """The input's last values, which moves are measured from."""
+        """The input's last values, which moves are measured from.
+
+        :meta private:
+        """
         return self.history.to_numpy()[-1]
 
     def frame(self, values: np.ndarray) -> pd.DataFrame:
-        """Label a path of the input that follows the data."""
+        """Label a path of the input that follows the data.
+
+        :meta private:
+        """
         return pd.DataFrame(values, following(self.history.index, len(values)), self.history.columns)
 
     def _scenario(self, path: np.ndarray) -> dict[str, Any]:
@@ -81,18 +97,27 @@ class Control:
         return self.exog | {self.name: Input.by_period(frame.iloc[:, 0]) if frame.shape[1] == 1 else frame}
 
     def predictor(self, periods: int) -> Predictor:
-        """Give the forecast with the input held at its last values."""
+        """Give the forecast with the input held at its last values.
+
+        :meta private:
+        """
         return Predictor(self.fit, periods, self._scenario(np.tile(self.last, (periods, 1))))
 
     def laid_out(self, values: Any, periods: int, what: str) -> np.ndarray:
-        """Give a target or a bound for the periods after the data. Its last values stand, and NaN means none."""
+        """Give a target or a bound for the periods after the data. Its last values stand, and NaN means none.
+
+        :meta private:
+        """
         ids, index = self.fit.model.weights.ids, self.history.index
         future, blank = following(index, periods), InputSeries("table", np.zeros(0), ids, index[:1])
         found = blank if values is None else blank.updated(values, future, True, what)
         return pd.DataFrame(found.on(future, 1)).ffill().to_numpy()
 
     def goals(self, periods: int) -> np.ndarray:
-        """Give the target on the model's scale, for this many periods from the first that a move reaches."""
+        """Give the target on the model's scale, for this many periods from the first that a move reaches.
+
+        :meta private:
+        """
         model = self.fit.model
         target = np.broadcast_to(
             self.laid_out(self.target, self.delay + periods, "the target"), (self.delay + periods, len(model.means))
@@ -109,7 +134,10 @@ class Control:
         return goals
 
     def limits(self, periods: int) -> tuple[np.ndarray, np.ndarray]:
-        """Give the least and the greatest moves."""
+        """Give the least and the greatest moves.
+
+        :meta private:
+        """
         lower, upper = (self.laid_out(each, periods, "a bound") for each in self.bounds)
         if max(lower.shape[1], upper.shape[1]) > len(self.last):
             raise ModelError(f"All areas share {self.name}, so its bounds cannot be by area. Give numbers.")
@@ -120,7 +148,10 @@ class Control:
 
     @cached_property
     def controller(self) -> PredictiveController:
-        """The solver for the input's moves."""
+        """The solver for the input's moves.
+
+        :meta private:
+        """
         targeted = ~np.isnan(self.goals(self.horizon)[0])
         return PredictiveController(
             self.fit.model.design, self.name, len(self.last), self.horizon, self.effort, targeted
@@ -132,7 +163,10 @@ class Control:
         return self.frame(self.last + self.checked(moves))
 
     def checked(self, moves: np.ndarray) -> np.ndarray:
-        """Warn of moves that are far beyond anything in the data."""
+        """Warn of moves that are far beyond anything in the data.
+
+        :meta private:
+        """
         if not np.abs(moves).max() <= _WILD * (np.nanmax(self.history) - np.nanmin(self.history)):
             warn(
                 f"The path of {self.name} goes far beyond its values in the data: its first effect is too weak to "
@@ -157,27 +191,73 @@ class Control:
         return self.inputs - self.feedforward
 
     def forecast(self, alpha: float = 0.05) -> Forecast:
-        """Forecast the data if the whole path is followed, up to the last period that it reaches first."""
+        """Forecast the data if the whole path is followed, up to the last period that it reaches first.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The share of true values that the intervals may miss: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        Forecast
+            The ``mean``, ``lower`` and ``upper`` as tables of periods by areas. Its ``aggregate`` gives regions'
+            totals.
+        """
         path = np.vstack([self.inputs, np.tile(self.inputs.iloc[-1], (self.delay, 1))])
         return self.fit.forecast(len(path), alpha, exog=self._scenario(path))
 
     def simulate(self, periods: int = 100, *, feedback: bool = True, seed: int = 0) -> ClosedLoop:
-        """Run the loop on simulated errors: plan, apply the first move, observe, and plan again.
+        """Try the controller on simulated errors: plan, apply the first move, observe, and plan again.
 
-        Without ``feedback`` the controller never sees the new data. Other inputs must be known for
-        ``periods + horizon + delay`` periods.
+        The fit is taken to be the truth. Other inputs must be known for ``periods + horizon + delay`` periods.
+
+        Parameters
+        ----------
+        periods : int, default 100
+            The number of periods to simulate.
+        feedback : bool, default True
+            With False, the controller never sees the new data.
+        seed : int, default 0
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        ClosedLoop
+            The inputs and the data with and without control, and how far each stays from the target.
         """
         periods = require_integer("periods", periods, int(self.delays.max()) + 1, ModelError, 5_000)
         return run(self, periods, feedback, require_integer("seed", seed, 0, ModelError))
 
     def plot(self, area: Any = None, figure: Figure | None = None) -> Figure:
-        """Draw the forecast and the target above the input's path, for an area or the first with a target."""
+        """Draw the forecast and the target above the input's path.
+
+        Parameters
+        ----------
+        area : id, optional
+            The area to draw. By default the first that has a target.
+        figure : matplotlib Figure, optional
+            An empty figure to draw in. By default a new one.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure that was drawn in.
+        """
         from geostarma.viz.policy.control_figures import plot_plan
 
         return plot_plan(self, area, figure)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the path as a long CSV table."""
+        """Write the path as a long CSV table.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+        """
         from geostarma.io.write.policy import write_path
 
         write_path(self, path, overwrite)
@@ -210,25 +290,48 @@ def control(
     bounds: tuple[Any, Any] = (None, None),
     exog: Mapping[str, Any] | None = None,
 ) -> Control:
-    """Find the path of an input that brings the forecasts nearest to a target.
+    """Find the values of an input, such as patrol hours, that bring the forecasts nearest to a target.
 
     It minimises the squared distances from the target on the model's scale, plus ``effort`` times the input's squared
-    changes from period to period.
+    changes from period to period. The problem is that of Deutsch and Fujii (1980). The path works only if the fitted
+    response is a causal one.
 
     Parameters
     ----------
     fit : Fit
-        A fit with inputs.
+        A STARMA or GSTARMA fit with inputs.
     name : str
-        The input that can be set.
+        The input that you can set.
     target : number, Series or DataFrame
-        In the data's units: for all areas, by area, by period or both. Areas that are left out have none.
-    horizon : int
+        The wanted values, in the data's units: for all areas, by area, by period or both. Areas that are left out have
+        no target.
+    horizon : int, default 12
         The number of periods to plan.
-    bounds : pair
-        The input's least and greatest values, each None or given like the target.
+    effort : float, default 0
+        The cost of changing the input. A larger one gives a smoother path.
+    bounds : pair, optional
+        The input's least and greatest values. Each is None, a number, or given by area, by period or both.
     exog : dict, optional
-        The future values of the other inputs: the measured disturbances that the path feeds forward.
+        The future values of the other inputs, by name. The path allows for them.
+
+    Returns
+    -------
+    Control
+        Its ``inputs`` hold the path, and its ``forecast`` what should follow.
+
+    Examples
+    --------
+    Here simulated patrols prevent burglaries a month later.
+
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> weights = gs.spatial_weights(panel.areas)
+    >>> patrols = gs.Process(weights, {"ar.L1.W0": 0.6}).simulate(120).set_axis(panel.data.index) + 10
+    >>> panel = gs.Panel(panel.data - 2 * (patrols.shift(1, fill_value=10) - 10), panel.areas)
+    >>> fit = gs.STARMA(panel, weights, exog={"patrol": gs.Input(patrols, delay=1)}).fit()
+    >>> path = gs.control(fit, "patrol", target=15, horizon=3, effort=0.1, bounds=(0, 20))
+    >>> path.inputs.shape
+    (3, 80)
     """
     if not isinstance(fit, LinearFit) or type(fit.model.design) is not Design:
         raise ModelError("control takes a fit of STARMA or GSTARMA whose inputs enter the mean. Pass model.fit().")

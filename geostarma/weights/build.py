@@ -55,32 +55,56 @@ def spatial_weights(
     add_links: edits.Links = (),
     remove_links: edits.Links = (),
 ) -> Weights:
-    """Derive spatial weights of every order up to ``order`` from polygons.
+    """Find each area's neighbours, and how much each of them counts.
+
+    Boundaries with slivers or overlaps are repaired in a copy, and a warning names the links that this changes.
 
     Parameters
     ----------
     areas : GeoDataFrame
-        Polygons indexed by id. They are never changed.
-    scheme : str, path, or libpysal Graph or W
-        "rook", "queen", "bishop", "border" (shared length), "knn", "rings", "distance" (inverse distance),
-        "exponential"; or your own first-order weights, from libpysal or a .gal or .gwt file, matched by id.
-    standardize : {"row", "equal", None}
-        Every row sums to 1; or one factor for each order makes the largest row sum to 1; or neither.
+        Polygons indexed by id, from :func:`read_areas`. They are never changed.
+    scheme : str, path, or libpysal Graph or W, default "rook"
+        What makes a neighbour. By borders: "rook" (a shared edge), "queen" (an edge or a corner), "bishop" (only a
+        corner) or "border" (weighted by the shared length). By the distance between centroids: "knn" (the nearest),
+        "rings" (bands), "distance" (inverse distance) or "exponential". You can also give your own first-order weights,
+        from libpysal or a .gal or .gwt file. They are matched by id.
+    order : int, default 1
+        The highest spatial order. Order 1 holds the neighbours, order 2 their neighbours, and so on.
+    standardize : {"row", "equal", None}, default "row"
+        "row" makes each area's weights sum to 1. "equal" divides a whole order by its largest row sum. None leaves the
+        weights as they are.
     k : int, default 4
-        Neighbours in each order of "knn". Of equally near areas, those with the lowest ids come first.
-    cutoff : float or sequence of floats
-        The width of each distance band in metres, or the outer edge of each. By default, the least distance that
-        gives every area a neighbour.
-    power, scale : float
-        ``1 / d**power`` (default 1) and ``exp(-d / scale)`` (default: the mean distance to the nearest area).
+        The neighbours in each order of "knn". Of equally near areas, those with the lowest ids come first.
+    cutoff : float or sequence of float, optional
+        The width of each distance band in metres, or the outer edge of each. By default, the least distance that gives
+        every area a neighbour.
+    power : float, default 1
+        The weights of "distance" are ``1 / d**power``.
+    scale : float, optional
+        The weights of "exponential" are ``exp(-d / scale)``. By default it is the mean distance to the nearest area.
     repair : bool, optional
-        Read neighbours from a repaired copy of the boundaries. By default, only when they need it.
+        Whether to read neighbours from a repaired copy of the boundaries. By default, only when they need it.
     snap, gap : float, optional
         Repair joins vertices within ``snap`` and closes slivers narrower than ``gap``, in the CRS's units.
-    attach_islands : bool
+    attach_islands : bool, default False
         Link every island or separate piece to the nearest area outside it.
-    add_links, remove_links : pairs of ids
-        Edit the first order by hand, in both directions.
+    add_links, remove_links : list of pairs of ids
+        Links of the first order to add or remove, in both directions, such as for a bridge or a river.
+
+    Returns
+    -------
+    Weights
+        The weights of orders 0 to ``order``, with the ``islands`` and the ``changes`` that were made.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> states = gs.datasets.us_income().areas
+    >>> weights = gs.spatial_weights(states, "rook", order=2)
+    >>> weights[1].neighbors["Maine"]
+    ('New Hampshire',)
+    >>> sorted(weights[2].neighbors["Maine"])
+    ['Massachusetts', 'Vermont']
     """
     check_areas(areas)
     order = require_integer("order", order, 1, WeightsError, MAX_ORDER)

@@ -24,16 +24,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Weights:
-    """Spatial weights of orders 0 to ``order``, made by :func:`spatial_weights`.
+    """Each area's neighbours at orders 0 to ``order``, made by :func:`spatial_weights`.
 
-    ``weights[l]`` is a libpysal Graph; ``weights.matrices[l]`` is the same as a sparse matrix in the order of ``ids``.
+    ``weights[1]`` is the first order as a libpysal Graph, keyed by area id. Order 0 is each area itself.
 
     Attributes
     ----------
+    ids : Index
+        The areas' ids.
+    scheme, standardize : str
+        How the weights were made.
+    matrices : tuple of sparse matrices
+        The weights of each order, with rows and columns in the order of ``ids``.
     adjacency : sparse matrix
         Which areas border each other. Regions are contiguous in this graph, whatever the scheme.
     changes : DataFrame
-        The links that boundary repair and the user's edits added or removed.
+        The links that boundary repair and your own edits added or removed.
     coverage : ndarray
         The polygons after repair, which regions are dissolved from.
     settings : dict
@@ -84,13 +90,25 @@ class Weights:
         return [self.ids[piece].tolist() for piece in graphs.components(self.adjacency)]
 
     def neighbor_counts(self) -> pd.DataFrame:
-        """Summarise how many neighbours the areas have at each order."""
+        """Summarise how many neighbours the areas have at each order.
+
+        Returns
+        -------
+        DataFrame
+            For each order, the mean and the largest number of neighbours, and the number of areas with none.
+        """
         counts = pd.DataFrame({order: np.diff(matrix.indptr) for order, matrix in enumerate(self.matrices) if order})
         columns = {"mean neighbours": counts.mean(), "most": counts.max(), "areas with none": (counts == 0).sum()}
         return pd.DataFrame(columns).rename_axis("order")
 
     def to_frame(self) -> pd.DataFrame:
-        """List every weight of order 1 and above: order, area, neighbor, weight."""
+        """List every weight of order 1 and above.
+
+        Returns
+        -------
+        DataFrame
+            A row for each link, with its ``order``, ``area``, ``neighbor`` and ``weight``.
+        """
         tables = [
             pd.DataFrame({"order": order, "area": self.ids[m.row], "neighbor": self.ids[m.col], "weight": m.data})
             for order, m in enumerate((matrix.tocoo() for matrix in self.matrices[1:]), 1)
@@ -98,19 +116,41 @@ class Weights:
         return pd.concat(tables, ignore_index=True)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Map the first-order links, with those that repair or the user changed picked out."""
+        """Map the first-order links, with those that repair or the user changed picked out.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         from geostarma.viz.weights_figure import plot_links
 
         return plot_links(self, ax)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the first-order neighbours as a .gal for GeoDa, PySAL or spdep, or every weight as a .csv."""
+        """Write the first-order neighbours as a .gal for GeoDa, PySAL or spdep, or every weight as a .csv.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+        """
         from geostarma.io.write.weights import write_weights
 
         write_weights(self, path, overwrite)
 
     def aligned(self, ids: pd.Index) -> Weights:
-        """Give the same weights with the areas in another order."""
+        """Give the same weights with the areas in another order.
+
+        :meta private:
+        """
         if self.ids.equals(ids):
             return self
         odd = self.ids.symmetric_difference(ids, sort=False)

@@ -27,7 +27,10 @@ _RUNAWAY = 100  # times the largest value of the series
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BilinearFit(Fit):
-    """A fitted :class:`STBL` model. It works like :class:`Fit`, but cannot judge zonings."""
+    """A fitted :class:`STBL` model.
+
+    It can be checked, forecast from and saved. It cannot judge zonings or policies, which need effects that add up.
+    """
 
     model: STBL
     filtered: BilinearFiltered
@@ -45,7 +48,10 @@ class BilinearFit(Fit):
 
     @cached_property
     def normal_equations(self) -> Any:
-        """The Gauss-Newton equations at the estimates, from which their covariance follows."""
+        """The Gauss-Newton equations at the estimates, from which their covariance follows.
+
+        :meta private:
+        """
         return self.origin.normal_equations if self.origin else inference.JackknifeEquations(self.filtered, self.gls)
 
     @cached_property
@@ -61,7 +67,13 @@ class BilinearFit(Fit):
         return not estimation.is_constrained((self.origin or self).filtered)
 
     def summary(self) -> Summary:
-        """Give the settings, the quality of the fit and the coefficients, for printing or a notebook."""
+        """Give the settings, the quality of the fit and the coefficients, for printing or a notebook.
+
+        Returns
+        -------
+        Summary
+            Its ``facts`` and ``table`` show as text when printed, and as HTML in a notebook.
+        """
         summary = super().summary()
         renamed = {"Stationary": "AR terms stationary", "Invertible": "MA terms invertible"}
         facts = {renamed.get(name, name): fact for name, fact in summary.facts.items()}
@@ -70,11 +82,30 @@ class BilinearFit(Fit):
         return replace(summary, facts=facts)
 
     def test_linearity(self) -> Test:
-        """Test the linear model against this one: a small p-value says that the bilinear terms are needed."""
+        """Test whether a model without the bilinear terms would do.
+
+        Returns
+        -------
+        Test
+            A small ``pvalue`` says that the bilinear terms are needed.
+        """
         return inference.linearity(self.model.at_linear_fit())
 
     def resid_stacf(self, lags: int | None = None, order: int | None = None) -> autocorrelation.Correlogram:
-        """Give the residuals' space-time autocorrelations. Its ``portmanteau()`` allows for the linear terms."""
+        """Give the residuals' space-time autocorrelations. A good model leaves none.
+
+        Parameters
+        ----------
+        lags : int, optional
+            The last time lag. By default 10, or a quarter of the periods if that is less.
+        order : int, optional
+            The highest spatial order. By default that of the weights.
+
+        Returns
+        -------
+        Correlogram
+            The correlations. Its ``portmanteau()`` tests them, allowing for the linear terms.
+        """
         found = super().resid_stacf(lags, order)
         if found.sample is None or found.sample.filtered is None:
             return found
@@ -84,12 +115,35 @@ class BilinearFit(Fit):
     def predictive(
         self, horizon: int, exog: Any = None, draws: int | None = None, seed: int = 0
     ) -> BilinearDistribution:
-        """Give the joint distribution of the next periods, in the data's units."""
+        """Give the joint distribution of the next periods, in the data's units.
+
+        :meta private:
+        """
         return BilinearDistribution(BilinearPredictor(self, horizon, exog), draws, seed)
 
     def forecast(
         self, horizon: int = 1, alpha: float = 0.05, *, exog: Any = None, draws: int | None = None, seed: int = 0
     ) -> Forecast:
-        """Forecast every area: exactly for one step, and beyond that from ``draws`` simulated paths (2,000)."""
+        """Forecast every area: exactly for one step, and beyond that from simulated paths.
+
+        Parameters
+        ----------
+        horizon : int, default 1
+            The number of periods to forecast.
+        alpha : float, default 0.05
+            The share of true values that the intervals may miss: 0.05 gives 95% intervals.
+        exog : None
+            A bilinear model takes no inputs.
+        draws : int, optional
+            The number of paths. By default 2,000.
+        seed : int, default 0
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        Forecast
+            The ``mean``, ``lower`` and ``upper`` as tables of periods by areas. Its ``aggregate`` gives regions'
+            totals.
+        """
         horizon = require_integer("horizon", horizon, 1, ModelError, MAX_HORIZON)
         return Forecast.of_areas(self, self.predictive(horizon, exog, draws, seed), alpha)

@@ -68,7 +68,18 @@ class BilinearIdentification:
         return [self.stacf, self.stpacf, self.squared_stacf, self.squared_stpacf]
 
     def plot(self, figure: Figure | None = None) -> Figure:
-        """Draw the series' correlations above those of the squared residuals."""
+        """Draw the series' correlations above those of the squared residuals.
+
+        Parameters
+        ----------
+        figure : matplotlib Figure, optional
+            An empty figure to draw in. By default a new one.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure that was drawn in.
+        """
         from geostarma.viz.models.bilinear_figures import plot_stages
 
         return plot_stages(self, figure)
@@ -98,18 +109,43 @@ def identify_bilinear(
     max_terms: int = 4,
     **model: Any,
 ) -> BilinearIdentification:
-    """Fit the linear part, correlate its squared residuals, and suggest bilinear lags and terms.
+    """Find out whether a series with bursts needs bilinear terms, and which.
+
+    It fits a linear model, and then looks for correlation in the squares of its residuals, as Billard and Dai propose.
+    Single terms are chosen by score tests.
 
     Parameters
     ----------
-    lags, order : int, optional
-        As in :func:`stacf`.
-    alpha : float
-        The chance of suggesting a term for a linear process.
-    max_terms : int
+    panel : Panel
+        The values by period and area.
+    weights : Weights
+        The areas' neighbours, from :func:`spatial_weights`.
+    lags : int, optional
+        The last time lag. By default 10, or a quarter of the periods if that is less.
+    order : int, optional
+        The highest spatial order. By default that of the weights.
+    alpha : float, default 0.05
+        The chance of suggesting a term when the process is linear.
+    max_terms : int, default 4
         The most terms to suggest.
     **model
-        :class:`STARMA`'s arguments. With no orders among them, :func:`select_order` chooses; ``ar=()`` means none.
+        The linear model: its orders, such as ``ar=(1,)``, and ``transform``, ``diff``, ``seasonal_diff``, ``period``
+        and ``center``. With no orders, :func:`select_order` chooses them; ``ar=()`` means none.
+
+    Returns
+    -------
+    BilinearIdentification
+        The correlations of both stages, the suggested ``terms``, and a ``model`` that is ready to fit.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> areas = gs.read_areas(gs.datasets.path("simulated_beats.shp"), id="beat")
+    >>> visits = gs.read_panel(gs.datasets.path("simulated_visits.csv"), areas, time="week", value="simulated visits")
+    >>> ordinary, weights = visits.between(end="2022-12-25"), gs.spatial_weights(areas)
+    >>> found = gs.identify_bilinear(ordinary, weights, max_terms=1, ar=(1,), transform="sqrt")
+    >>> found.terms.index.tolist()
+    ['bl.L1W0.L1W0']
     """
     alpha, max_terms = require_alpha(alpha), require_integer("max_terms", max_terms, 0, ModelError, 50)
     if model.get("exog"):

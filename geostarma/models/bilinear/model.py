@@ -31,14 +31,39 @@ if TYPE_CHECKING:
 
 
 class STBL(LagPolynomialModel):
-    """A STARMA model plus products of past values and past errors, for series with sudden bursts.
+    """A space-time bilinear model, for series with sudden bursts.
 
-    It takes :class:`STARMA`'s arguments, but no inputs. ``ar=()`` gives the pure bilinear model.
+    It adds products of past values and past errors to a STARMA model, so that a surprise has more effect when values
+    are already high (Dai and Billard, 1998).
 
     Parameters
     ----------
-    bilinear : list of (i, j, m, n)
-        Each adds ``beta * (W_m z_(t-i)) * (W_n e_(t-j))``, element by element, labelled ``bl.LiWm.LjWn``.
+    panel : Panel
+        The values by period and area.
+    weights : Weights or libpysal Graph
+        The areas' neighbours, from :func:`spatial_weights`.
+    ar, ma, seasonal_ar, seasonal_ma : sequence of int, optional
+        The autoregressive and moving-average terms. Each has an entry for each time lag (or season back), which is the
+        highest spatial order at that lag. So ``ar=(1, 0)`` uses the area and its neighbours one period back, and the
+        area alone two periods back. With none of the four, the model is ``ar=(1,)``. Moving-average terms carry a minus
+        sign.
+    period : int, optional
+        The number of periods in a season. By default 12 for months, 4 for quarters, 52 for weeks, 7 for days and 24 for
+        hours.
+    diff, seasonal_diff : int, default 0
+        How often to take the change from the period before, and from the season before.
+    transform : {None, "sqrt", "log", "log1p", "boxcox"} or float
+        A function to apply to the data first. "boxcox" estimates a Box-Cox power, and a number gives one.
+    center : {"area", "overall", None}, default "area"
+        The mean to subtract after differencing: each area's own, one for the whole map, or none.
+    exog : None
+        A bilinear model takes no inputs.
+    terms : list of str, optional
+        Any set of terms in place of the four orders, such as ``["ar.L1.W0", "ar.L3.W1"]``. The number after L is the
+        time lag, and that after W the spatial order.
+    bilinear : list of (i, j, m, n), optional
+        Each adds the product of the value ``i`` periods back at spatial order ``m`` and the error ``j`` periods back at
+        order ``n``. It is labelled ``bl.LiWm.LjWn``. With ``ar=()`` these are the only terms.
     r, xi, s, mu : optional
         In place of that list, Billard and Dai's orders: all products of ``r`` lags of the series, up to spatial orders
         ``xi``, with ``s`` lags of the errors, up to ``mu``. ``r`` and ``s`` follow from ``xi`` and ``mu``.
@@ -48,8 +73,18 @@ class STBL(LagPolynomialModel):
         Estimate a level that is taken from the series, after centring. The process does not have mean zero, so by
         default there is one whenever the series is centred.
     settle : int, optional
-        More first periods to leave without residuals, while the recursion forgets its start. By default none or, if
-        the data open with a burst that would distort the fit, a twentieth of them.
+        More first periods to leave without residuals, while the recursion forgets its start. By default none or, if the
+        data open with a burst that would distort the fit, a twentieth of them.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> areas = gs.read_areas(gs.datasets.path("simulated_beats.shp"), id="beat")
+    >>> visits = gs.read_panel(gs.datasets.path("simulated_visits.csv"), areas, time="week", value="simulated visits")
+    >>> ordinary, weights = visits.between(end="2022-12-25"), gs.spatial_weights(areas)
+    >>> fit = gs.STBL(ordinary, weights, ar=(1,), bilinear=[(1, 1, 0, 0)], transform="sqrt").fit()
+    >>> bool(fit.test_linearity().pvalue < 0.01)
+    True
     """
 
     order: BilinearOrder
@@ -105,9 +140,23 @@ class STBL(LagPolynomialModel):
         max_iterations: int = MAX_ITERATIONS,
         **linear_options: Any,
     ) -> Fit:
-        """Estimate the coefficients by conditional least squares.
+        """Estimate the coefficients by least squares, with the first periods taken as given.
 
-        Without bilinear terms this is the fit of a :class:`STARMA`, with all its options.
+        Parameters
+        ----------
+        method : str, default "ls"
+            Only "ls" is possible with bilinear terms.
+        start_params : Series or DataFrame, optional
+            Coefficients to start from, shaped like ``fit.params``.
+        max_iterations : int, default 300
+            The most steps that the estimation may take.
+        **linear_options
+            For a model without bilinear terms only: ``covariance``, ``form`` and ``stable``, for :meth:`STARMA.fit`.
+
+        Returns
+        -------
+        BilinearFit
+            The estimates. Without bilinear terms it is the :class:`Fit` of a STARMA.
         """
         if not self.order.products:
             return self._without_products().fit(
@@ -130,7 +179,10 @@ class STBL(LagPolynomialModel):
         return fit
 
     def at_linear_fit(self) -> BilinearFiltered:
-        """Run the data through the best linear coefficients, with those of the products at zero."""
+        """Run the data through the best linear coefficients, with those of the products at zero.
+
+        :meta private:
+        """
         values = np.zeros((len(self.order.labels), 1))
         level = float(np.nanmean(self.series)) * self.order.intercept
         linear = linear_estimation.estimate(self.graph, self.order.terms, self.series - level, self.start)
@@ -139,7 +191,23 @@ class STBL(LagPolynomialModel):
         return self._polynomial(values).filter(self.series, self.start)
 
     def with_params(self, params: Any) -> Fit:
-        """Run the data through given coefficients. Raise DivergenceError if the residuals run away."""
+        """Run the data through coefficients of your own, without estimating them.
+
+        Parameters
+        ----------
+        params : dict or Series
+            A number for each term, labelled like ``fit.params``.
+
+        Returns
+        -------
+        BilinearFit
+            A fit with those coefficients.
+
+        Raises
+        ------
+        DivergenceError
+            If the residuals grow without limit at these coefficients.
+        """
         if not self.order.products:
             return self._without_products().with_params(params)
         values = coefficient_table(params, self.order.labels, self.panel.areas.index)
@@ -148,13 +216,22 @@ class STBL(LagPolynomialModel):
         return BilinearFit(self, self._polynomial(values).filter(self.series, self.start), "given")
 
     def settings(self) -> dict[str, Any]:
-        """Give the keyword arguments that specify this model."""
+        """Give the keyword arguments that specify this model.
+
+        Returns
+        -------
+        dict
+            The constructor's arguments, besides the panel and the weights.
+        """
         products = [product.label for product in self.order.products]
         own = {"terms": self.order.linear.labels, "bilinear": products, "intercept": self.order.intercept}
         return super().settings() | own | {"settle": self.settle}
 
     def describe(self) -> dict[str, str]:
-        """List how the data are prepared, and the kind of model."""
+        """List how the data are prepared, and the kind of model.
+
+        :meta private:
+        """
         facts = super().describe() | {"Bilinear terms": self.order.structure if self.order.products else "none"}
         return facts | ({"Left to settle": counted(self.settle, "period")} if self.settle else {})
 

@@ -24,7 +24,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Test:
-    """A test's result. A small ``pvalue`` speaks against ``null``."""
+    """The result of a statistical test.
+
+    Attributes
+    ----------
+    name : str
+        Which test it is.
+    null : str
+        The null hypothesis: what the test supposes.
+    statistic : float
+        The test statistic.
+    pvalue : float
+        The chance of a statistic so extreme if ``null`` is true. A small one, such as below 0.05, speaks against it.
+    df : int or None
+        The degrees of freedom, where the test has them.
+    """
 
     __test__ = False  # not one for pytest to collect
 
@@ -47,14 +61,37 @@ class Test:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConfidenceRegion:
-    """The ellipsoid of coefficients that a Wald test at level ``alpha`` does not reject."""
+    """The combinations of several coefficients that agree with the data, from :meth:`Fit.conf_region`.
+
+    It is the ellipsoid that a Wald test does not reject.
+
+    Attributes
+    ----------
+    center : Series
+        The estimates.
+    covariance : DataFrame
+        Their covariance.
+    alpha : float
+        The chance that the region misses the true coefficients.
+    """
 
     center: pd.Series
     covariance: pd.DataFrame
     alpha: float
 
     def test(self, point: Any) -> Test:
-        """Test that the coefficients equal this point: a mapping by term, or numbers in the order of ``center``."""
+        """Test whether the coefficients could have these values.
+
+        Parameters
+        ----------
+        point : dict or sequence of float
+            A value for each term, by label or in the order of ``center``.
+
+        Returns
+        -------
+        Test
+            A small ``pvalue`` speaks against those values.
+        """
         try:
             gap = self.center.to_numpy() - pd.Series(point, index=self.center.index, dtype=float).to_numpy()
         except (TypeError, ValueError):
@@ -66,11 +103,33 @@ class ConfidenceRegion:
         return Test("Wald", "the coefficients equal the point", statistic, pvalue, len(gap))
 
     def contains(self, point: Any) -> bool:
-        """Tell whether the point lies inside."""
+        """Tell whether the point lies inside.
+
+        Parameters
+        ----------
+        point : dict or sequence of float
+            A value for each term, by label or in the order of ``center``.
+
+        Returns
+        -------
+        bool
+            True if the data agree with those values.
+        """
         return self.test(point).pvalue >= self.alpha
 
     def boundary(self, points: int = 200) -> pd.DataFrame:
-        """Trace the ellipse of two terms."""
+        """Trace the ellipse of two terms.
+
+        Parameters
+        ----------
+        points : int, default 200
+            The number of points on the outline.
+
+        Returns
+        -------
+        DataFrame
+            A row for each point, and a column for each term.
+        """
         if len(self.center) != 2:
             raise ModelError(f"An ellipse needs two terms, not {len(self.center)}. Pass two to conf_region.")
         variances, axes = np.linalg.eigh(self.covariance)
@@ -79,7 +138,18 @@ class ConfidenceRegion:
         return pd.DataFrame(outline + self.center.to_numpy(), columns=self.center.index)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the ellipse of two terms."""
+        """Draw the ellipse of two terms.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         from geostarma.viz.models.model_figures import plot_region
 
         return plot_region(self, ax)

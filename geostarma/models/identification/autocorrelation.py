@@ -47,9 +47,15 @@ class Sample:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Correlogram:
-    """Correlations by time lag (rows) and spatial order (columns).
+    """Correlations between the areas' values and earlier values nearby, from :func:`stacf` or :func:`stpacf`.
 
-    ``se`` holds their standard errors for a series without autocorrelation. Theoretical ones have None.
+    Attributes
+    ----------
+    estimates : DataFrame
+        A row for each time lag, and a column for each spatial order. Order 0 is the area itself.
+    se : DataFrame or None
+        Their standard errors for a series without autocorrelation. Estimates within two of these could be chance.
+        Theoretical correlations have None.
     """
 
     title: str
@@ -59,10 +65,18 @@ class Correlogram:
     quantity: str = "correlation"
 
     def portmanteau(self, *, independent: bool = False) -> Test:
-        """Test that the series has no autocorrelation at these lags and orders.
+        """Test all these lags and orders at once for autocorrelation.
 
-        By default the test allows for areas that are correlated or differ in variance. ``independent`` gives the
-        textbook statistic, which does not.
+        Parameters
+        ----------
+        independent : bool, default False
+            By default the test allows for areas that are correlated or differ in variance. True gives the textbook
+            statistic, which does not.
+
+        Returns
+        -------
+        Test
+            A small ``pvalue`` says that there is autocorrelation.
         """
         if self.sample is None:
             raise ModelError("Theoretical correlations have no sampling error to test. Use stacf on data.")
@@ -72,7 +86,18 @@ class Correlogram:
         return Test("Portmanteau", "no autocorrelation", statistic, float(stats.chi2.sf(statistic, degrees)), degrees)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw a bar for each lag and order, with the 95% band for no autocorrelation."""
+        """Draw a bar for each lag and order, with the 95% band for no autocorrelation.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         from geostarma.viz.models.model_figures import plot_correlogram
 
         return plot_correlogram(self, ax)

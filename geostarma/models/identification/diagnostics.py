@@ -32,7 +32,16 @@ _ADVICE = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics:
-    """Tests of a fit's residuals, by name, and their autocorrelations. Tests that need several areas need them."""
+    """Checks of a fit's residuals, from :meth:`Fit.diagnose`.
+
+    Attributes
+    ----------
+    tests : dict of Test
+        The tests by name: "portmanteau", "sphericity", "independence", "normality" and "moran". Those that compare
+        areas are left out if there is only one.
+    stacf : Correlogram
+        The residuals' space-time autocorrelations.
+    """
 
     fit: Fit
     tests: dict[str, Test]
@@ -44,7 +53,18 @@ class Diagnostics:
         return table_of_tests(self.tests, _ADVICE)
 
     def plot(self, figure: Figure | None = None) -> Figure:
-        """Draw the residuals over time, their autocorrelations, their distribution and their spread by area."""
+        """Draw the residuals over time, their autocorrelations, their distribution and their spread by area.
+
+        Parameters
+        ----------
+        figure : matplotlib Figure, optional
+            An empty figure to draw in. By default a new one.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure that was drawn in.
+        """
         from geostarma.viz.models.model_figures import plot_diagnostics
 
         return plot_diagnostics(self, figure)

@@ -32,16 +32,42 @@ _STRONG_SEASON = 0.64  # the share of variance above which Hyndman and Athanasop
 def stacf(
     panel: Panel, weights: Weights, lags: int | None = None, *, order: int | None = None, **preparation: Any
 ) -> Correlogram:
-    """Give the sample space-time autocorrelations.
+    """Measure how the areas' values correlate with earlier values, in the same area and in its neighbours.
+
+    This is the space-time autocorrelation function of Pfeifer and Deutsch (1980). It fades gradually for an
+    autoregressive process, and stops after the last lag of a moving-average one.
 
     Parameters
     ----------
+    panel : Panel
+        The values by period and area.
+    weights : Weights
+        The areas' neighbours, from :func:`spatial_weights`.
     lags : int, optional
-        The last time lag: by default 10, or a quarter of the periods if that is less.
+        The last time lag. By default 10, or a quarter of the periods if that is less.
     order : int, optional
-        The highest spatial order: by default that of the weights.
+        The highest spatial order. By default that of the weights.
     **preparation
-        ``center``, ``transform``, ``diff``, ``seasonal_diff`` and ``period``, as in :class:`STARMA`.
+        How to prepare the data: ``transform`` (such as "sqrt" or "log"), ``diff`` and ``seasonal_diff`` (how often to
+        difference), ``period`` (the season's length) and ``center`` ("area", "overall" or None). By default each area's
+        mean is subtracted, and nothing else is done.
+
+    Returns
+    -------
+    Correlogram
+        The ``estimates`` and ``se`` by time lag and spatial order, with a ``plot``.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> weights = gs.spatial_weights(panel.areas)
+    >>> gs.stacf(panel, weights, lags=3, transform="sqrt").estimates.round(1)
+    order    0    1
+    lag
+    1      0.4  0.3
+    2      0.2  0.2
+    3      0.1  0.1
     """
     return _correlogram(STARMA(panel, weights, ar=(), **preparation), lags, order, partial=False)
 
@@ -49,7 +75,40 @@ def stacf(
 def stpacf(
     panel: Panel, weights: Weights, lags: int | None = None, *, order: int | None = None, **preparation: Any
 ) -> Correlogram:
-    """Give the sample space-time partial autocorrelations. It takes the arguments of :func:`stacf`."""
+    """Measure what each time lag and spatial order adds to those before it.
+
+    This is the space-time partial autocorrelation function of Pfeifer and Deutsch (1980). It stops after the last lag
+    and order of an autoregressive process, and so suggests a model's ``ar``.
+
+    Parameters
+    ----------
+    panel : Panel
+        The values by period and area.
+    weights : Weights
+        The areas' neighbours, from :func:`spatial_weights`.
+    lags : int, optional
+        The last time lag. By default 10, or a quarter of the periods if that is less.
+    order : int, optional
+        The highest spatial order. By default that of the weights.
+    **preparation
+        How to prepare the data: ``transform`` (such as "sqrt" or "log"), ``diff`` and ``seasonal_diff`` (how often to
+        difference), ``period`` (the season's length) and ``center`` ("area", "overall" or None). By default each area's
+        mean is subtracted, and nothing else is done.
+
+    Returns
+    -------
+    Correlogram
+        The ``estimates`` and ``se`` by time lag and spatial order, with a ``plot``.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> weights = gs.spatial_weights(panel.areas)
+    >>> partials = gs.stpacf(panel, weights, lags=3, transform="sqrt")
+    >>> (partials.estimates.abs() > 0.2).any(axis=1).to_dict()
+    {1: True, 2: False, 3: False}
+    """
     return _correlogram(STARMA(panel, weights, ar=(), **preparation), lags, order, partial=True)
 
 
@@ -62,16 +121,22 @@ def _correlogram(model: STARMA, lags: int | None, order: int | None, partial: bo
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Identification:
-    """How to prepare a panel, and the correlations that are left when it is.
+    """How to prepare a panel for a model, and the correlations that are then left, from :func:`identify`.
 
     Attributes
     ----------
     settings : dict
-        ``transform``, ``diff``, ``seasonal_diff`` and ``period``, to pass to a model or to :func:`select_order`.
-        To forecast, pass ``forecast_settings``.
+        ``transform``, ``diff``, ``seasonal_diff`` and ``period``, to pass to a model or to :func:`select_order`. To
+        forecast, pass ``forecast_settings``.
+    suggested : dict
+        What the data suggested, even where you chose otherwise.
     checks : DataFrame
-        Each tested area's p-values, after the transform: ADF (null: a unit root), KPSS (null: stationary) and
-        seasonal (null: no seasonal means), with the share of variance that the season explains.
+        Each tested area's p-values after the transform. A small ``adf_pvalue`` (augmented Dickey-Fuller) says that the
+        series returns to a steady level, and a small ``kpss_pvalue`` (Kwiatkowski-Phillips-Schmidt-Shin) that it does
+        not. A small ``seasonal_pvalue`` says that it has a season, and ``seasonal_strength`` is the share of variance
+        that the season explains.
+    stacf, stpacf : Correlogram
+        The prepared data's autocorrelations and partial autocorrelations.
     """
 
     settings: dict[str, Any]
@@ -87,7 +152,18 @@ class Identification:
         return self.settings | {"center": None if differenced else "area"}
 
     def plot(self, figure: Figure | None = None) -> Figure:
-        """Draw the autocorrelations above the partials."""
+        """Draw the autocorrelations above the partials.
+
+        Parameters
+        ----------
+        figure : matplotlib Figure, optional
+            An empty figure to draw in. By default a new one.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure that was drawn in.
+        """
         from geostarma.viz.models.model_figures import plot_identification
 
         return plot_identification(self, figure)
@@ -128,9 +204,37 @@ def identify(
     period: int | None = None,
     center: str | None = "area",
 ) -> Identification:
-    """Suggest a transform and differences, check for unit roots and seasons, and give the correlations.
+    """Suggest how to transform and difference a panel, and give the correlations that a model must explain.
 
-    The suggestions are followed for ``transform``, ``diff`` and ``seasonal_diff``, unless you give them.
+    Parameters
+    ----------
+    panel : Panel
+        The values by period and area.
+    weights : Weights
+        The areas' neighbours, from :func:`spatial_weights`.
+    lags : int, optional
+        The last time lag of the correlations. By default 10, or past a whole season where the data allow.
+    transform : {"auto", None, "sqrt", "log", "log1p", "boxcox"} or float, default "auto"
+        The function to apply to the data first. "auto" chooses by how their spread grows with their level.
+    diff, seasonal_diff : int, optional
+        How often to take the change from the period before, and from the season before. By default tests decide.
+    period : int, optional
+        The number of periods in a season. By default 12 for months, 4 for quarters, 52 for weeks, 7 for days and 24 for
+        hours.
+    center : {"area", "overall", None}, default "area"
+        The mean to subtract after differencing: each area's own, one for the whole map, or none.
+
+    Returns
+    -------
+    Identification
+        Its ``settings`` are arguments for a model, and its ``plot`` draws the correlations.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.us_income()
+    >>> gs.identify(panel, gs.spatial_weights(panel.areas)).settings
+    {'transform': 'sqrt', 'diff': 1, 'seasonal_diff': 0, 'period': None}
     """
     period = STARMA(panel, weights, ar=(), period=period).order.period
     suggested: dict[str, Any] = {"transform": suggest_transform(panel)}

@@ -17,24 +17,21 @@ _FEWEST_DEGREES = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AreaResponses:
-    """The weights of an input in each area by itself. Rows are areas.
+    """Each area's own response to an input, from the ``by_area`` of :func:`identify_transfer`'s result.
+
+    Rows are areas. Pass ``delays`` to :class:`Input` as its ``delay``, to let each area respond in its own time.
 
     Attributes
     ----------
     estimates, se : DataFrame
-        The weights and their standard errors, with columns by time lag and spatial order. NaN marks what an area's
-        data cannot show, such as the weights of an island's neighbours.
+        The input's weights and their standard errors, with columns by time lag and spatial order. NaN marks what an
+        area's data cannot show, such as the weights of an island's neighbours.
     pvalues : DataFrame
-        By time lag, for the F test that all weights at that lag are zero.
+        By time lag, for the F test that all weights at that lag are zero. A lag that passes it is called clear.
     delays : Series
         Where the unbroken run of clear lags that leads up to the clearest one begins.
     is_clear : Series
         Whether any lag is clear. Areas without one are given the commonest delay of the others.
-
-    Examples
-    --------
-    >>> delays = gs.identify_transfer(panel, weights, patrols).by_area.delays  # doctest: +SKIP
-    >>> gs.STARMA(panel, weights, exog={"patrol": gs.Input(patrols, delay=delays)}).fit()  # doctest: +SKIP
     """
 
     name: str

@@ -24,25 +24,44 @@ class InputSpec(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Input:
-    """A series that acts on the data, for a model's ``exog``.
+    """Another variable that acts on the data, such as a price or patrol hours, and the form of its effect.
 
-    Its effect on the model's scale is ``sum v_sl W_l x(t - delay - s)``, over ``1 - d_1 L - ...`` if it has a
-    denominator. It is differenced with the data, but not transformed.
+    Pass it by name in a model's ``exog``. It is differenced with the data, but not transformed.
 
     Parameters
     ----------
     values : Panel, DataFrame, Series or str
-        Periods by areas; a Series by period or by area; or the name of a column of the areas.
-    lags : sequence of int
-        The highest spatial order at ``s = 0, 1, ...``. By default the area's own value in the same period.
-    delay : int, Series or dict
-        The periods that pass before the input acts. By area id, each area responds after its own delay, both to its
-        own values and to its neighbours'; coefficients are then labelled with the lags of the quickest area.
-    denominator : int
-        The number of coefficients ``d``, with which an effect builds up or fades. All areas share them.
+        A table of periods by areas, a Series by period or by area, or the name of a column of the areas.
+    lags : sequence of int, default (0,)
+        An entry for each period in which the input acts, which is the highest spatial order then. The default is the
+        area's own value in one period. ``(1, 0)`` adds the neighbours' values, and the own value a period before.
+    delay : int, Series or dict, default 0
+        The periods that pass before the input acts. Given by area id, each area responds after its own delay, both to
+        its own values and to its neighbours'. Coefficients are then labelled with the lags of the quickest area.
+    denominator : int, default 0
+        With 1, a share ``d`` of each period's effect carries over to the next, so that it builds up or fades. Up to 3
+        such coefficients are allowed. All areas share them.
     per_area : bool or "own", optional
-        Give each area its own coefficients, or with "own" only those of order 0. By default they are shared in
-        STARMA, and by area in GSTARMA unless the input is constant in time.
+        Give each area its own coefficients, or with "own" only those of order 0. By default they are shared in STARMA,
+        and by area in GSTARMA unless the input is constant in time.
+
+    Notes
+    -----
+    The effect on the model's scale is ``sum v_sl W_l x(t - delay - s)``, over ``1 - d_1 L - ...`` if there is a
+    denominator. This is the transfer function of Deutsch and Fujii (1980).
+
+    Examples
+    --------
+    Here each simulated patrol prevents two burglaries a month later.
+
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> weights = gs.spatial_weights(panel.areas)
+    >>> patrols = gs.Process(weights, {"ar.L1.W0": 0.6}).simulate(120).set_axis(panel.data.index) + 10
+    >>> panel = gs.Panel(panel.data - 2 * (patrols.shift(1, fill_value=10) - 10), panel.areas)
+    >>> exog = {"patrol": gs.Input(patrols, delay=1), "trend": gs.Input.trend()}
+    >>> round(gs.STARMA(panel, weights, exog=exog).fit().params["patrol.L1.W0"])
+    -2
     """
 
     values: Any
@@ -63,17 +82,26 @@ class Input:
 
     @property
     def has_area_delays(self) -> bool:
-        """Whether the delay is given by area."""
+        """Whether the delay is given by area.
+
+        :meta private:
+        """
         return isinstance(self.delay, pd.Series)
 
     @property
     def shortest_delay(self) -> int:
-        """The periods that pass before the input acts anywhere."""
+        """The periods that pass before the input acts anywhere.
+
+        :meta private:
+        """
         return int(np.min(self.delay))
 
     @property
     def extra_delays(self) -> np.ndarray:
-        """How much later than that each area responds, or a single 0 for all."""
+        """How much later than that each area responds, or a single 0 for all.
+
+        :meta private:
+        """
         return np.atleast_1d(self.delay) - self.shortest_delay
 
     @property
@@ -84,29 +112,88 @@ class Input:
 
     @property
     def reach(self) -> int:
-        """The longest time lag in any area."""
+        """The longest time lag in any area.
+
+        :meta private:
+        """
         return self.terms[-1][0] + int(self.extra_delays.max())
 
     @classmethod
     def by_area(cls, values: Any, **options: Any) -> Input:
-        """Take a Series as one value for each area, where its labels could also be periods."""
+        """Take a Series as one value for each area, where its labels could also be periods.
+
+        Parameters
+        ----------
+        values : Series
+            A number for each area id.
+        **options
+            How the data respond: ``lags`` (the highest spatial order at each time lag), ``delay`` (the periods before
+            the first effect), ``denominator`` (1 for an effect that builds up or fades) and ``per_area``.
+
+        Returns
+        -------
+        Input
+            An input for a model's ``exog``.
+        """
         return cls(InputSpec("by_area", (values,)), **options)
 
     @classmethod
     def by_period(cls, values: Any, **options: Any) -> Input:
-        """Take a Series as one value for each period, where its labels could also be area ids."""
+        """Take a Series as one value for each period, where its labels could also be area ids.
+
+        Parameters
+        ----------
+        values : Series
+            A number for each period.
+        **options
+            How the data respond: ``lags`` (the highest spatial order at each time lag), ``delay`` (the periods before
+            the first effect), ``denominator`` (1 for an effect that builds up or fades) and ``per_area``.
+
+        Returns
+        -------
+        Input
+            An input for a model's ``exog``.
+        """
         return cls(InputSpec("by_period", (values,)), **options)
 
     @classmethod
     def trend(cls, degree: int = 1, *, per_area: bool | None = None) -> Input:
-        """Give a polynomial in time, which is 0 in the first period and grows by 1 a period."""
+        """Make a trend: the number of periods since the first, and its powers.
+
+        Parameters
+        ----------
+        degree : int, default 1
+            The highest power, up to 4. The default is a straight line.
+        per_area : bool, optional
+            Whether each area gets its own coefficients. By default it does in GSTARMA, and not in STARMA.
+
+        Returns
+        -------
+        Input
+            An input for a model's ``exog``.
+        """
         return cls(InputSpec("trend", (require_integer("degree", degree, 1, ModelError, 4),)), per_area=per_area)
 
     @classmethod
     def season(cls, period: int | None = None, *, harmonics: int | None = None, per_area: bool | None = None) -> Input:
-        """Give a level for each season but the first, or some pairs of sine and cosine waves.
+        """Make a seasonal pattern that repeats unchanged.
 
-        ``period`` is by default the model's. Months, quarters, weekdays and hours are numbered as in the calendar.
+        Months, quarters, weekdays and hours are numbered as in the calendar.
+
+        Parameters
+        ----------
+        period : int, optional
+            The number of periods in a season. By default the model's.
+        harmonics : int, optional
+            A number of pairs of sine and cosine waves, which give a smooth pattern with few coefficients. By default
+            each period of the season but the first gets a level of its own.
+        per_area : bool, optional
+            Whether each area gets its own coefficients. By default it does in GSTARMA, and not in STARMA.
+
+        Returns
+        -------
+        Input
+            An input for a model's ``exog``.
         """
         period = None if period is None else require_integer("period", period, 2, ModelError)
         harmonics = None if harmonics is None else require_integer("harmonics", harmonics, 1, ModelError)
@@ -114,24 +201,74 @@ class Input:
 
     @classmethod
     def days(cls, weekdays: str = "Mon Tue Wed Thu Fri Sat Sun", *, holidays: Any = (), **options: Any) -> Input:
-        """Count the days in each period that fall on these weekdays and are not among the dates in ``holidays``."""
+        """Count certain days in each period, such as weekends or working days.
+
+        Parameters
+        ----------
+        weekdays : str, optional
+            The days to count, such as "Sat Sun". By default all.
+        holidays : sequence of dates, optional
+            Dates to leave out of the count.
+        **options
+            How the data respond: ``lags`` (the highest spatial order at each time lag), ``delay`` (the periods before
+            the first effect), ``denominator`` (1 for an effect that builds up or fades) and ``per_area``.
+
+        Returns
+        -------
+        Input
+            An input for a model's ``exog``.
+        """
         return cls(InputSpec("days", (weekdays, holidays)), **options)
 
     @classmethod
     def step(cls, start: Any, treated: Any = None, *, end: Any = None, **options: Any) -> Input:
-        """Give 1 in the treated areas (by default all) from ``start`` to ``end``, and 0 elsewhere.
+        """Make an input that is 1 while a policy is in force, and 0 elsewhere.
 
-        ``start`` and ``end`` are periods, or mappings from area ids to periods.
+        Parameters
+        ----------
+        start : period or dict
+            The first period, such as "2022-07", or a period for each area id.
+        treated : list of ids, optional
+            The areas where it applies. By default all.
+        end : period or dict, optional
+            The last period, or one for each area id. By default it never ends.
+        **options
+            How the data respond: ``lags`` (the highest spatial order at each time lag), ``delay`` (the periods before
+            the first effect), ``denominator`` (1 for an effect that builds up or fades) and ``per_area``.
+
+        Returns
+        -------
+        Input
+            An input for a model's ``exog``.
         """
         return cls(InputSpec("step", (start, treated, end)), **options)
 
     @classmethod
     def pulse(cls, start: Any, treated: Any = None, **options: Any) -> Input:
-        """Give 1 in the treated areas for one period."""
+        """Make an input that is 1 in a single period, for an event such as a storm.
+
+        Parameters
+        ----------
+        start : period or dict
+            The period, such as "2020-06", or a period for each area id.
+        treated : list of ids, optional
+            The areas where it applies. By default all.
+        **options
+            How the data respond: ``lags`` (the highest spatial order at each time lag), ``delay`` (the periods before
+            the first effect), ``denominator`` (1 for an effect that builds up or fades) and ``per_area``.
+
+        Returns
+        -------
+        Input
+            An input for a model's ``exog``.
+        """
         return cls.step(start, treated, end=start, **options)
 
     def describe(self) -> str:
-        """Give the form of the response, as it would be typed."""
+        """Give the form of the response, as it would be typed.
+
+        :meta private:
+        """
         delay = f"{self.shortest_delay} to {self.delay.max()} by area" if self.has_area_delays else self.delay
         return f"lags={self.lags}, delay={delay}, denominator={self.denominator}"
 

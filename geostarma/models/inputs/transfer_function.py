@@ -81,7 +81,18 @@ class TransferIdentification:
         return area_responses(self.name, inputs, self.output, lags - 1, self.alpha)
 
     def plot(self, figure: Figure | None = None) -> Figure:
-        """Draw the cross-correlations, the impulse response, and the residuals against the input."""
+        """Draw the cross-correlations, the impulse response, and the residuals against the input.
+
+        Parameters
+        ----------
+        figure : matplotlib Figure, optional
+            An empty figure to draw in. By default a new one.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure that was drawn in.
+        """
         from geostarma.viz.models.model_figures import plot_transfer
 
         return plot_transfer(self, figure)
@@ -115,24 +126,53 @@ def identify_transfer(
     alpha: float = 0.05,
     **preparation: Any,
 ) -> TransferIdentification:
-    """Find how the data respond to an input, by prewhitening, and fit that response with its noise.
+    """Find how soon, how far and how strongly the data respond to an input, and fit that response.
+
+    It follows the six steps of Deutsch and Fujii (1980). Both series are first filtered by a model of the input, so
+    that the input's own persistence is not taken for a slow response. This is called prewhitening.
 
     Parameters
     ----------
+    panel : Panel
+        The values by period and area.
+    weights : Weights
+        The areas' neighbours, from :func:`spatial_weights`.
     values : Panel, DataFrame, Series or Input
         The input, in every period of the panel. With an :class:`Input`, its response is fitted, not the suggested one.
     lags : int, optional
-        The last time lag to look at: by default an eighth of the periods, from 2 to 8.
+        The last time lag to look at. By default an eighth of the periods, from 2 to 8.
     order : int, optional
-        The highest spatial order: by default that of the weights, or 0 for an input that all areas share.
+        The highest spatial order. By default that of the weights, or 0 for an input that all areas share.
     name : str, optional
-        By default the input Panel's name, or "input".
+        The input's name in the coefficients' labels. By default that of its Panel, or "input".
     input_orders, noise_orders : dict, optional
-        Orders like ``{"ar": (1,)}`` for the two models. By default :func:`select_order` chooses them.
-    alpha : float
+        Orders like ``{"ar": (1,)}`` for the model of the input, and for that of what it leaves unexplained. By default
+        :func:`select_order` chooses them.
+    alpha : float, default 0.05
         The chance that a weight is wrongly taken to matter, and the level of the final check.
     **preparation
-        ``transform``, ``diff``, ``seasonal_diff``, ``period`` and ``center``, as in :class:`STARMA`.
+        How to prepare the data: ``transform`` (such as "sqrt" or "log"), ``diff`` and ``seasonal_diff`` (how often to
+        difference), ``period`` (the season's length) and ``center`` ("area", "overall" or None). By default each area's
+        mean is subtracted, and nothing else is done.
+
+    Returns
+    -------
+    TransferIdentification
+        Every step's result. Its ``input`` is the suggested response, and its ``fit`` the final model.
+
+    Examples
+    --------
+    Here simulated patrols prevent burglaries a month later, and that delay is found.
+
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> weights = gs.spatial_weights(panel.areas)
+    >>> patrols = gs.Process(weights, {"ar.L1.W0": 0.6}).simulate(120).set_axis(panel.data.index) + 10
+    >>> panel = gs.Panel(panel.data - 2 * (patrols.shift(1, fill_value=10) - 10), panel.areas)
+    >>> orders = {"ar": (1,)}
+    >>> found = gs.identify_transfer(panel, weights, patrols, lags=3, input_orders=orders, noise_orders=orders)
+    >>> found.input.delay
+    1
     """
     if unknown := set(preparation) - {"transform", "diff", "seasonal_diff", "period", "center"}:
         raise ModelError(f"identify_transfer does not take {sorted(unknown)}. Give orders in noise_orders.")

@@ -25,17 +25,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ExactFit(LinearFit):
-    """A STAR or GSTAR model fitted by exact maximum likelihood. It works like :class:`Fit`.
+    """A STAR or GSTAR model that was fitted by exact maximum likelihood, with ``model.fit("exact")``.
 
-    Its likelihood and standard errors take the errors to be independent, with one variance. ``form`` says whether the
-    inputs enter the mean or the recursion. After :meth:`apply`, the likelihood's figures stay those of the origin.
+    Its likelihood and standard errors take the errors to be independent, with one variance. After ``apply``, the
+    likelihood's figures stay those of the original data.
+
+    Attributes
+    ----------
+    form : {"mean", "recursion"}
+        Whether an input's coefficient is its whole effect, or one period's push that builds up.
     """
 
     form: str = "mean"
 
     @classmethod
     def at(cls, optimum: Profile, form: str, **fields: Any) -> ExactFit:
-        """Assemble the fit at the optimum of a likelihood."""
+        """Assemble the fit at the optimum of a likelihood.
+
+        :meta private:
+        """
         data, polynomial, table = optimum.data, optimum.polynomial, np.append(optimum.effects, 0.0)[optimum.data.slots]
         model = in_form(data.model, polynomial if data.recursive else None)
         model = model.with_effects(table[:-1], table[-1] if data.has_means else model.means)
@@ -45,7 +53,10 @@ class ExactFit(LinearFit):
 
     @classmethod
     def restored(cls, fit: Fit, form: str) -> ExactFit:
-        """Give the exact fit that has this fit's model and AR coefficients."""
+        """Give the exact fit that has this fit's model and AR coefficients.
+
+        :meta private:
+        """
         return cls.at(_profile(Likelihood(cast(LinearFit, fit).model, form), fit.polynomial.coefficients), form)
 
     @cached_property
@@ -56,12 +67,18 @@ class ExactFit(LinearFit):
 
     @cached_property
     def normal_equations(self) -> Any:
-        """The observed information, from which the covariance of the estimates follows."""
+        """The observed information, from which the covariance of the estimates follows.
+
+        :meta private:
+        """
         return self.origin.normal_equations if self.origin else Information(self._optimum)
 
     @cached_property
     def input_root(self) -> np.ndarray:
-        """A root ``R`` of the covariance ``R R'`` of the inputs' distinct coefficients."""
+        """A root ``R`` of the covariance ``R R'`` of the inputs' distinct coefficients.
+
+        :meta private:
+        """
         rows = self.polynomial.coefficients.size + np.arange(self.model.design.size)
         block = self.normal_equations.joint[np.ix_(rows, rows)]
         scale = np.sqrt(np.where(np.diag(block) > 0, np.diag(block), 1))
@@ -95,14 +112,30 @@ class ExactFit(LinearFit):
         return pd.DataFrame(self._optimum.stationary.covariance[: len(ids), : len(ids)] * self.sigma2, ids, ids)
 
     def loglike(self, params: Any = None, sigma: float | None = None) -> float:
-        """Give the exact log likelihood at other coefficients or another sigma. The rest stays as estimated."""
+        """Give the exact log likelihood at other values of the parameters.
+
+        Parameters
+        ----------
+        params : Series or DataFrame, optional
+            Coefficients shaped like the fit's ``params``. By default the estimates.
+        sigma : float, optional
+            The errors' standard deviation. By default the estimate.
+
+        Returns
+        -------
+        float
+            The log likelihood on the model's scale. The means stay as estimated.
+        """
         data, sigma = self._optimum.data, self.sigma if sigma is None else require_number("sigma", sigma, ModelError)
         noise, inputs = parameters.split(self.params if params is None else params, self.model)
         effects = np.r_[self.model.design.flat(inputs), self._optimum.effects[self.model.design.size :]]
         return _profile(data, noise).log_likelihood(effects, sigma**2)
 
     def fit_arguments(self) -> dict[str, Any]:
-        """Give the arguments of ``model.fit`` that estimate in this way."""
+        """Give the arguments of ``model.fit`` that estimate in this way.
+
+        :meta private:
+        """
         return {"method": "exact", "form": self.form} | super().fit_arguments()
 
     def _extras(self) -> pd.DataFrame:
@@ -114,7 +147,18 @@ class ExactFit(LinearFit):
         return pd.DataFrame({"estimate": estimates, "se": errors, "pvalue": pvalues})
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give estimate, se, lower, upper and pvalue for each coefficient, an estimated overall mean, and sigma."""
+        """Tabulate the coefficients, an estimated overall mean and sigma, with their confidence intervals.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The share of true values that the intervals may miss: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            The ``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue`` of each.
+        """
         table, extras = super().conf_int(alpha), self._extras()
         margin = stats.norm.isf(alpha / 2) * extras["se"]
         extras = extras.assign(lower=extras["estimate"] - margin, upper=extras["estimate"] + margin)
@@ -122,7 +166,13 @@ class ExactFit(LinearFit):
         return pd.concat([table, extras.set_axis(index.set_names(table.index.names))])
 
     def cov_params(self) -> pd.DataFrame:
-        """Give the covariance of the coefficients."""
+        """Give the covariance of the coefficients.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each coefficient.
+        """
         labels, design, count = super().cov_params().index, self.model.design, self.polynomial.coefficients.size
         slots = design.slots.ravel() if self.model.per_area else np.arange(design.size)
         rows = np.r_[np.arange(count), np.where(slots < 0, -1, count + slots)]
@@ -131,14 +181,35 @@ class ExactFit(LinearFit):
     def conf_region(
         self, terms: Sequence[str] | None = None, alpha: float = 0.05, *, area: Any = None
     ) -> ConfidenceRegion:
-        """Give the joint confidence region of some terms, by default all. For GSTARMA, name the ``area``."""
+        """Give the joint confidence region of several coefficients.
+
+        Parameters
+        ----------
+        terms : list of str, optional
+            The coefficients, by their labels in ``params``. By default all.
+        alpha : float, default 0.05
+            The chance that the region misses the true coefficients.
+        area : id, optional
+            The area whose coefficients are meant. GSTARMA needs it.
+
+        Returns
+        -------
+        ConfidenceRegion
+            It can test a point and, for two terms, draw its ellipse.
+        """
         region = super().conf_region(terms, alpha, area=area)
         names = region.center.index
         keys = [(area, term) for term in names] if self.model.per_area else names
         return replace(region, covariance=pd.DataFrame(self.cov_params().loc[keys, keys].to_numpy(), names, names))
 
     def summary(self) -> Summary:
-        """Give the settings, the quality of the fit and the estimates, for printing or a notebook."""
+        """Give the settings, the quality of the fit and the estimates, for printing or a notebook.
+
+        Returns
+        -------
+        Summary
+            Its ``facts`` and ``table`` show as text when printed, and as HTML in a notebook.
+        """
         summary, extras = super().summary(), self._extras()
         facts = summary.facts | ({"Inputs enter": f"the {self.form}"} if self.model.design.terms else {})
         if self.model.per_area:
