@@ -24,18 +24,36 @@ def compare_zones(
     standardize: str | None = None,
     alpha: float = 0.05,
 ) -> pd.DataFrame:
-    """Tabulate zonings side by side: their losses, the fitted regional coefficients, and both poolability tests.
+    """Tabulate zonings side by side: their losses, the fitted regional coefficients, and two poolability tests.
 
     Parameters
     ----------
     fit : Fit
+        A STARMA or GSTARMA fit of the areas.
     zonings : list or dict
         Each a column of the areas, a Series or a Zoning. A dict's keys name the rows.
-    how, weight_by, standardize
-        As in :func:`evaluate_zones`. By default each Zoning has its own, and columns and Series have those that all the
-        Zonings share. Where rows are judged differently, the table has a column for each setting that differs.
+    how : {"sum", "mean"}
+        Counts are summed over a region, and rates are averaged. By default a Zoning keeps its own setting of this and
+        of the next two, and a column or Series takes what all the Zonings share.
+    weight_by : str or Series, optional
+        Each area's weight in a mean, such as its population.
+    standardize : {"row", "equal"}
+        How the regions' weights are scaled: every row sums to 1, or every neighbour counts the same.
     alpha : float
         The level of the likelihood ratio's critical value.
+
+    Returns
+    -------
+    DataFrame
+        A row for each zoning. Where rows are judged differently, there is a column for each setting that differs.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
+    >>> gs.compare_zones(fit, ["district", "bank"]).index.tolist()
+    ['district', 'bank']
     """
     zonings = [zonings] if isinstance(zonings, str | pd.Series | Zoning) else zonings
     given = list(zonings.values() if isinstance(zonings, Mapping) else zonings)

@@ -30,7 +30,15 @@ _COLUMNS = {"risev": "loss", "ssc": "ssc"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Enumeration:
-    """All contiguous zonings. ``table`` holds each one's ``regions``, ``loss``, ``ssc`` (with SSQ), ``cut_edges``."""
+    """All the contiguous zonings of a small map, as :func:`enumerate_zones` gives them.
+
+    Attributes
+    ----------
+    table : DataFrame
+        Each zoning's number of ``regions``, ``loss``, ``ssc`` (over the AR and MA matrices) and ``cut_edges``.
+    codes : ndarray
+        Zonings by areas: each area's region as a number from 0.
+    """
 
     fit: Fit
     table: pd.DataFrame
@@ -40,7 +48,18 @@ class Enumeration:
     standardize: str = "row"
 
     def zoning(self, row: int) -> Zoning:
-        """Give the zoning in one row of the table."""
+        """Give the zoning in one row of the table.
+
+        Parameters
+        ----------
+        row : int
+            The row, counted from 0.
+
+        Returns
+        -------
+        Zoning
+            Its regions are numbered from 1.
+        """
         codes = self.codes[require_integer("row", row, 0, ZoningError, len(self.table) - 1)].astype(int)
         names = pd.RangeIndex(1, codes.max() + 2, name="region")
         aggregation = Aggregation(self.fit, codes, self.mass, self.standardize)
@@ -54,15 +73,47 @@ class Enumeration:
         return self.table.loc[self.table["regions"] == (regions or counts[0]), _COLUMNS[objective]].round(12)
 
     def best(self, regions: int | None = None, objective: str = "risev") -> Zoning:
-        """Give the zoning into this many regions with the least "risev" or "ssc"."""
+        """Give the zoning that loses least.
+
+        Parameters
+        ----------
+        regions : int, optional
+            How many regions it has. Needed if several numbers were enumerated.
+        objective : {"risev", "ssc"}
+            Rank by the table's ``loss`` or by its ``ssc``.
+
+        Returns
+        -------
+        Zoning
+            Of several that tie, the first in the table.
+        """
         return self.zoning(self._values(regions, objective).idxmin())
 
     def worst(self, regions: int | None = None, objective: str = "risev") -> Zoning:
-        """Give the one with the most."""
+        """Give the zoning that loses most.
+
+        Parameters
+        ----------
+        regions : int, optional
+            How many regions it has. Needed if several numbers were enumerated.
+        objective : {"risev", "ssc"}
+            Rank by the table's ``loss`` or by its ``ssc``.
+
+        Returns
+        -------
+        Zoning
+            Of several that tie, the first in the table.
+        """
         return self.zoning(self._values(regions, objective).idxmax())
 
     def summary(self) -> pd.DataFrame:
-        """For each number of regions: how many zonings there are, and their least and most loss and SSC."""
+        """Summarise the zonings into each number of regions.
+
+        Returns
+        -------
+        DataFrame
+            How many ``zonings`` there are, and their least and most ``loss`` and ``ssc``.
+        """
         ends = {
             f"{name}_{of}": (of, end) for of in ("loss", "ssc") for name, end in (("least", "min"), ("most", "max"))
         }
@@ -87,16 +138,40 @@ def enumerate_zones(
     standardize: str = "row",
     limit: int = 100_000,
 ) -> Enumeration:
-    """Score every contiguous zoning of a small map.
+    """Score every contiguous zoning of a map with at most 40 areas.
 
     Parameters
     ----------
-    fit, how, weight_by, standardize
-        As in :func:`evaluate_zones`.
+    fit : Fit
+        A STARMA or GSTARMA fit of the areas.
     regions : int, optional
-        By default every number that is less than the number of areas.
+        How many regions. By default every number that is less than the number of areas.
+    how : {"sum", "mean"}
+        Counts are summed over a region, and rates are averaged.
+    weight_by : str or Series, optional
+        Each area's weight in a mean, such as its population.
+    standardize : {"row", "equal"}
+        How the regions' weights are scaled: every row sums to 1, or every neighbour counts the same.
     limit : int
-        Refuse if there are more zonings than this. There can be at most 40 areas.
+        Refuse if there are more zonings than this.
+
+    Returns
+    -------
+    Enumeration
+        Its ``table`` has a row for each zoning, and ``best()`` gives the one that loses least.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> income = gs.datasets.us_income()
+    >>> areas = income.areas.query("SUB_REGION == 'N Eng'")
+    >>> panel = gs.Panel(income.data[areas.index], areas)
+    >>> fit = gs.STARMA(panel, gs.spatial_weights(areas), transform="log", diff=1).fit()
+    >>> every = gs.enumerate_zones(fit, 2, how="mean")
+    >>> len(every)
+    7
+    >>> every.best().loss < every.worst().loss
+    True
     """
     areas = fitted_areas(fit)
     pooling = Pooling.of(areas, how, weight_by, standardize)

@@ -39,7 +39,24 @@ def evaluate_zones(
     weight_by : str or Series, optional
         Each area's weight in a mean, such as its population.
     standardize : {"row", "equal"}
-        How the regions' weights are scaled, as in :func:`spatial_weights`. By default by row.
+        How the regions' weights are scaled: every row sums to 1, which is the default, or every neighbour counts the
+        same.
+
+    Returns
+    -------
+    Zoning
+        The regions, with their ``loss``, workload ``spread`` and ``roundness``.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
+    >>> today = gs.evaluate_zones(fit, "district")
+    >>> list(today.table.columns)
+    ['n_areas', 'mean_value', 'loss', 'loss_share']
+    >>> today.loss < 0.05
+    True
     """
     areas = fitted_areas(fit)
     if isinstance(zones, Zoning):

@@ -75,13 +75,19 @@ def optimize_zones(
         The model of the areas.
     regions : int, optional
         How many regions to make. By default, as many as ``current`` has.
-    how, weight_by, standardize
-        As in :func:`evaluate_zones`. By default those of ``current`` if that is a Zoning, or else evaluate_zones's.
+    how : {"sum", "mean"}
+        Counts are summed over a region, and rates are averaged. The default is to sum. If ``current`` is a Zoning, it
+        gives the default of this and of the next two.
+    weight_by : str or Series, optional
+        Each area's weight in a mean, such as its population.
+    standardize : {"row", "equal"}
+        How the regions' weights are scaled: every row sums to 1, or every neighbour counts the same.
     min_size, max_size : int, optional
         Areas in a region. By default half to one and a half times the mean, widened if that cannot be met.
     balance : str or Series, optional
-        A column such as population, or "workload" for the mean of the modelled value. Each region's total stays
-        within ``balance_tolerance`` (a share) of the regions' mean.
+        An amount to share out: a column such as population, or "workload" for the mean of the modelled value.
+    balance_tolerance : float
+        Each region's total of ``balance`` stays within this share of the regions' mean.
     current : str, Series or Zoning, optional
         Today's regions. The new ones take their names, and ``moves`` lists the areas that change region.
     max_moves : int, optional
@@ -93,16 +99,17 @@ def optimize_zones(
     within : str or Series, optional
         Parent units, such as divisions, that no region may cross.
     objective : {"risev", "refitted", "ssc"} or callable
-        "refitted" is the loss of a model fitted to the regions' own series, ``fitted_risev - 1``: choose it if you
-        will forecast from regional data. "ssc" puts SSC + SSQ in place of the loss. A function takes a
+        "risev" is the loss of the regional model that the areas' model implies. "refitted" is that of a model fitted to
+        the regions' own series, ``fitted_risev - 1``: choose it if you will forecast from regional data. "ssc" is the
+        squared difference between the two models' matrices, which ignores the data. A function takes a
         :class:`Zoning` and gives a number to minimise, which stands in place of ``log(loss)``.
     compactness : float, optional
         The weight on cut edges: by default 2, or 0 with a function.
     min_roundness : float, optional
         The least Polsby-Popper score of any region. A circle has 1, and a square 0.79.
     method : {"anneal", "descent"}
-        Annealing takes the form that suits the map, which the result's ``algorithm`` names. "descent" is the
-        dissertation's Algorithm 1.
+        Annealing takes the form that suits the map, which the result's ``algorithm`` names. "descent" makes the best
+        single move until none helps.
     starts : int, optional
         Independent random starts: by default 2 for annealing, and 100 for descent.
     effort : float
@@ -130,8 +137,14 @@ def optimize_zones(
 
     Examples
     --------
-    >>> best = gs.optimize_zones(fit, current="district", max_moves=5)  # doctest: +SKIP
-    >>> best.moves  # doctest: +SKIP
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
+    >>> best = gs.optimize_zones(fit, current="district", max_moves=3, objective="refitted", effort=0.1)
+    >>> len(best.moves)
+    3
+    >>> best.fitted_risev < gs.evaluate_zones(fit, "district").fitted_risev
+    True
     """
     areas = fitted_areas(fit)
     pooling = Pooling.of(areas, how, weight_by, standardize, current)

@@ -20,7 +20,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """The best zoning at each value of one argument, ``varied``. ``sweep[value]`` gives that zoning."""
+    """The best zoning at each value of one argument. ``sweep[value]`` gives that Zoning.
+
+    Attributes
+    ----------
+    varied : str
+        The argument: "regions" from :func:`sweep_zones`, or "compactness" from :func:`tradeoff_zones`.
+    zonings : dict
+        The Zonings by its value.
+    """
 
     varied: str
     zonings: Mapping[Any, Zoning]
@@ -43,7 +51,20 @@ class Sweep:
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis(self.varied)
 
     def plot(self, compare: Zoning | None = None, ax: Axes | None = None) -> Axes:
-        """Draw the loss against the number of regions or, for a trade-off, against cut edges."""
+        """Draw the loss against the number of regions or, for a trade-off, against cut edges.
+
+        Parameters
+        ----------
+        compare : Zoning, optional
+            Another zoning to mark, such as today's.
+        ax : Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        Axes
+            The chart.
+        """
         from geostarma.viz.zones.charts import plot_sweep
 
         return plot_sweep(self, ax, compare)
@@ -56,14 +77,66 @@ class Sweep:
 
 
 def sweep_zones(fit: Fit, regions: Iterable[int], **options: Any) -> Sweep:
-    """Search at each number of ``regions``, such as ``range(4, 13)``. The options are :func:`optimize_zones`'s."""
+    """Search for the best zoning at each of several numbers of regions.
+
+    Parameters
+    ----------
+    fit : Fit
+        A STARMA or GSTARMA fit of the areas.
+    regions : list of int
+        The numbers to try, such as ``range(4, 13)``.
+    **options
+        Passed to each search by :func:`optimize_zones`: for example ``objective``, ``how``, ``balance``, ``effort`` and
+        ``seed``.
+
+    Returns
+    -------
+    Sweep
+        ``sweep.table`` compares them, and ``sweep[6]`` is the Zoning into six regions.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
+    >>> sweep = gs.sweep_zones(fit, [4, 6], effort=0.05)
+    >>> len(sweep[6].names)
+    6
+    """
     return _sweep(fit, "regions", regions, options)
 
 
 def tradeoff_zones(
     fit: Fit, regions: int | None = None, compactness: Iterable[float] = (0, 0.5, 1, 2, 4, 8, 16), **options: Any
 ) -> Sweep:
-    """Search at each weight on ``compactness``, to show its cost in loss. The options are :func:`optimize_zones`'s."""
+    """Search at each of several weights on compactness, to show what compact regions cost in forecast loss.
+
+    Parameters
+    ----------
+    fit : Fit
+        A STARMA or GSTARMA fit of the areas.
+    regions : int, optional
+        How many regions to make. By default, as many as the option ``current`` has.
+    compactness : list of float
+        The weights on the log of the number of neighbouring pairs that lie in different regions.
+    **options
+        Passed to each search by :func:`optimize_zones`: for example ``objective``, ``how``, ``balance``, ``effort`` and
+        ``seed``.
+
+    Returns
+    -------
+    Sweep
+        ``sweep.table`` compares them, and ``sweep[2]`` is the Zoning at a weight of 2.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
+    >>> sweep = gs.tradeoff_zones(fit, 6, compactness=[0, 16], effort=0.05)
+    >>> sweep[16].cut_edges < sweep[0].cut_edges
+    True
+    """
     return _sweep(fit, "compactness", compactness, options | {"regions": regions})
 
 

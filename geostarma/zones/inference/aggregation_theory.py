@@ -25,7 +25,15 @@ _LONGEST = 20_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ErrorCovariance:
-    """Covariances by region: ``H`` of the regional model's errors, and ``G`` of the summed area errors."""
+    """The theoretical covariances of one-step errors by region, as :meth:`Zoning.error_covariance` gives them.
+
+    Attributes
+    ----------
+    H : DataFrame
+        That of the regional model's errors.
+    G : DataFrame
+        That of the areas' errors, combined over each region.
+    """
 
     H: pd.DataFrame
     G: pd.DataFrame

@@ -26,12 +26,31 @@ _SAME = 1e-14  # two sets of errors that differ by less than this share are the 
 
 @dataclass(frozen=True, repr=False)
 class PoolabilityTest(Test):
-    """A test of poolability. For the likelihood ratio, ``weights`` are those of the chi-squares in its null law."""
+    """A test that regions lose no forecasting information, as :meth:`Zoning.poolability` gives it.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        A small p-value says that the zoning loses information.
+    weights : tuple of float
+        For the likelihood ratio, the weights of the chi-squares whose sum is its law under the null hypothesis.
+    """
 
     weights: tuple[float, ...] = field(default=(), compare=False)
 
     def critical_value(self, alpha: float = 0.05) -> float:
-        """Give the value of the likelihood-ratio statistic above which the test rejects."""
+        """Give the value of the likelihood-ratio statistic above which the test rejects. The other tests have none.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the test.
+
+        Returns
+        -------
+        float
+            The critical value.
+        """
         alpha, weights = require_alpha(alpha), np.array(self.weights)
         if not len(weights):
             raise ZoningError("Only the likelihood-ratio test has a critical value. Use the pvalue.")

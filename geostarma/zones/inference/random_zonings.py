@@ -24,7 +24,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RandomZonings:
-    """The ``loss`` and ``cut_edges`` of zonings grown from random areas, in ``table``, beside a given one."""
+    """A zoning beside contiguous ones that were grown from random areas, as :meth:`Zoning.among_random` gives them.
+
+    Attributes
+    ----------
+    zoning : Zoning
+        The given one.
+    table : DataFrame
+        Each random zoning's ``loss`` and ``cut_edges``.
+    """
 
     zoning: Zoning
     table: pd.DataFrame
@@ -35,7 +43,18 @@ class RandomZonings:
         return float((self.table["loss"] < self.zoning.loss * (1 - 1e-7) - 1e-12).mean())
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the random zonings' losses, and the given one's."""
+        """Draw the random zonings' losses, and the given one's.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default in a new figure.
+
+        Returns
+        -------
+        Axes
+            The chart.
+        """
         from geostarma.viz.zones.charts import plot_random
 
         return plot_random(self, ax)
