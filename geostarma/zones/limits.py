@@ -84,7 +84,7 @@ def find_feasible(
     least, most = _default_sizes(limits, sizes, start)
     arrays = _arrays(limits, constraints, adjacency, pieces, least, most)
     space = SearchSpace(arrays, links, pieces, _share_regions(limits, arrays, pieces, constraints), start)
-    space, labels, is_feasible = _widened(space, constraints, effort, rng)
+    space, labels, is_feasible = _widened(space, constraints, limits.has_default_sizes, effort, rng)
     if not is_feasible:
         raise InfeasibleError(_not_found(limits, constraints, labels), as_zoning and as_zoning(labels))
 
@@ -93,13 +93,23 @@ def find_feasible(
     max_size = limits.max_size or widened[1]
     usual = _default_sizes(limits, sizes.sum(keepdims=True), start)
     if min_size < usual[0] or max_size > usual[1]:
-        small = [area for piece in pieces if len(piece) < least for area in constraints.ids[piece]]
-        if small and widened == usual:
-            message = f"{listing(small)} lie apart from the rest, so their regions hold fewer than {least} areas."
-        else:
-            message = f"The default region sizes cannot be met here, and were widened to {min_size} to {max_size}."
-        warn(message, ZoningWarning)
+        notes = [_used_by_islands(pieces, limits.regions, constraints)]
+        if widened != usual or not notes[0]:
+            notes.append(f"The default region sizes cannot be met here, and were widened to {min_size} to {max_size}.")
+        warn(" ".join(notes).strip(), ZoningWarning)
     return FeasibleStart(space, labels, min_size, max_size)
+
+
+def _used_by_islands(pieces: list[np.ndarray], regions: int, constraints: Constraints) -> str:
+    """Say how many regions go to pieces of the map that have under half a region's share of the areas, if any do."""
+    small = [piece for piece in pieces if 2 * regions * len(piece) < len(constraints.ids)]
+    if not small:
+        return ""
+    return (
+        f"{listing(constraints.ids[np.concatenate(small)])} lie apart from the rest and use up {len(small)} of the "
+        f"{regions} regions, which leaves {regions - len(small)} for the other areas. To avoid that, "
+        f"{_pieces_text(constraints)[1]}, leave those areas out, or ask for more regions."
+    )
 
 
 def unlimited_space(regions: int, constraints: Constraints, adjacency: graphs.Matrix) -> SearchSpace:
@@ -111,11 +121,11 @@ def unlimited_space(regions: int, constraints: Constraints, adjacency: graphs.Ma
 
 
 def _widened(
-    space: SearchSpace, constraints: Constraints, effort: float, rng: np.random.Generator
+    space: SearchSpace, constraints: Constraints, has_default_sizes: bool, effort: float, rng: np.random.Generator
 ) -> tuple[SearchSpace, np.ndarray, bool]:
     """Look for a zoning within the user's limits, and widen our default sizes as it needs. Say if there is one."""
     arrays = space.constraints
-    for weight in (1.0, 0.01):  # the second time, our default sizes may not stand in the way
+    for weight in (1.0, 0.01) if has_default_sizes else (1.0,):  # the second time, they may not stand in the way
         bounds = arrays.bounds.copy()
         bounds[PENALTY_WEIGHT, _DEFAULT_SIZE] = weight
         labels = _least_violating(replace(space, constraints=arrays._replace(bounds=bounds)), effort, rng)
@@ -131,6 +141,8 @@ def _widened(
 
 def _least_violating(space: SearchSpace, effort: float, rng: np.random.Generator) -> np.ndarray:
     allowance = min(_CITY_PROPOSALS * max(space.areas / _CITY, 1) ** 2, _MOST_PROPOSALS) * max(effort, 1)
+    if space.start is not None:  # there are far fewer zonings to look through
+        allowance /= 3
     repairs = int(np.clip(allowance / 2 / space.areas, 50, _REPAIRS_PER_AREA * max(effort, 1)))
     attempts = []
     for _ in range(int(np.clip(allowance / (repairs * space.areas), 2, _ATTEMPTS))):
@@ -208,6 +220,7 @@ def _arrays(
         starts=adjacency.indptr.astype(np.int64),
         neighbours=adjacency.indices.astype(np.int64),
         edge_counts=np.ones(adjacency.nnz, dtype=np.int64),
+        unjoined=np.zeros((areas, 0), dtype=np.int64),
         loads=np.ascontiguousarray(loads),
         bounds=np.ascontiguousarray(np.column_stack([bounds, _PENALTY_WEIGHTS[: len(bounds)]]).T),
         membership=constraints.membership(),

@@ -60,3 +60,16 @@ def test_default_sizes_widen_only_as_far_as_the_graph_needs():
 def test_impossible_requests(regions, options, message):
     with pytest.raises(gs.GeostarmaError, match=message):
         gs.optimize_zones(with_island(), regions, **options)
+
+
+def test_islands_that_use_up_many_regions_are_pointed_out_with_the_remedy():
+    fit = star_fit(as_areas([*lattice(4, 5).geometry, cell(9, 9), cell(9, 11), cell(9, 13)]))
+    with pytest.warns(gs.ZoningWarning, match=r"021, 022, 023 .* use up 3 of the 5 regions.*--attach-islands"):
+        gs.optimize_zones(fit, 5, **QUICK)
+
+
+def test_a_balance_that_the_moves_cannot_reach_is_refused_with_the_nearest_zoning():
+    fit = star_fit(lattice(1, 10, district=list("abbbbbbbbb"), one=1.0))
+    with pytest.raises(gs.InfeasibleError, match=r"balanced within 40%.*plan_zones") as refusal:
+        gs.optimize_zones(fit, current="district", max_moves=2, balance="one")
+    assert "".join(refusal.value.nearest.labels) == "aaabbbbbbb"

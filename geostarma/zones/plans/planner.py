@@ -75,6 +75,10 @@ class Planner:
         return self.barrier is not None and bool(crosses(self.today.fit.model.weights, self.barrier, *ends)[0])
 
     @property
+    def _capacities(self) -> np.ndarray | None:
+        return None if self.capacity is None else self.capacity.to_numpy()
+
+    @property
     def _added(self) -> int:
         return len(self.names) - int((self.places >= 0).sum())
 
@@ -111,6 +115,7 @@ class Planner:
             search = PlanSearch(self._draw_start, tolerance, effort, execution.n_jobs, bar, 1 / len(budgets))
             for budget in budgets:
                 labels = search.best(self._with_budget(problem, budget), labels, is_plan, rng)
+                labels = self._start.renamed(labels, self._capacities)
                 is_plan = True
                 found[budget] = replace(self.zoning(labels), title=counted(budget, "move"))
         return found, problem.thresholds
@@ -133,11 +138,10 @@ class Planner:
         """Set up the problem and find a zoning within all its limits, lowering our default floors if need be."""
         constraints = replace(self._start.constraints, max_moves=budget, initial=self._planted(rng))
         start = find_feasible(self.limits, constraints, self._start.links, rng, effort, self.zoning)
-        space = replace(start.space, start=start.labels)
-        capacity = None if self.capacity is None else self.capacity.to_numpy()
+        space = replace(start.space, constraints=self._start.with_borders(start.space.constraints), start=start.labels)
         problem = replace(
             new_problem(self.zoning(start.labels).aggregation, self.positions, space, "risev", EVENNESS),
-            planning=planning_model(self._outlines, self.amounts[self.positions].T, capacity),
+            planning=planning_model(self._outlines, self.amounts[self.positions].T, self._capacities),
             thresholds=Thresholds(**self._default_floors() | self.asked),
         )
         starts = [start.labels, *(self._draw_start(problem, rng) for _ in range(_FIRST_STARTS - 1))]

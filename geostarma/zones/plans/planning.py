@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from geostarma.errors import ZoningError, require_integer, require_number
+from geostarma.errors import ZoningError, ZoningWarning, listing, require_integer, require_number, warn
 from geostarma.models.base import BaseFit
 from geostarma.models.fit import Fit
 from geostarma.models.forecasting.forecast import Forecast
@@ -61,8 +61,8 @@ def plan_zones(
     """Find the most even workloads that can be had by moving a few areas from today's regions.
 
     The search minimises the spread: the standard deviation of the regions' workloads over their mean. Regions stay
-    contiguous and about as round as today's; one that is in pieces today may keep them. More moves never give a less
-    even plan.
+    contiguous and about as round as today's; one that is in pieces today may keep them. A plan may share out a quiet
+    region and reopen it in a busy place, unless one of its areas is locked. More moves never give a less even plan.
 
     Parameters
     ----------
@@ -91,13 +91,17 @@ def plan_zones(
         Floors on the regions' mean Polsby-Popper score and on each one's. By default 95% of today's mean, and 80% of
         today's least. 0 sets no floor.
     max_loss : float, optional
-        The most forecast loss, RISEV - 1, that a plan may have.
+        The most forecast loss that a plan may have: a Zoning's ``loss``, so 0.01 is 1%.
     loss_fit : Fit, optional
-        The linear fit that measures the loss. By default ``fit`` if it is linear, and otherwise a first-order STAR.
+        The linear fit that measures the loss. By default ``fit`` if it is linear, and otherwise one with ``ar=(1,)``.
     tolerance : float
         Spreads that round up to the same multiple of this count as equal, and the least loss then decides.
-    locked, together, apart, within
-        As in :func:`optimize_zones`.
+    locked : list of ids
+        Areas that stay in their region.
+    together, apart : list of pairs of ids
+        Areas that must, or must not, share a region. Larger groups are allowed.
+    within : str or Series, optional
+        Parent units, such as divisions, that no region may cross.
     min_size, max_size : int, optional
         Areas in a region. By default any number.
     barrier : GeoDataFrame, GeoSeries or shapely geometry, optional
@@ -123,8 +127,14 @@ def plan_zones(
 
     Examples
     --------
-    >>> plans = gs.plan_zones(fit, "district", moves=[3, 6, 10])  # doctest: +SKIP
-    >>> plans.steps(10)  # doctest: +SKIP
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
+    >>> plans = gs.plan_zones(fit, "district", moves=[2, 4], effort=0.1)
+    >>> plans.table["moved"].tolist()
+    [0, 2, 4]
+    >>> plans[4].spread < plans[2].spread < plans.today.spread
+    True
     """
     if not isinstance(fit, BaseFit):
         raise ZoningError(f"Plans need a fitted model, not {type(fit).__name__}. Pass model.fit(), or auto_model's.")
@@ -138,6 +148,8 @@ def plan_zones(
     further = read_balance(areas, balance)
     amounts, forecast = read_workload(fit, workload, horizon)
     today = replace(_today(linear_fit(fit, loss_fit), current), workload=amounts)
+    if not isinstance(current, Zoning) and (broken := today.disconnected):  # a Zoning has had its warning
+        warn(f"These regions are in pieces today, and plans may leave them so: {listing(broken)}.", ZoningWarning)
 
     names, places = planned_names(today.names, add, close)
     given_capacity = capacities(capacity, today.names, names)

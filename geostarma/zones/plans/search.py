@@ -14,20 +14,18 @@ from geostarma.zones.search.annealing import Chain, Schedule
 from geostarma.zones.search.deadline import NO_DEADLINE
 from geostarma.zones.search.multistart import ANNEALING, Solution
 from geostarma.zones.search.objective import INFEASIBLE, TermWeights
-from geostarma.zones.search.partition import MOVE_COST
 from geostarma.zones.search.problem import Problem
 
 EVENNESS = TermWeights(loss=0.0, spread=1.0)
-_SCHEDULE = Schedule(0.25, 100)
+_SCHEDULE = Schedule(0.2, 30)
 _TIE_SCHEDULE = Schedule(0.1, 20)
-_PROPOSALS = 1_000_000  # for a plan on a small map, over all its runs
+_PROPOSALS = 264_000  # for a plan on a small map, over all its runs
 _SMALL_MAP = 65  # areas
 _RUN_PER_AREA = 1_000
 _FEWEST_RUNS = 2
 _MOST_RUNS = 16
 _TIE_SHARE = 0.15  # of the time
-_RECOMBINING = 1.0  # most recombinations take more moves than a plan has
-_SPARE_MOVES = 0
+_USUAL_COST = 4  # of a proposal; a cap on the loss makes each dearer, and then there are fewer
 _ROUNDING = 1e-10
 
 
@@ -48,8 +46,8 @@ class PlanSearch:
         If that ``is_plan`` with fewer moves and about as even as the best, it is given again.
         """
         areas = problem.space.areas
-        proposals = self.effort * _PROPOSALS * min(areas / _SMALL_MAP, (areas / _SMALL_MAP) ** 0.8)
-        proposals /= problem.cost(problem.anneals_exactly) ** 0.5  # a cap on the loss makes each dearer
+        proposals = self.effort * _PROPOSALS * min(areas / _SMALL_MAP, (areas / _SMALL_MAP) ** 0.6)
+        proposals *= min(_USUAL_COST / problem.cost(problem.anneals_exactly), 1) ** 0.5
         runs = 2 * int(np.clip(proposals / (_RUN_PER_AREA * areas), _FEWEST_RUNS, _MOST_RUNS) // 2)
         before = _scored(problem, previous)
         task = partial(self._from_new_start, problem, int(proposals / runs))
@@ -60,7 +58,7 @@ class PlanSearch:
 
         ceiling = min(self._rounded_up(even.score), before.score)
         ties = replace(problem, weights=TermWeights(), thresholds=problem.thresholds._replace(max_spread=ceiling))
-        length = int(_TIE_SHARE * proposals / ties.cost(ties.anneals_exactly))
+        length = int(_TIE_SHARE * proposals / _FEWEST_RUNS * _USUAL_COST / ties.cost(ties.anneals_exactly))
         task = partial(_from_labels, ties, even.labels, length)
         return self._least(task, _FEWEST_RUNS, _TIE_SHARE, _scored(ties, even.labels), rng).labels
 
@@ -75,22 +73,11 @@ class PlanSearch:
 
     def _from_new_start(self, problem: Problem, proposals: int, seed: int, tick: Tick) -> Solution:
         rng = np.random.default_rng(seed)
-        return _run(_chain(problem, self.draw_start(problem, rng), rng), _SCHEDULE, proposals, tick)
+        return _run(Chain(problem, self.draw_start(problem, rng), rng), _SCHEDULE, proposals, tick)
 
 
 def _from_labels(problem: Problem, labels: np.ndarray, proposals: int, seed: int, tick: Tick) -> Solution:
-    return _run(_chain(problem, labels, np.random.default_rng(seed)), _TIE_SCHEDULE, proposals, tick)
-
-
-def _chain(problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> Chain:
-    """Let the chain overspend a little, at a price. It then trades one move for another in two easy steps."""
-    arrays = problem.space.constraints
-    budget = arrays.budget + _SPARE_MOVES
-    membership = arrays.membership.copy()
-    membership[membership[:, MOVE_COST] > 1, MOVE_COST] = budget + 1  # locked areas stay out of reach
-    space = replace(problem.space, constraints=arrays._replace(budget=budget, membership=membership))
-    thresholds = problem.thresholds._replace(max_moves=float(arrays.budget))
-    return Chain(replace(problem, space=space, thresholds=thresholds), labels, rng, _RECOMBINING)
+    return _run(Chain(problem, labels, np.random.default_rng(seed)), _TIE_SCHEDULE, proposals, tick)
 
 
 def _run(chain: Chain, schedule: Schedule, proposals: int, tick: Tick) -> Solution:

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
+from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csgraph
 
 from geostarma.errors import ZoningError, counted, listing
 from geostarma.weights import graphs
 from geostarma.zones.constraints import Constraints, region_pieces
+from geostarma.zones.search.partition import ConstraintArrays
 
 _PREFERENCE = 4  # a new region begins in a present one with a chance that grows as this power of its workload
 
@@ -26,6 +28,7 @@ class Start:
 
     labels: np.ndarray
     links: graphs.Matrix
+    adjacency: graphs.Matrix
     constraints: Constraints
 
     @classmethod
@@ -60,12 +63,35 @@ class Start:
                 f"The barrier and the units of within cut the map into {parts.max() + 1} parts, and today's regions "
                 "cannot be cut back so that each part has one of its own. Loosen them, or use optimize_zones."
             ) from None
-        return cls(labels, links, replace(constraints, locked=locked, current=current))
+        return cls(labels, links, adjacency, replace(constraints, locked=locked, current=current))
 
     @property
     def forced_moves(self) -> int:
         """The number of areas that have had to move."""
         return int((self.labels != self.constraints.current).sum())
+
+    def renamed(self, labels: np.ndarray, capacity: np.ndarray | None) -> np.ndarray:
+        """Exchange the names of regions with equal capacity, where the same map then takes fewer moves."""
+        current, locked = self.constraints.current, self.constraints.locked
+        assert current is not None
+        is_open = current >= 0
+        kept = np.eye(labels.max() + 1) / (labels.max() + 2)  # no exchange without a gain
+        np.add.at(kept, (labels[is_open], current[is_open]), 1 + len(labels) * locked[is_open])
+        if capacity is not None:
+            kept[capacity[:, None] != capacity] = -np.inf
+        return np.asarray(linear_sum_assignment(kept, maximize=True)[1][labels])
+
+    def with_borders(self, arrays: ConstraintArrays) -> ConstraintArrays:
+        """Tell a search on the links where the real borders differ from them, as the loss depends on the borders."""
+        unlinked = graphs.without(self.adjacency, self.links).tocoo()
+        places = np.arange(unlinked.nnz) - np.searchsorted(unlinked.row, unlinked.row)
+        unjoined = np.full((len(self.labels), places.max(initial=-1) + 1), -1, dtype=np.int64)
+        unjoined[unlinked.row, places] = unlinked.col
+        links = self.links.tocoo()
+        size = np.int64(len(self.labels))
+        borders = self.adjacency.tocoo()
+        is_border = np.isin(links.row * size + links.col, borders.row * size + borders.col)
+        return arrays._replace(edge_counts=is_border.astype(np.int64), unjoined=unjoined)
 
     def with_regions(self, regions: int, workload: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Make up the number of regions, each from one area that its present region can spare."""

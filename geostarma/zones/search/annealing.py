@@ -32,16 +32,14 @@ class Schedule(NamedTuple):
 class Chain:
     """A Markov chain of zonings. Its long methods are generators, so that the caller can report progress or stop."""
 
-    def __init__(
-        self, problem: Problem, labels: np.ndarray, rng: np.random.Generator, recombining: float = 1.0
-    ) -> None:
+    def __init__(self, problem: Problem, labels: np.ndarray, rng: np.random.Generator) -> None:
         self.problem = problem
         self.rng = rng
         self.constraints = problem.space.constraints
         self.partition = problem.space.partition(labels)
         self.objective = problem.objective()
         self.exactly = problem.anneals_exactly
-        self.proposer = new_proposer(self.constraints, rng, recombining)
+        self.proposer = new_proposer(self.constraints, rng)
         self.best = new_incumbent(labels)
         self.temperature = 0.1 / problem.space.regions
 

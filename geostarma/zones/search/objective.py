@@ -11,7 +11,7 @@ from geostarma._numba.compile import inlined, inner
 from geostarma.zones.search.exact_loss import ExactLoss, exact_loss
 from geostarma.zones.search.feasibility import ROUNDING
 from geostarma.zones.search.incremental_loss import IncrementalLoss, incremental_loss
-from geostarma.zones.search.partition import CUT_EDGES, SPENT, Partition, fingerprint
+from geostarma.zones.search.partition import CUT_EDGES, Partition, fingerprint
 from geostarma.zones.search.planning_terms import PlanningTerms, roundness_shortfall, spread, update_totals
 
 NEGLIGIBLE_LOSS = 1e-12  # keeps the log finite, and rounding error out of the choice among poolable zonings
@@ -40,10 +40,9 @@ class Thresholds(NamedTuple):
     min_roundness: float = 0.0
     max_spread: float = np.inf
     max_loss: float = np.inf
-    max_moves: float = np.inf
 
 
-_MEAN_ROUNDNESS, _MIN_ROUNDNESS, _SPREAD, _LOSS, _MOVES = range(len(Thresholds._fields))
+_MEAN_ROUNDNESS, _MIN_ROUNDNESS, _SPREAD, _LOSS = range(len(Thresholds._fields))
 
 
 class Objective(NamedTuple):
@@ -114,7 +113,6 @@ def _measure(terms: PlanningTerms, thresholds: Thresholds, partition: Partition,
     shortfalls[_MEAN_ROUNDNESS] = _positive(of_mean)
     shortfalls[_MIN_ROUNDNESS] = _positive(of_each)
     shortfalls[_SPREAD] = _positive(unevenness - thresholds.max_spread)
-    shortfalls[_MOVES] = _positive(partition.counts[SPENT] - thresholds.max_moves)
     return unevenness
 
 
@@ -141,13 +139,10 @@ def weighted_terms(objective: Objective, partition: Partition, exactly: bool) ->
 
 @inlined
 def ranking(value: float, shortfalls: np.ndarray) -> float:
-    """Give a score by which the zonings within the thresholds come first, and then those nearest to them.
-
-    A zoning with too many moves is never the nearest.
-    """
+    """Give a score by which the zonings within the thresholds come first, and then those nearest to them."""
     total = 0.0
     for kind in range(len(shortfalls)):
-        total += shortfalls[kind] * (INFEASIBLE if kind == _MOVES else 1.0)
+        total += shortfalls[kind]
     return INFEASIBLE * (1 + total) if total else value
 
 

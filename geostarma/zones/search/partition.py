@@ -25,6 +25,7 @@ class ConstraintArrays(NamedTuple):
     starts: np.ndarray  # the graph, in CSR form
     neighbours: np.ndarray
     edge_counts: np.ndarray  # how many borders of the real map each link stands for
+    unjoined: np.ndarray  # for each area, those that it borders with no link, as across a barrier; padded with -1
     loads: np.ndarray  # areas by columns, scaled so that the mean area has about 1
     bounds: np.ndarray  # for each column, also how much it counts to break them
     membership: np.ndarray
@@ -116,10 +117,15 @@ def _tally(constraints: ConstraintArrays, partition: Partition, area: int, chang
         partition.loads[region, column] += change * constraints.loads[area, column]
     for link in range(constraints.starts[area], constraints.starts[area + 1]):
         other = partition.labels[constraints.neighbours[link]]
-        if other != region and other >= 0:
+        if other != region and other >= 0 and constraints.edge_counts[link]:
             partition.counts[CUT_EDGES] += change * constraints.edge_counts[link]
             _count_edge(partition, region, other, change)
             _count_edge(partition, other, region, change)
+    for place in range(constraints.unjoined.shape[1]):  # the regions are neighbours in the loss all the same
+        beside = constraints.unjoined[area, place]
+        if beside >= 0 and partition.labels[beside] not in (region, -1):
+            _count_edge(partition, region, partition.labels[beside], change)
+            _count_edge(partition, partition.labels[beside], region, change)
 
 
 @inlined

@@ -56,7 +56,7 @@ class Problem:
         areas, regions = self.space.areas, self.space.regions
         periods = self.incremental.periods
         if not self.weights.loss and self.thresholds.max_loss == np.inf:
-            return 1 + regions / 200
+            return 3 + regions / 200
         if exactly and self.exact:
             highest = self.exact.matrices[:, HIGHEST_ORDER]
             reached = np.minimum(1 + 3 * highest * (highest + 1), regions)

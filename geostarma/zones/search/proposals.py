@@ -37,11 +37,10 @@ class Proposer(NamedTuple):
     parents: np.ndarray
     frontier: np.ndarray
     subtree: np.ndarray
-    recombination_share: float
 
 
-def new_proposer(constraints: ConstraintArrays, rng: np.random.Generator, recombining: float = 1.0) -> Proposer:
-    """Allocate a proposer that is seeded from ``rng``. ``recombining`` scales the usual share of recombinations."""
+def new_proposer(constraints: ConstraintArrays, rng: np.random.Generator) -> Proposer:
+    """Allocate a proposer that is seeded from ``rng``."""
     areas = len(constraints.loads)
     return Proposer(
         rng=rng.integers(2**64, size=1, dtype=np.uint64),
@@ -49,7 +48,6 @@ def new_proposer(constraints: ConstraintArrays, rng: np.random.Generator, recomb
         parents=np.zeros(areas, dtype=np.int64),
         frontier=np.zeros(len(constraints.neighbours), dtype=np.int64),
         subtree=np.zeros(constraints.loads.shape),
-        recombination_share=_RECOMBINATION_SHARE * recombining,
     )
 
 
@@ -80,6 +78,8 @@ def _flip_towards_bounds(constraints: ConstraintArrays, partition: Partition, pr
         over = excess(constraints.bounds, column, partition.loads[region, column])
         if over != 0 and partition.degrees[region]:
             link = _border_link(constraints, partition, proposer.rng, region, NONE)
+            if link == NONE:
+                break
             inside, outside = proposer.origins[link], constraints.neighbours[link]
             return (inside, outside) if over > 0 else (outside, inside)
     return NONE, NONE
@@ -186,6 +186,8 @@ def _recombine(constraints: ConstraintArrays, partition: Partition, proposer: Pr
     two = partition.borders[one, below(proposer.rng, partition.degrees[one])]
     if constraints.membership[partition.first[one], PARENT] != constraints.membership[partition.first[two], PARENT]:
         return
+    if constraints.unjoined.shape[1] and _border_link(constraints, partition, proposer.rng, one, two) == NONE:
+        return
     while partition.first[two] != NONE:
         move(constraints, partition, partition.first[two], one)
     third = below(proposer.rng, regions) if uniform(proposer.rng) < _RELOCATION_SHARE else one
@@ -197,7 +199,7 @@ def propose(constraints: ConstraintArrays, partition: Partition, proposer: Propo
     """Make a random change, to be committed or undone. It may break the constraints, or change nothing."""
     labels, origins, neighbours = partition.labels, proposer.origins, constraints.neighbours
     largeness = max(1.0, len(labels) / len(partition.sizes) / _SMALL_REGION)
-    if uniform(proposer.rng) * largeness * max(1.0, largeness / 4) < proposer.recombination_share:
+    if uniform(proposer.rng) * largeness * max(1.0, largeness / 4) < _RECOMBINATION_SHARE:
         _recombine(constraints, partition, proposer)
     elif partition.counts[CUT_EDGES]:
         link = below(proposer.rng, len(origins))
