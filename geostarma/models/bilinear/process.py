@@ -23,9 +23,27 @@ _BURN_IN = 50  # times the longest lag
 
 
 class BilinearProcess(Process):
-    """A space-time bilinear process with Gaussian errors. It takes :class:`Process`'s arguments.
+    """A space-time bilinear process with Gaussian errors and known coefficients.
 
-    ``params`` may also hold products, as ``"bl.L2W1.L1W0"`` or ``(2, 1, 1, 0)``, and an ``"intercept"``.
+    Parameters
+    ----------
+    weights : Weights
+        The areas' neighbours.
+    params : dict or Series
+        Coefficients by name: linear terms such as ``"ar.L1.W0"``, products such as ``"bl.L2W1.L1W0"`` or ``(2, 1, 1,
+        0)``, and an ``"intercept"``.
+    covariance : float or array
+        The errors' variance, one for each area, or their covariance matrix.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> weights = gs.spatial_weights(gs.datasets.us_income().areas)
+    >>> process = gs.BilinearProcess(weights, {(1, 1, 0, 0): 0.3})
+    >>> process.simulate(20).shape
+    (20, 48)
+    >>> round(float(process.stacf(2).estimates.loc[1, 0]), 2)
+    0.07
     """
 
     polynomial: BilinearPolynomial
@@ -51,11 +69,35 @@ class BilinearProcess(Process):
         return RUNAWAY * float(np.sqrt(np.max(np.atleast_2d(self.root**2).sum(axis=0))))
 
     def memory(self, faded: float = 1e-3) -> int:
-        """Give the number of periods after which the start is forgotten."""
+        """Give the number of periods after which the start is forgotten.
+
+        Parameters
+        ----------
+        faded : float
+            The share of a shock's effect that counts as forgotten.
+
+        Returns
+        -------
+        int
+            The number of periods.
+        """
         return super().memory(faded) + _BURN_IN * min(self.polynomial.depth, 20) + self.polynomial.depth
 
     def simulate(self, periods: int, *, seed: int = 0) -> pd.DataFrame:
-        """Draw a series, periods by areas, for :class:`Panel`. Raise DivergenceError if it runs away."""
+        """Draw a series. A process that runs away raises a ModelError.
+
+        Parameters
+        ----------
+        periods : int
+            How many periods to draw.
+        seed : int
+            The same seed gives the same series.
+
+        Returns
+        -------
+        DataFrame
+            Periods by areas, as :class:`Panel` takes them.
+        """
         frame = super().simulate(periods, seed=seed)
         if where := first_excess(frame.to_numpy() - self.polynomial.intercept, self.limit, frame.index, frame.columns):
             raise DivergenceError(
@@ -65,11 +107,25 @@ class BilinearProcess(Process):
         return frame
 
     def responses(self, extra: int = 0) -> Iterator[np.ndarray]:
-        """Refuse: shocks do not add up in a bilinear process."""
+        """Refuse: shocks do not add up in a bilinear process.
+
+        Parameters
+        ----------
+        extra : int
+            Not used.
+
+        Returns
+        -------
+        iterator
+            Never given: this raises a ModelError.
+        """
         raise ModelError("A bilinear process's response to a shock depends on its other errors. Simulate it instead.")
 
     def stacf(self, lags: int = 10, order: int | None = None, *, squared: bool = False) -> autocorrelation.Correlogram:
-        """Give the exact space-time autocorrelations of a pure diagonal or subdiagonal process, or of its squares.
+        """Give the exact space-time autocorrelations of the process, or of its squares.
+
+        The process must be pure and diagonal or subdiagonal: it has no linear term, and no error is older than the
+        value that it multiplies.
 
         Parameters
         ----------
@@ -83,18 +139,30 @@ class BilinearProcess(Process):
         Returns
         -------
         Correlogram
-
-        Examples
-        --------
-        >>> import geostarma as gs
-        >>> weights = gs.spatial_weights(gs.datasets.us_income().areas)
-        >>> gs.BilinearProcess(weights, {(1, 1, 0, 0): 0.3}).stacf(2).estimates[0].round(3).tolist()
-        [0.075, 0.0]
+            The correlations by time lag and spatial order.
         """
         return self._correlations(lags, order, squared, partial=False)
 
     def stpacf(self, lags: int = 10, order: int | None = None, *, squared: bool = False) -> autocorrelation.Correlogram:
-        """Give the exact partial autocorrelations, with the arguments and the limits of :meth:`stacf`."""
+        """Give the exact space-time partial autocorrelations of the process, or of its squares.
+
+        The process must be pure and diagonal or subdiagonal: it has no linear term, and no error is older than the
+        value that it multiplies.
+
+        Parameters
+        ----------
+        lags : int
+            The longest time lag.
+        order : int, optional
+            The highest spatial order. By default, that of the weights.
+        squared : bool
+            Correlate the squared values, whose pattern shows the bilinear terms.
+
+        Returns
+        -------
+        Correlogram
+            The partial correlations by time lag and spatial order.
+        """
         return self._correlations(lags, order, squared, partial=True)
 
     def _correlations(self, lags: int, order: int | None, squared: bool, partial: bool) -> autocorrelation.Correlogram:

@@ -42,11 +42,13 @@ if TYPE_CHECKING:
 class Backtest:
     """Forecasts that were made without the later data, and how they fared, in the data's units.
 
-    ``forecasts`` has a row for each method, origin, step and area whose outcome is known. ``scale`` there is the
-    area's mean absolute change between periods before the first origin.
-
     Attributes
     ----------
+    forecasts : DataFrame
+        A row for each method, origin, step and area whose outcome is known. ``scale`` there is the area's mean absolute
+        change between periods before the first origin, and ``rps`` is the ranked probability score.
+    alpha : float
+        The share of outcomes that the intervals may miss.
     regions, total : Backtest or None
         The same for the regions, if ``zones`` were given, and for the whole map. A period counts for a region only if
         all its areas have an outcome; with no such period, there is None.
@@ -64,7 +66,19 @@ class Backtest:
     passed_over: tuple[Any, ...] = ()
 
     def score(self, *by: str) -> pd.DataFrame:
-        """Give RMSE, MAE, MASE, coverage and RPS for each method, and within it by "step", "origin" or "area"."""
+        """Score each method. For all but the coverage, lower is better.
+
+        Parameters
+        ----------
+        *by : {"step", "origin", "area"}
+            Split each method's scores by these.
+
+        Returns
+        -------
+        DataFrame
+            The root mean squared error ``rmse``, the mean absolute error ``mae``, the mean absolute scaled error
+            ``mase``, the intervals' ``coverage`` and the ranked probability score ``rps``.
+        """
         rows = self.forecasts
         if not set(by) <= {"step", "origin", "area"}:
             raise ModelError(f"Scores can be split by 'step', 'origin' or 'area', not by {by}.")
@@ -91,7 +105,18 @@ class Backtest:
         return pd.concat({level: part.scores for level, part in parts.items() if part}, names=["level"])
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each method's RMSE by the number of steps ahead."""
+        """Draw each method's root mean squared error by the number of steps ahead.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The chart.
+        """
         from geostarma.viz.models.forecast_figures import plot_backtest
 
         return plot_backtest(self, ax)
@@ -141,7 +166,7 @@ def backtest(
     Parameters
     ----------
     model : model or fit
-        A fit is repeated with its own method.
+        What to test. A fit is repeated with its own method.
     horizon : int
         Forecast 1 to this many periods from each origin.
     origins : int, optional
@@ -149,19 +174,33 @@ def backtest(
     alpha : float
         The share of outcomes that the intervals may miss.
     zones : str, Series or Zoning, optional
-        Score these regions too. The whole map is always scored.
-    how, weight_by
-        As in :meth:`Forecast.aggregate`, but values that look like prices or rates are averaged by default.
-    n_jobs, scheduler, progress
-        As in :func:`optimize_zones`.
+        Score these regions too: the name of a column of the areas, labels by area id, or a Zoning. The whole map is
+        always scored.
+    how : {"sum", "mean"}, optional
+        How areas are combined. By default a Zoning's own way, or else the sum for counts and the mean for values that
+        look like prices or rates.
+    weight_by : str or Series, optional
+        What weights a mean, such as the population: the name of a column of the areas, or values by area id.
+    n_jobs : int
+        How many fits run at once. With -1, one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler to run the fits on.
+    progress : bool, optional
+        Whether to show a progress bar. By default, in a terminal or a notebook.
 
     Returns
     -------
     Backtest
+        The forecasts, with their ``scores`` and those of all ``levels``.
 
     Examples
     --------
-    >>> gs.backtest(fit, horizon=3, origins=6, zones="district").levels  # doctest: +SKIP
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
+    >>> result = gs.backtest(fit, horizon=2, origins=2, zones="district")
+    >>> result.levels.xs("model", level="method").index.tolist()
+    ['areas', 'regions', 'total']
     """
     fitting = model.fit_arguments() if isinstance(model, BaseFit) else {}
     model = model.model if isinstance(model, BaseFit) else model

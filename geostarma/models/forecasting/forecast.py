@@ -43,16 +43,29 @@ _MAX_SAMPLED_VALUES = 250_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
-    """Forecasts by period (rows) and area or region (columns).
+    """Forecasts by period (rows) and area or region (columns), which a fit's ``forecast`` method gives.
 
     Attributes
     ----------
+    fit : fit
+        The fitted model.
+    alpha : float
+        The share of outcomes that the intervals from ``lower`` to ``upper`` may miss.
     distribution : PredictiveDistribution
         The joint distribution that every figure here comes from.
     history : DataFrame
         The data that came before.
     geometry : GeoSeries
         The polygon of each column.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
+    >>> forecast = fit.forecast(3)
+    >>> forecast.mean.shape, bool((forecast.lower <= forecast.upper).all().all())
+    ((3, 80), True)
     """
 
     fit: BaseFit
@@ -63,7 +76,22 @@ class Forecast:
 
     @classmethod
     def of_areas(cls, fit: BaseFit, distribution: PredictiveDistribution, alpha: float) -> Forecast:
-        """Label the distribution of the periods that follow a fit's data, and warn if it looks unsound."""
+        """Label the distribution of the periods that follow a fit's data, and warn if it looks unsound.
+
+        Parameters
+        ----------
+        fit : fit
+            The fitted model.
+        distribution : PredictiveDistribution
+            The joint distribution of its next periods.
+        alpha : float
+            The share of outcomes that the intervals may miss.
+
+        Returns
+        -------
+        Forecast
+            The forecast of the areas.
+        """
         panel = fit.model.panel
         forecast = cls(fit, require_alpha(alpha), distribution, panel.data, panel.areas.geometry)
         forecast._require_finite(distribution.mean)
@@ -78,7 +106,18 @@ class Forecast:
         return pd.DataFrame(values, index=following(self.history.index, len(values)), columns=self.history.columns)
 
     def quantile(self, probability: float) -> pd.DataFrame:
-        """Give the values that outcomes fall below with this probability."""
+        """Give the values that outcomes fall below with this probability.
+
+        Parameters
+        ----------
+        probability : float
+            Between 0 and 1. The median has 0.5.
+
+        Returns
+        -------
+        DataFrame
+            Periods by areas or regions, in the data's units.
+        """
         values = self.distribution.quantile(require_alpha(probability))
         self._require_finite(values)
         return pd.DataFrame(values, index=self.mean.index, columns=self.mean.columns)
@@ -93,16 +132,23 @@ class Forecast:
         n : int
             How many to draw.
         seed : int
+            The same seed gives the same draws.
 
         Returns
         -------
         ndarray
-            Draws by periods by areas, in the order of ``mean``.
+            Draws by periods by areas or regions, in the order of ``mean``.
 
         Examples
         --------
-        >>> yearly = fit.forecast(12).sample(1000).sum(axis=(1, 2))  # doctest: +SKIP
-        >>> np.quantile(yearly, [0.05, 0.95])  # doctest: +SKIP
+        >>> import geostarma as gs
+        >>> panel = gs.datasets.simulated_burglaries()
+        >>> fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
+        >>> draws = fit.forecast(3).sample(200)
+        >>> draws.shape
+        (200, 3, 80)
+        >>> draws.sum(axis=(1, 2)).shape  # the city's total over the three months, in each future
+        (200,)
         """
         most = max(_MAX_SAMPLED_VALUES // self.mean.size, 1)
         n = require_integer("For this many areas and periods, n", n, 1, ModelError, most)
@@ -114,7 +160,7 @@ class Forecast:
         return paths
 
     def exceedance(self, threshold: float | AreaValues) -> pd.DataFrame:
-        """Give the chance of a value above a threshold.
+        """Give the chance of a value above a threshold. A value that equals it does not count.
 
         Parameters
         ----------
@@ -124,12 +170,16 @@ class Forecast:
         Returns
         -------
         DataFrame
-            Chances from 0 to 1, shaped like ``mean``.
+            Chances from 0 to 1, periods by areas or regions.
 
         Examples
         --------
-        >>> forecast.exceedance(10)  # doctest: +SKIP
-        >>> forecast.exceedance(panel.data.max())  # of a new record  # doctest: +SKIP
+        >>> import geostarma as gs
+        >>> panel = gs.datasets.simulated_burglaries()
+        >>> fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
+        >>> records = fit.forecast(3).exceedance(panel.data.max())
+        >>> records.shape, bool(records.max().max() < 0.5)
+        ((3, 80), True)
         """
         chances = self.distribution.sf(self._thresholds(threshold))
         return pd.DataFrame(chances, index=self.mean.index, columns=self.mean.columns)
@@ -152,15 +202,21 @@ class Forecast:
         Parameters
         ----------
         refit : bool
-            Also estimate the model without those periods, which is fairer and slower. :func:`auto_model` has done so.
+            Also estimate the model without those periods, which is fairer and slower. :func:`auto_model` has done so
+            already.
 
         Returns
         -------
         ForecastCheck
+            The scores and the warnings.
 
         Examples
         --------
-        >>> fit.forecast(12).check(refit=True).scores  # doctest: +SKIP
+        >>> import geostarma as gs
+        >>> panel = gs.datasets.simulated_burglaries()
+        >>> fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
+        >>> fit.forecast(3).check(refit=True).scores.index.tolist()
+        ['held out', 'as fitted', 'naive', 'seasonal naive']
         """
         areas = self.distribution.areas if isinstance(self.distribution, Aggregated) else self.distribution
         return check_forecast(self.fit, areas, refit)
@@ -200,11 +256,29 @@ class Forecast:
         Parameters
         ----------
         zones : str, Series or Zoning, optional
-            As in :func:`evaluate_zones`, or a Zoning. By default, the whole map is one region.
-        how, weight_by
-            As in :func:`evaluate_zones`. By default a Zoning's own, or else the sum.
-        draws, seed : int
+            Each area's region: the name of a column of the areas, labels by area id, or a Zoning. By default, the whole
+            map is one region.
+        how : {"sum", "mean"}, optional
+            How areas are combined. By default a Zoning's own way, or else the sum.
+        weight_by : str or Series, optional
+            What weights a mean, such as the population: the name of a column of the areas, or values by area id.
+        draws : int
             Where intervals for regions have no formula, as under a transform, they come from this many paths.
+        seed : int
+            The same seed gives the same paths.
+
+        Returns
+        -------
+        Forecast
+            The forecast with a column for each region.
+
+        Examples
+        --------
+        >>> import geostarma as gs
+        >>> panel = gs.datasets.simulated_burglaries()
+        >>> fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
+        >>> fit.forecast(3).aggregate().mean.columns.tolist()
+        ['all']
         """
         if self.of_regions:
             raise ZoningError("This forecast is already of regions. Aggregate the forecast of the areas instead.")
@@ -220,7 +294,13 @@ class Forecast:
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """Give a long table: the id, period, mean, lower and upper."""
+        """Give a long table, with a row for each area or region and each period.
+
+        Returns
+        -------
+        DataFrame
+            The id, the area's name if there is one, ``period``, ``mean``, ``lower`` and ``upper``.
+        """
         names = [self.mean.columns.name or "area_id", "period"]
         index = pd.MultiIndex.from_product([self.mean.columns, self.mean.index], names=names)
         columns = {name: getattr(self, name).to_numpy().T.ravel() for name in ("mean", "lower", "upper")}
@@ -228,13 +308,36 @@ class Forecast:
         return with_area_names(table, self.polygons, names[0])
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write a long CSV table, or polygons with a field for each period as a GeoPackage, shapefile or GeoJSON."""
+        """Write a long table, or polygons with fields for each period.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file, whose suffix names the format: .csv for the table, or .gpkg, .shp or .geojson.
+        overwrite : bool
+            Replace a file that exists.
+        """
         from geostarma.io.write.forecasts import write_forecast
 
         write_forecast(self, path, overwrite)
 
     def plot(self, area: Any = None, ax: Axes | None = None, *, history: int | None = None) -> Axes:
-        """Draw a fan chart of one area or region after ``history`` periods of data. By default, of the largest."""
+        """Draw a fan chart: the recent data of one area or region, then its forecast and intervals.
+
+        Parameters
+        ----------
+        area : str or int, optional
+            The id. By default, that with the largest forecast.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+        history : int, optional
+            How many periods of data to show. By default at least 36, two seasons and three horizons.
+
+        Returns
+        -------
+        matplotlib Axes
+            The chart.
+        """
         from geostarma.viz.models.forecast_figures import plot_fan
 
         return plot_fan(self, area, ax, history)
@@ -245,18 +348,16 @@ class Forecast:
         Parameters
         ----------
         threshold : float, Series or str
-            As in :meth:`exceedance`.
-        period : optional
+            In the data's units: one number, a Series by area or region, or the name of a column of the areas.
+        period : str or int, optional
             One of the forecast's periods, such as "2026-03". By default, the first.
-        ax : Axes, optional
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
 
         Returns
         -------
-        Axes
-
-        Examples
-        --------
-        >>> forecast.plot_exceedance(10, "2026-03")  # doctest: +SKIP
+        matplotlib Axes
+            The map.
         """
         from geostarma.viz.models.forecast_figures import plot_exceedance
 
@@ -271,8 +372,21 @@ class Forecast:
     ) -> folium.Map:
         """Make a web map with a time slider, on which a click shows an area's history and forecast.
 
-        With a ``threshold``, it opens on the chance of exceeding that. It needs no network unless a ``basemap`` is
-        named. With ``m``, the layers are added to that map.
+        Parameters
+        ----------
+        threshold : float, Series or str, optional
+            Open the map on the chance of a value above this: one number, a Series by area or region, or the name of a
+            column of the areas.
+        basemap : str, tuple or mapping, optional
+            Tiles to put under the map: a provider or its name, or an address and its credit. Without them the map needs
+            no network.
+        m : folium.Map, optional
+            A map to add the layers to.
+
+        Returns
+        -------
+        folium.Map
+            The map, which shows in a notebook and has a ``save`` method.
         """
         from geostarma.viz.models.forecast_map import explore_forecast
 
@@ -294,15 +408,17 @@ class Forecast:
         ----------
         path : str or Path
             The HTML file.
-        zones, how, weight_by : optional
-            As in :meth:`aggregate`, but values that look like prices or rates are averaged by default.
+        zones : str, Series or Zoning, optional
+            Each area's region: the name of a column of the areas, labels by area id, or a Zoning.
+        how : {"sum", "mean"}, optional
+            How areas are combined. By default a Zoning's own way, or else the sum for counts and the mean for values
+            that look like prices or rates.
+        weight_by : str or Series, optional
+            What weights a mean, such as the population: the name of a column of the areas, or values by area id.
         threshold : float, Series or str, optional
-            Also show the chance of exceeding this.
+            Also map the chance of a value above this: one number, a Series by area, or the name of a column.
         overwrite : bool
-
-        Examples
-        --------
-        >>> fit.forecast(12).report("report.html")  # doctest: +SKIP
+            Replace a file that exists.
         """
         from geostarma.viz.models.forecast_report import ForecastReport
 
