@@ -1,0 +1,1 @@
+"""Edit a zoning by hand, on an offline page or in a notebook. Both run the JavaScript in ``assets``."""
