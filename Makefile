@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BIOME := npx --yes @biomejs/biome@2.6.11
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 test test-slow test-oldest: export OPENBLAS_NUM_THREADS = 1
@@ -21,6 +22,7 @@ test-oldest: .venv-oldest/installed
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIOME) ci --error-on-warnings
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 

@@ -1,4 +1,6 @@
 from . import datasets as datasets
+from .editor.zone_editor import ZoneEditor as ZoneEditor
+from .editor.zone_editor import edit_zones as edit_zones
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
 from .errors import ForecastWarning as ForecastWarning

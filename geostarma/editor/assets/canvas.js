@@ -3,7 +3,9 @@
 const INK = "#1c2330";
 const SIDE = 1000; // the map's own units along its longer side
 const REACH = 50; // pixels beyond an area's box that its outline, lock or name may cover
-const PADLOCK = new Path2D("M-4.5-1.5h9v7h-9zM-3.4-1.5v-1.6a3.4 3.4 0 0 1 6.8 0v1.6h-1.6v-1.6a1.8 1.8 0 0 0-3.6 0v1.6z");
+const PADLOCK = new Path2D(
+  "M-4.5-1.5h9v7h-9zM-3.4-1.5v-1.6a3.4 3.4 0 0 1 6.8 0v1.6h-1.6v-1.6a1.8 1.8 0 0 0-3.6 0v1.6z",
+);
 
 function hatching(context, color, width, isCrossed) {
   const size = Math.round(8 * devicePixelRatio);
@@ -86,7 +88,10 @@ export class MapCanvas {
     const { context } = this;
     this.ratio = devicePixelRatio;
     Object.assign(context.canvas, { width: Math.round(width * this.ratio), height: Math.round(height * this.ratio) });
-    this.hatches = { moved: hatching(context, "#1c233080", 1.2, false), faulty: hatching(context, "#a4161a", 1.5, true) };
+    this.hatches = {
+      moved: hatching(context, "#1c233080", 1.2, false),
+      faulty: hatching(context, "#a4161a", 1.5, true),
+    };
   }
 
   /** `look` has the `codes`, the regions' `fills`, the `picked` one, and sets of `moved`, `faulty` and `locked` areas. */
@@ -148,7 +153,8 @@ export class MapCanvas {
     const isFine = (this.view.scale * SIDE) / Math.sqrt(this.paths.length) < 25;
     for (const area of areas) stroke(this.paths[area], "#ffffff99", isFine ? 0.4 : 0.9);
     const [borders, picked] = [new Path2D(), new Path2D()];
-    for (const area of areas) this.trace(look.codes[area] === look.picked ? picked : borders, mesh.outline(area, look.codes));
+    for (const area of areas)
+      this.trace(look.codes[area] === look.picked ? picked : borders, mesh.outline(area, look.codes));
     stroke(borders, "#3d4654", isFine ? 0.9 : 1.4);
     stroke(picked, "#ffffff", isFine ? 4 : 6.5);
     stroke(picked, INK, isFine ? 2.2 : 3.5);

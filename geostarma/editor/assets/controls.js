@@ -7,7 +7,10 @@ import { element } from "./text.js";
 function findArea(editor, typed) {
   const { ids, area_names: names } = editor.content;
   const labels = ids.map((_, area) => editor.areas.label(area).toLowerCase());
-  const area = finder(ids)(typed) ?? finder(names ?? [])(typed) ?? labels.findIndex((label) => label.includes(typed.toLowerCase()));
+  const area =
+    finder(ids)(typed) ??
+    finder(names ?? [])(typed) ??
+    labels.findIndex((label) => label.includes(typed.toLowerCase()));
   if (area < 0) editor.say(`No area has the id or name ${typed}.`, { isError: true });
   else editor.goTo(area);
 }
@@ -49,7 +52,9 @@ function wireButtons(editor) {
     target.value = ""; // so that the same file can be loaded again
   };
   const titles = [...editor.content.starts.map(({ title }, place) => (place ? title : "Today")), "My edits"];
-  const buttons = titles.map((title, place) => element("button", { title, onclick: () => editor.switchTo(place) }, title));
+  const buttons = titles.map((title, place) =>
+    element("button", { title, onclick: () => editor.switchTo(place) }, title),
+  );
   find("plans").append(...buttons);
 }
 

@@ -85,7 +85,10 @@ function areaRows(ids, regions, content, file) {
   const missing = content.ids.filter((_, area) => !rows.has(area));
   const faults = Object.entries({ "not on the map": unknown, missing, repeated, "without a region": blank })
     .filter(([, which]) => which.length)
-    .map(([fault, which]) => `${counted(which.length, "id")} ${which.length > 1 ? "are" : "is"} ${fault}: ${listing(which)}.`);
+    .map(
+      ([fault, which]) =>
+        `${counted(which.length, "id")} ${which.length > 1 ? "are" : "is"} ${fault}: ${listing(which)}.`,
+    );
   if (faults.length) throw new Refusal(`${file} was not loaded. ${faults.join(" ")}`);
   return content.ids.map((_, area) => rows.get(area));
 }

@@ -83,7 +83,14 @@ export class Editor {
     });
     const moved = new Set([...state.codes.keys()].filter((area) => state.codes[area] !== areas.today[area]));
     const faulty = new Set(this.problems.flatMap((problem) => problem.areas ?? []));
-    const look = { codes: state.codes, fills: this.fills, picked: this.picked, moved, faulty, locked: new Set(state.locked) };
+    const look = {
+      codes: state.codes,
+      fills: this.fills,
+      picked: this.picked,
+      moved,
+      faulty,
+      locked: new Set(state.locked),
+    };
     this.map.show(look, state.names, this.flagged);
     this.panel.show();
 
@@ -132,7 +139,9 @@ export class Editor {
     // scrollIntoView would scroll a notebook too.
     const least = row.offsetTop + row.offsetHeight - list.clientHeight;
     list.scrollTop = Math.min(Math.max(list.scrollTop, least), row.offsetTop - this.find("headings").offsetHeight);
-    this.say(`Click or drag over areas to move them into ${this.state.names[region]}. Right-click to pick another region.`);
+    this.say(
+      `Click or drag over areas to move them into ${this.state.names[region]}. Right-click to pick another region.`,
+    );
   }
 
   pickNext(step) {
@@ -183,7 +192,9 @@ export class Editor {
     this.commit(state);
     if (refused.size) this.say(`Locked, and so not moved: ${listing([...refused])}.`, { isError: true });
     else if (tool === "lock") {
-      this.say(`${locks ? "Locked" : "Unlocked"} ${counted(Math.abs(state.locked.length - before.locked.length), "area")}.`);
+      this.say(
+        `${locks ? "Locked" : "Unlocked"} ${counted(Math.abs(state.locked.length - before.locked.length), "area")}.`,
+      );
     } else if (moved.length) {
       const which = moved.length === 1 ? this.areas.label(moved[0]) : counted(moved.length, "area");
       const [fresh] = worsened(this.problems, problemsOf(this.areas, before, this.areas.scores(before)));
@@ -205,7 +216,9 @@ export class Editor {
   /** Take a whole zoning, which may have locked areas elsewhere. */
   replace(state, text) {
     const before = this.state;
-    const forced = state.locked.filter((area) => before.locked.includes(area) && state.codes[area] !== before.codes[area]);
+    const forced = state.locked.filter(
+      (area) => before.locked.includes(area) && state.codes[area] !== before.codes[area],
+    );
     const labels = forced.map((area) => this.areas.label(area));
     this.commit(state);
     this.say(forced.length ? `${text} It has these locked areas in another region: ${listing(labels)}.` : text);
@@ -241,7 +254,8 @@ export class Editor {
   suggest() {
     const { state, scores } = this;
     const move = bestMove(this.areas, state, scores);
-    if (!move) return this.say("No single move makes the regions more even while keeping the locks, rules and roundness.");
+    if (!move)
+      return this.say("No single move makes the regions more even while keeping the locks, rules and roundness.");
     const accept = () => {
       this.goTo(move.area);
       this.picked = move.to;

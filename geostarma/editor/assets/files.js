@@ -20,7 +20,12 @@ export function saveGeoJson(editor) {
   const { content, mesh, state, scores } = editor;
   const features = scores.open.map((region) => {
     const { size, amounts } = scores.totals[region];
-    const properties = { region: state.names[region], n_areas: size, workload: amounts[0], roundness: scores.roundness[region] };
+    const properties = {
+      region: state.names[region],
+      n_areas: size,
+      workload: amounts[0],
+      roundness: scores.roundness[region],
+    };
     if (content.capacity) properties.capacity = editor.areas.capacity(region);
     return { type: "Feature", properties, geometry: mesh.dissolve(state.codes, region) };
   });

@@ -13,7 +13,11 @@ export class MapView {
   constructor(editor) {
     const { content, mesh } = editor;
     const captions = (area) => [content.area_names?.[area], content.ids[area]];
-    Object.assign(this, { editor, node: editor.find("map"), canvas: new MapCanvas(editor.find("canvas"), mesh, captions) });
+    Object.assign(this, {
+      editor,
+      node: editor.find("map"),
+      canvas: new MapCanvas(editor.find("canvas"), mesh, captions),
+    });
     this.observer = new ResizeObserver(() => this.resize());
     this.observer.observe(this.node);
     this.node.onpointerdown = (event) => this.press(event);
@@ -153,7 +157,10 @@ export class MapView {
       const [right, down] = [at[0] - drag.at[0], at[1] - drag.at[1]];
       // A quick hand skips pixels, and must not skip the areas between them.
       const steps = drag.paints ? Math.ceil(Math.hypot(right, down) / 2) : 0;
-      const way = Array.from({ length: steps }, (_, step) => [at[0] - (right * step) / steps, at[1] - (down * step) / steps]);
+      const way = Array.from({ length: steps }, (_, step) => [
+        at[0] - (right * step) / steps,
+        at[1] - (down * step) / steps,
+      ]);
       if (drag.paints) this.editor.extend(way.map((each) => this.canvas.areaAt(each)).filter((area) => area !== null));
       if (drag.pans) this.pan(right, down);
       drag.at = at;

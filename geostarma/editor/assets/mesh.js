@@ -99,6 +99,8 @@ export class Mesh {
     }
     const position = (edge) => this.point(this.from[edge]).map((whole) => Number(`${whole}e${-this.packed.digits}`));
     const parts = polygons.map((polygon) => polygon.map((ring) => [...ring, ring[0]].map(position)));
-    return parts.length === 1 ? { type: "Polygon", coordinates: parts[0] } : { type: "MultiPolygon", coordinates: parts };
+    return parts.length === 1
+      ? { type: "Polygon", coordinates: parts[0] }
+      : { type: "MultiPolygon", coordinates: parts };
   }
 }

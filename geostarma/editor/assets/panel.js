@@ -55,7 +55,8 @@ export class Panel {
     if (most !== null && this.editor.history.loss > most) {
       items.unshift(element("li", {}, `⚠ The forecast loss is over the most of ${lossText(most)}.`));
     }
-    if (!items.length) items.push(element("li", { className: "fine" }, "✓ Every region is in one piece, and no rule is broken."));
+    if (!items.length)
+      items.push(element("li", { className: "fine" }, "✓ Every region is in one piece, and no rule is broken."));
     find("problems").replaceChildren(...items);
   }
 
@@ -64,7 +65,15 @@ export class Panel {
     const spreads = content.amounts.map(({ name }, column) => {
       const hint = `How far the regions' ${column ? name : "workload"} typically lies from the mean. 0% is perfectly even.`;
       const title = column ? `Spread of ${name}` : "Workload spread";
-      return comparingCard(`spread${column}`, title, hint, scores.spreads[column], today.spreads[column], percent, true);
+      return comparingCard(
+        `spread${column}`,
+        title,
+        hint,
+        scores.spreads[column],
+        today.spreads[column],
+        percent,
+        true,
+      );
     });
     const shape = "The regions' mean Polsby-Popper score. A circle has 1, and a long or ragged shape nearly 0.";
     const moves = "The areas that are in another region than today.";
@@ -118,7 +127,9 @@ export class Panel {
         cell("load", load, today.loads[0][region], amount),
         cell("size", scores.totals[region].size, today.totals[region]?.size, amount),
         cell("round", scores.roundness[region], today.roundness[region], (value) => value.toFixed(2)),
-        ...scores.loads.slice(1).map((loads, column) => cell("more", loads[region], today.loads[column + 1][region], amount)),
+        ...scores.loads
+          .slice(1)
+          .map((loads, column) => cell("more", loads[region], today.loads[column + 1][region], amount)),
       ];
       while (node.cells.length > 1) node.deleteCell(-1);
       node.append(...cells);
@@ -170,7 +181,9 @@ export class Panel {
         change(column ? `spread of ${name}` : "spread", scores.spreads[column], after.spreads[column], percent, true),
       ),
       change("roundness", scores.meanRoundness, after.meanRoundness, roundText, false),
-      ...[from, to].map((each) => change(`workload of ${state.names[each]}`, scores.loads[0][each], after.loads[0][each], amount)),
+      ...[from, to].map((each) =>
+        change(`workload of ${state.names[each]}`, scores.loads[0][each], after.loads[0][each], amount),
+      ),
     ];
     const warnings = worsened(problemsOf(areas, assigned(state, [area], to), after), problems).map(({ text }) => text);
     if (!after.totals[from].size) warnings.push(`${state.names[from]} has ${counted(0, "area")}.`);

@@ -66,16 +66,26 @@ function* brokenPairs(areas, { codes }, rules) {
 
 /** The limits that the figures alone decide. */
 function* brokenLimits(areas, names, scores, rules) {
-  const meanBalance = scores.open.reduce((all, region) => all + scores.totals[region].amounts[1], 0) / scores.open.length;
+  const meanBalance =
+    scores.open.reduce((all, region) => all + scores.totals[region].amounts[1], 0) / scores.open.length;
   for (const region of scores.open) {
-    const limit = (kind, size, words) => ({ key: `${kind} ${region}`, size, region, text: `${names[region]} ${words}.` });
+    const limit = (kind, size, words) => ({
+      key: `${kind} ${region}`,
+      size,
+      region,
+      text: `${names[region]} ${words}.`,
+    });
     const { size, amounts } = scores.totals[region];
     const [least, most, floor] = [rules.min_size, rules.max_size ?? size, rules.min_roundness];
     if (size < least) yield limit("small", least - size, `has ${counted(size, "area")}, and needs at least ${least}`);
     if (size > most) yield limit("large", size - most, `has ${size} areas, and may have at most ${most}`);
     const round = scores.roundness[region];
     if (round < floor - SLACK) {
-      yield limit("round", floor - round, `has a roundness of ${round.toFixed(3)}, under the least of ${floor.toFixed(3)}`);
+      yield limit(
+        "round",
+        floor - round,
+        `has a roundness of ${round.toFixed(3)}, under the least of ${floor.toFixed(3)}`,
+      );
     }
     const miss = Math.abs(amounts[1] / meanBalance - 1);
     if (rules.balance_tolerance !== null && miss > rules.balance_tolerance + SLACK) {

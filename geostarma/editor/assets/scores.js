@@ -23,7 +23,9 @@ export class Areas {
       this.neighbours[other].push(one);
     }
     const cuts = new Set(content.rules.cuts.map(String));
-    this.joined = cuts.size ? this.neighbours.map((near, area) => near.filter((to) => !cuts.has(`${area},${to}`))) : null;
+    this.joined = cuts.size
+      ? this.neighbours.map((near, area) => near.filter((to) => !cuts.has(`${area},${to}`)))
+      : null;
   }
 
   label(area) {
@@ -49,7 +51,8 @@ export class Areas {
     total.size += sign;
     total.surface += sign * surfaces[area];
     total.perimeter += sign * (perimeters[area] - inside);
-    for (let column = 0; column < amounts.length; column++) total.amounts[column] += sign * amounts[column].values[area];
+    for (let column = 0; column < amounts.length; column++)
+      total.amounts[column] += sign * amounts[column].values[area];
     return total;
   }
 

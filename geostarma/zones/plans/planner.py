@@ -28,8 +28,8 @@ from geostarma.zones.shapes import Outlines
 from geostarma.zones.zoning import Zoning
 
 _MOVED_SHARES = (0.05, 0.10, 0.15)
-_MEAN_ROUNDNESS_KEPT = 0.95
-_LEAST_ROUNDNESS_KEPT = 0.80
+MEAN_ROUNDNESS_KEPT = 0.95
+LEAST_ROUNDNESS_KEPT = 0.80
 _FLOORS = ("mean_roundness", "min_roundness")
 _FIRST_STARTS = 2
 
@@ -158,8 +158,8 @@ class Planner:
     def _default_floors(self) -> dict[str, float]:
         roundness = self._outlines.roundness(self.today.aggregation.codes[self.positions])
         return {
-            "mean_roundness": _MEAN_ROUNDNESS_KEPT * float(roundness.mean()),
-            "min_roundness": _LEAST_ROUNDNESS_KEPT * float(roundness.min()),
+            "mean_roundness": MEAN_ROUNDNESS_KEPT * float(roundness.mean()),
+            "min_roundness": LEAST_ROUNDNESS_KEPT * float(roundness.min()),
         }
 
     def _roundness(self, labels: np.ndarray) -> dict[str, float]:
