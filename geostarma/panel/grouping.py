@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -12,10 +14,26 @@ from geostarma.errors import ZoningError, require_choice
 from geostarma.panel.columns import AreaValues, area_amounts, area_column
 from geostarma.panel.longitudes import rewrapped
 
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+
+
+def zone_labels(areas: gpd.GeoDataFrame, zones: AreaValues | Path, option: str) -> pd.Series:
+    """Give each area's region: from a column, a Series by id, or a table such as assignments.csv."""
+    is_name = isinstance(zones, str) and zones.lower().endswith(_TABLE_SUFFIXES) and zones not in areas.columns
+    if isinstance(zones, str | Path) and (is_name or isinstance(zones, Path)):
+        zones = _read_assignments(Path(zones), areas, option)
+    return area_column(areas, zones, option)
+
+
+def _read_assignments(path: Path, areas: gpd.GeoDataFrame, option: str) -> pd.Series:
+    from geostarma.io.read.assignments import read_assignments
+
+    return read_assignments(path, areas, option)
+
 
 def group_codes(areas: gpd.GeoDataFrame, zones: AreaValues) -> tuple[np.ndarray, pd.Index]:
     """Give each area's region as a number from 0, and the regions' labels."""
-    codes, names = pd.factorize(area_column(areas, zones, "zones"), sort=True)
+    codes, names = pd.factorize(zone_labels(areas, zones, "zones"), sort=True)
     return codes, pd.Index(np.asarray(names), name="region")
 
 

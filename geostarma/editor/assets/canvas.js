@@ -7,6 +7,18 @@ const PADLOCK = new Path2D(
   "M-4.5-1.5h9v7h-9zM-3.4-1.5v-1.6a3.4 3.4 0 0 1 6.8 0v1.6h-1.6v-1.6a1.8 1.8 0 0 0-3.6 0v1.6z",
 );
 
+const SPARE_FILLS = ["#c7a8e8", "#d4b896", "#c4ccd4", "#b5ead7", "#ffc46b", "#d98cc0", "#8fbf7f"];
+
+/** Python gives neighbours different colours. While the spare ones last, no two regions at all share one. */
+export function regionFills(given, regions) {
+  const isFew = given.length <= new Set(given).size + SPARE_FILLS.length;
+  let used = 0;
+  return Array.from({ length: regions }, (_, region) => {
+    const isKept = region < given.length && (!isFew || given.indexOf(given[region]) === region);
+    return isKept ? given[region] : SPARE_FILLS[used++ % SPARE_FILLS.length];
+  });
+}
+
 function hatching(context, color, width, isCrossed) {
   const size = Math.round(8 * devicePixelRatio);
   const tile = Object.assign(document.createElement("canvas"), { width: size, height: size }).getContext("2d");
@@ -94,13 +106,15 @@ export class MapCanvas {
     };
   }
 
-  /** `look` has the `codes`, the regions' `fills`, the `picked` one, and sets of `moved`, `faulty` and `locked` areas. */
+  /** `look` has the `codes`, the regions' `fills`, the `picked` one, and sets of areas: the `moved`, `faulty` and
+   * `locked` ones, and those `labelled` with their region's name. */
   show(look) {
     const keys = look.codes.map((region, area) => {
       const marks = look.moved.has(area) + 2 * look.faulty.has(area) + 4 * look.locked.has(area);
-      return 16 * region + 8 * (region === look.picked) + marks;
+      return 32 * region + 16 * (region === look.picked) + 8 * look.labelled.has(area) + marks;
     });
-    const changed = this.boxes.filter((_, area) => keys[area] !== this.drawn[area]).flat();
+    const isRecolored = (region) => look.fills[region] !== this.look?.fills[region];
+    const changed = this.boxes.filter((_, area) => keys[area] !== this.drawn[area] || isRecolored(look.codes[area])).flat();
     Object.assign(this, { look, drawn: keys });
     if (!changed.length || !this.ratio) return;
     const box = boxOf(changed, Array(changed.length / 2).keys());
@@ -169,13 +183,15 @@ export class MapCanvas {
   /** Write an area's name or id where there is room, and draw any lock. */
   annotate(area) {
     const { context, ratio } = this;
-    const room = this.room(area);
+    const room = this.look.labelled.has(area) ? 0 : this.room(area);
     const isLocked = this.look.locked.has(area);
     if (!room && !isLocked) return;
     const [x, y] = this.onScreen(this.middles[area]);
     context.setTransform(ratio, 0, 0, ratio, ratio * x, ratio * y);
     Object.assign(context, { font: "10px system-ui, sans-serif", textAlign: "center", fillStyle: INK });
     const caption = room && this.captions(area).find((text) => text && context.measureText(text).width < room);
+    Object.assign(context, { strokeStyle: this.look.fills[this.look.codes[area]], lineWidth: 4 });
+    if (caption) context.strokeText(caption, 0, isLocked ? -2 : 4); // clears any hatching
     if (caption) context.fillText(caption, 0, isLocked ? -2 : 4);
     if (!isLocked) return;
     context.translate(0, caption ? 8 : 0);

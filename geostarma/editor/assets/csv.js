@@ -1,4 +1,4 @@
-// The table of assignments, as io/write/formats.py writes it and io/read/assignments.py reads it.
+// The table of assignments, as io/write/zonings.py writes it and io/read/assignments.py reads it.
 
 import { counted, listing, Refusal } from "./text.js";
 

@@ -1,5 +1,6 @@
 // The editor: it holds what is picked, turns actions into edits, and shows each state.
 
+import { regionFills } from "./canvas.js";
 import { wire } from "./controls.js";
 import { assigned, named, sameList, sameState, withLocks } from "./edits.js";
 import { MapView } from "./map.js";
@@ -9,7 +10,6 @@ import { bestMove, problemsOf, worsened } from "./problems.js";
 import { Areas } from "./scores.js";
 import { counted, element, listing, percent, Refusal } from "./text.js";
 
-const ADDED_FILLS = ["#c7a8e8", "#d4b896", "#b8c4cc", "#8fd9c9", "#f7b267", "#e39ec1"];
 const HINTS = {
   paint: "Pick a region in the list or on the map. Then click or drag over areas to move them into it.",
   pick: "Click an area to pick its region.",
@@ -75,7 +75,7 @@ export class Editor {
     this.scores = areas.scores(state);
     this.problems = problemsOf(areas, state, this.scores);
     this.flagged = new Set(this.problems.map(({ region }) => region));
-    this.fills = state.names.map((_, region) => content.fills[region] ?? ADDED_FILLS[region % ADDED_FILLS.length]);
+    this.fills = regionFills(content.fills, state.names.length);
     // Another plan's new regions are not listed while they are empty.
     this.listed = [...state.names.keys()].filter((region) => {
       const isOwn = region >= content.fills.length || region === this.picked;

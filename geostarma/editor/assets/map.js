@@ -75,8 +75,9 @@ export class MapView {
   }
 
   show(look, names, flagged) {
-    this.canvas.show(look);
-    this.labels = this.centralAreas(look.codes, names.length).flatMap((area, region) => {
+    const central = this.centralAreas(look.codes, names.length);
+    this.canvas.show({ ...look, labelled: new Set(central) });
+    this.labels = central.flatMap((area, region) => {
       const className = region === look.picked ? "label picked" : "label";
       const text = flagged.has(region) ? `⚠ ${names[region]}` : names[region];
       return area === null ? [] : [{ area, node: element("span", { className }, text) }];
@@ -106,18 +107,17 @@ export class MapView {
   placeLabels() {
     for (const { area, node } of this.labels) {
       const [x, y] = this.middle(area);
-      const hasText = this.canvas.look.locked.has(area) || this.canvas.room(area) > 0;
-      Object.assign(node.style, { left: `${x}px`, top: `${hasText ? y - 17 : y}px` });
+      Object.assign(node.style, { left: `${x}px`, top: `${this.canvas.look.locked.has(area) ? y - 17 : y}px` });
     }
   }
 
+  /** The preview keeps to a corner, where it hides no neighbour of the area that it describes. */
   placeTip() {
     const tip = this.editor.find("tip");
     if (tip.hidden) return;
     const [x, y] = this.pointer ?? this.middle(this.cursor);
-    const left = x + 28 + tip.offsetWidth < this.size[0] ? x + 28 : Math.max(x - 28 - tip.offsetWidth, 4);
-    const top = y + 24 + tip.offsetHeight < this.size[1] ? y + 24 : Math.max(y - 24 - tip.offsetHeight, 4);
-    tip.style.translate = `${Math.round(left)}px ${Math.round(top)}px`;
+    const isInTheWay = x > this.size[0] - tip.offsetWidth - 60 && y < tip.offsetHeight + 60;
+    tip.classList.toggle("aside", isInTheWay);
   }
 
   /** Put the cursor on an area, or take it off. Without a `pointer`, the area is brought into view. */

@@ -2,7 +2,7 @@
 
 import { assigned } from "./edits.js";
 import { problemsOf, worsened } from "./problems.js";
-import { amount, capitalised, counted, element, percent } from "./text.js";
+import { amount, counted, element, percent } from "./text.js";
 
 const MOST_PROBLEMS = 50;
 const roundText = (value) => value.toFixed(3);
@@ -53,7 +53,7 @@ export class Panel {
     if (problems.length > MOST_PROBLEMS) items.push(element("li", {}, `and ${problems.length - MOST_PROBLEMS} more`));
     const { max_loss: most } = this.editor.content.rules;
     if (most !== null && this.editor.history.loss > most) {
-      items.unshift(element("li", {}, `⚠ The forecast loss is over the most of ${lossText(most)}.`));
+      items.unshift(element("li", {}, `⚠ The forecast loss is above the limit of ${lossText(most)}.`));
     }
     if (!items.length)
       items.push(element("li", { className: "fine" }, "✓ Every region is in one piece, and no rule is broken."));
@@ -172,22 +172,23 @@ export class Panel {
     const after = areas.scoresAfter(scores, state.codes, area, to);
     const change = (title, before, now, text, isLessBetter) => {
       const judged = isLessBetter === undefined ? "" : verdict(before, now, text, isLessBetter);
-      const cells = [[capitalised(title)], [figure(before, text), " → ", figure(now, text)], [judged]];
+      const cells = [[title], [figure(before, text), " → ", figure(now, text)], [judged]];
       return element("tr", {}, ...cells.map((parts) => element("td", {}, ...parts)));
     };
     const from = state.codes[area];
     const rows = [
       ...content.amounts.map(({ name }, column) =>
-        change(column ? `spread of ${name}` : "spread", scores.spreads[column], after.spreads[column], percent, true),
+        change(column ? `Spread of ${name}` : "Spread", scores.spreads[column], after.spreads[column], percent, true),
       ),
-      change("roundness", scores.meanRoundness, after.meanRoundness, roundText, false),
+      change("Roundness", scores.meanRoundness, after.meanRoundness, roundText, false),
       ...[from, to].map((each) =>
-        change(`workload of ${state.names[each]}`, scores.loads[0][each], after.loads[0][each], amount),
+        change(state.names[each], scores.loads[0][each], after.loads[0][each], amount),
       ),
     ];
     const warnings = worsened(problemsOf(areas, assigned(state, [area], to), after), problems).map(({ text }) => text);
     if (!after.totals[from].size) warnings.push(`${state.names[from]} has ${counted(0, "area")}.`);
-    const lines = warnings.map((text) => element("p", { className: "worse" }, `⚠ Then: ${text}`));
-    return [element("table", {}, ...rows), ...lines];
+    const more = warnings.length > 1 ? ` And ${warnings.length - 1} more.` : "";
+    const warning = warnings.length ? element("p", { className: "worse" }, `⚠ Then: ${warnings[0]}${more}`) : "";
+    return [element("table", {}, ...rows), warning];
   }
 }

@@ -84,7 +84,7 @@ function* brokenLimits(areas, names, scores, rules) {
       yield limit(
         "round",
         floor - round,
-        `has a roundness of ${round.toFixed(3)}, under the least of ${floor.toFixed(3)}`,
+        `has a roundness of ${round.toFixed(3)}, below the limit of ${floor.toFixed(3)}`,
       );
     }
     const miss = Math.abs(amounts[1] / meanBalance - 1);
@@ -94,7 +94,7 @@ function* brokenLimits(areas, names, scores, rules) {
     }
   }
   if (scores.meanRoundness < rules.mean_roundness - SLACK) {
-    const text = `The mean roundness is under the least of ${rules.mean_roundness.toFixed(3)}.`;
+    const text = `The mean roundness is below the limit of ${rules.mean_roundness.toFixed(3)}.`;
     yield { key: "round", size: rules.mean_roundness - scores.meanRoundness, text };
   }
   if (scores.moves > (rules.max_moves ?? scores.moves)) {

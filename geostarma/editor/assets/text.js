@@ -14,8 +14,6 @@ export function listing(names, most = 8) {
   return names.slice(0, most).join(", ") + rest;
 }
 
-export const capitalised = (words) => words.charAt(0).toUpperCase() + words.slice(1);
-
 export function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);

@@ -19,13 +19,12 @@ import pandas as pd
 import pyogrio
 
 from geostarma._utils.atomic_writing import staged_file, user_path, with_sidecars
+from geostarma._utils.formulas import guarded
 from geostarma.errors import DataWarning, OutputError, warn
 from geostarma.io.gdal_paths import is_plain, writable
 from geostarma.io.write import dbf, styles
 
 _RESERVED_LAYER = re.compile(rf"[^\w ]|gpkg|sqlite_|rtree_|({styles.TABLE}|ogr_empty_table)$", re.IGNORECASE)
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
 def distinct_names(names: Iterable[Any], most_bytes: int = 255, taken: Iterable[str] = ()) -> list[str]:
@@ -46,7 +45,7 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write a table without its index. A leading apostrophe keeps a spreadsheet from running text as a formula."""
 
     def as_text(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
+        return guarded(cell) if isinstance(cell, str) else cell
 
     safe = frame.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(as_text))
     # Only a line end in the terminator gets a cell quoted, and a bare return would start a row of the user's choosing.
