@@ -59,7 +59,9 @@ def _in_degrees(geometries: np.ndarray, crs: Any) -> gpd.GeoSeries:
     """Give longitudes from -180 to 180, and latitudes."""
     placed = gpd.GeoSeries(geometries, crs=crs).to_crs(4326).to_numpy()
     if not (np.abs(shapely.get_coordinates(placed)) <= [541, 90.001]).all():
-        raise OutputError("The areas' coordinates do not fit their CRS, so they cannot be mapped. Pass the right --crs.")
+        raise OutputError(
+            "The areas' coordinates do not fit their CRS, so they cannot be mapped. Pass the right --crs."
+        )
 
     def wrapped(points: np.ndarray) -> np.ndarray:
         return np.where(points > [180, np.inf], points - 360, points)

@@ -28,7 +28,7 @@ _SETTINGS_KEPT = ("how", "weight_by", "standardize", "balance", *SHARED_LIMITS, 
 def offered_zonings(given: Zoning | Plans | Sequence[Zoning]) -> tuple[list[Zoning], int]:
     """Give the zonings to switch between, today's first, and the place of the one to begin with."""
     if isinstance(given, Plans):
-        return list(given.zonings.values()), list(given.zonings).index(given.recommended)
+        return list(given.zonings.values()), len(given.moves)
     zonings = [given] if isinstance(given, Zoning) else given
     if not isinstance(zonings, list | tuple) or not zonings or not all(isinstance(each, Zoning) for each in zonings):
         raise ZoningError(
@@ -125,13 +125,14 @@ class Workspace:
     def zoning(self, state: State) -> Zoning:
         """Give the Zoning of a state. A region without areas is left out."""
         labels = [self._labels.get(name, name) for name in state.names]
-        is_mixed = len({isinstance(label, str) for label in labels}) > 1
-        every = pd.Index(state.names if is_mixed else labels, name="region")
-        codes, names = pd.factorize(every[list(state.codes)], sort=True)
+        if len({isinstance(labels[code], str) for code in {*state.codes, *self.starts[TODAY]}}) > 1:
+            labels = list(state.names)  # numbers and words cannot be sorted together
+        codes, names = pd.factorize(pd.Index([labels[code] for code in state.codes]), sort=True)
         names = names.rename("region")
         capacity = None
         if self.capacity is not None:
-            capacity = pd.Series(self.capacity.take(every.get_indexer(names), mode="clip"), names, name="capacity")
+            places = [labels.index(name) for name in names]
+            capacity = pd.Series(self.capacity.take(places, mode="clip"), names, name="capacity")
         limits = {**self.rules.planning, "locked": self.ids[list(state.locked)].tolist()}
         settings = {name: value for name, value in self.base.settings.items() if name in _SETTINGS_KEPT}
         settings |= {name: limits[name] for name in SHARED_LIMITS if name in limits and name != "within"}
@@ -141,7 +142,7 @@ class Workspace:
             names=names,
             title="edited plan",
             settings=settings | {"workload": self.workload_words},
-            current=pd.Series(every[list(self.starts[TODAY])], self.ids, name="region"),
+            current=pd.Series([labels[code] for code in self.starts[TODAY]], self.ids, name="region"),
             workload=self.workload,
             capacity=capacity,
             planning=None if self.base.planning is None else self._planning(state),
@@ -149,7 +150,10 @@ class Workspace:
 
     def _planning(self, state: State) -> dict[str, Any]:
         """Give the limits as a plan holds them, with the locks of this state."""
-        own = {"locked": self.ids[list(state.locked)].tolist(), "balance": [self.balance[name] for name in self.balance]}
+        own = {
+            "locked": self.ids[list(state.locked)].tolist(),
+            "balance": [self.balance[name] for name in self.balance],
+        }
         return {"max_loss": None, **(self.base.planning or {}), **self.rules.planning, **self.floors, **own}
 
     def improved(self, state: State, moves: int, seed: int) -> State:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -12,14 +13,14 @@ from geostarma.errors import ZoningError, ZoningWarning, listing, require_choice
 from geostarma.models.base import BaseFit
 from geostarma.models.fit import Fit, LinearFit
 from geostarma.panel.columns import AreaValues
-from geostarma.panel.grouping import area_mass, group_codes
+from geostarma.panel.grouping import area_mass, group_codes, zone_labels
 from geostarma.zones.aggregation import Aggregation
 from geostarma.zones.zoning import Zoning
 
 
 def evaluate_zones(
     fit: Fit,
-    zones: AreaValues | Zoning,
+    zones: AreaValues | Path | Zoning,
     *,
     how: str | None = None,
     weight_by: AreaValues | None = None,
@@ -31,8 +32,9 @@ def evaluate_zones(
     ----------
     fit : Fit
         The model of the areas.
-    zones : str, Series or Zoning
-        A column of the areas, or each area's region by id. A Zoning keeps the settings that are not given here.
+    zones : str, Path, Series or Zoning
+        A column of the areas, each area's region by id, or a table with the ids and a column ``region``, such as the
+        CSV file that the editor saves. A Zoning keeps the settings that are not given here.
     how : {"sum", "mean"}
         Counts are summed over a region, which is the default; rates are averaged. Given with a Zoning, it also sets
         aside that one's ``weight_by``.
@@ -68,9 +70,9 @@ def evaluate_zones(
     how = "sum" if how is None else how
     standardize = "row" if standardize is None else standardize
     require_choice("standardize", standardize, ("row", "equal"), ZoningError)
-    labels = zones.labels.rename(zones.title) if isinstance(zones, Zoning) else zones
+    labels = zones.labels.rename(zones.title) if isinstance(zones, Zoning) else zone_labels(areas, zones, "zones")
     codes, names = group_codes(areas, labels)
-    title = labels if isinstance(labels, str) else str(getattr(labels, "name", None) or "given zoning")
+    title = str(labels.name or "given zoning")
     aggregation = Aggregation(fit, codes, area_mass(areas, how, weight_by), standardize)
     settings = aggregation_settings(how, weight_by)
     if isinstance(zones, Zoning) and zones.fit is fit:  # what is recorded of a search holds for its own fit alone

@@ -16,7 +16,8 @@ import shapely
 from geostarma._utils.parallel import cluster, progress_bar
 from geostarma.errors import InfeasibleError, ZoningError, ZoningWarning, require_integer, warn
 from geostarma.models.fit import Fit
-from geostarma.panel.columns import AreaValues, area_amounts, area_column
+from geostarma.panel.columns import AreaValues, area_amounts
+from geostarma.panel.grouping import zone_labels
 from geostarma.panel.ids import id_order
 from geostarma.weights import graphs
 from geostarma.zones.constraints import Constraints
@@ -157,7 +158,7 @@ def optimize_zones(
 
     today = None
     if current is not None:
-        today = area_column(areas, current.labels if isinstance(current, Zoning) else current, "current")
+        today = zone_labels(areas, current.labels if isinstance(current, Zoning) else current, "current")
     if regions is None:
         if today is None:
             raise ZoningError("Say how many regions to make (--regions), or pass the current ones (--compare).")

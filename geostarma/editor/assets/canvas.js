@@ -114,7 +114,9 @@ export class MapCanvas {
       return 32 * region + 16 * (region === look.picked) + 8 * look.labelled.has(area) + marks;
     });
     const isRecolored = (region) => look.fills[region] !== this.look?.fills[region];
-    const changed = this.boxes.filter((_, area) => keys[area] !== this.drawn[area] || isRecolored(look.codes[area])).flat();
+    const changed = this.boxes
+      .filter((_, area) => keys[area] !== this.drawn[area] || isRecolored(look.codes[area]))
+      .flat();
     Object.assign(this, { look, drawn: keys });
     if (!changed.length || !this.ratio) return;
     const box = boxOf(changed, Array(changed.length / 2).keys());

@@ -181,9 +181,7 @@ export class Panel {
         change(column ? `Spread of ${name}` : "Spread", scores.spreads[column], after.spreads[column], percent, true),
       ),
       change("Roundness", scores.meanRoundness, after.meanRoundness, roundText, false),
-      ...[from, to].map((each) =>
-        change(state.names[each], scores.loads[0][each], after.loads[0][each], amount),
-      ),
+      ...[from, to].map((each) => change(state.names[each], scores.loads[0][each], after.loads[0][each], amount)),
     ];
     const warnings = worsened(problemsOf(areas, assigned(state, [area], to), after), problems).map(({ text }) => text);
     if (!after.totals[from].size) warnings.push(`${state.names[from]} has ${counted(0, "area")}.`);

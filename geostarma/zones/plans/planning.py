@@ -13,7 +13,7 @@ from geostarma.models.base import BaseFit
 from geostarma.models.fit import Fit
 from geostarma.models.forecasting.forecast import Forecast
 from geostarma.panel.columns import AreaValues, area_column
-from geostarma.panel.grouping import group_codes
+from geostarma.panel.grouping import group_codes, zone_labels
 from geostarma.zones.constraints import Constraints
 from geostarma.zones.evaluate import source_name
 from geostarma.zones.limits import Limits
@@ -229,7 +229,7 @@ def _thresholds(mean_roundness: float | None, min_roundness: float | None, max_l
 def _today(fit: Fit, current: AreaValues | Zoning) -> Zoning:
     areas = fit.model.panel.areas
     pooling = Pooling.of(areas, None, None, None, current)
-    labels = area_column(areas, current.labels if isinstance(current, Zoning) else current, "current")
+    labels = zone_labels(areas, current.labels if isinstance(current, Zoning) else current, "current")
     codes, names = group_codes(areas, labels)
     title = current.title if isinstance(current, Zoning) else source_name(current)
     return Zoning(pooling.aggregation(fit, codes), names, str(title), pooling.record, current=labels).checked()
