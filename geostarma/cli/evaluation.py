@@ -13,7 +13,7 @@ import geostarma as gs
 from geostarma._utils.display import Basemap
 from geostarma.cli.options import option
 from geostarma.cli.runner import Run, echo_table
-from geostarma.errors import require_integer
+from geostarma.errors import listing, require_integer
 
 if TYPE_CHECKING:
     from geostarma.viz.zones.findings import Findings
@@ -101,11 +101,29 @@ def table_of(source: str | None) -> Path | None:
 
 def read_zones(areas: Any, source: str, flag: str) -> Any:
     """Give each area's region, from a column or from a table such as assignments.csv."""
-    from geostarma.io.write.zonings import read_assignments
+    from geostarma.panel.grouping import zone_labels
+
+    return zone_labels(areas, table_of(source) or source, flag)
+
+
+def read_capacity(source: str, areas: Any, today: Any) -> Any:
+    """Give each region's capacity, from a table of regions or from a column of the areas."""
+    import pandas as pd
+
+    from geostarma.io.read.tables import read_table
     from geostarma.panel.columns import area_column
 
-    table = table_of(source)
-    return area_column(areas, read_assignments(table, areas) if table else source, flag)
+    if path := table_of(source):
+        table = read_table(path, ["region", "capacity"])
+        regions = table.column("region", "--capacity").astype(str).str.strip()
+        return pd.Series(table.numbers("capacity", "--capacity"), index=regions.to_numpy())
+    by_region = area_column(areas, source, "--capacity").groupby(today)
+    if (varies := by_region.nunique() > 1).any():
+        raise gs.ZoningError(
+            f"--capacity {source} differs between the areas of {listing(varies.index[varies])}. Repeat each region's "
+            "whole capacity in all its areas, or give a table with the columns region and capacity."
+        )
+    return by_region.first()
 
 
 def write_pages(run: Run, findings: Findings, folder: Path, basemap: Basemap | None) -> None:

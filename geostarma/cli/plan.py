@@ -10,7 +10,16 @@ import typer
 
 import geostarma as gs
 from geostarma.cli import zones
-from geostarma.cli.evaluation import ConstraintOptions, earlier, echo_verdict, listed, read_zones, table_of, typed_flags
+from geostarma.cli.evaluation import (
+    ConstraintOptions,
+    earlier,
+    echo_verdict,
+    listed,
+    read_capacity,
+    read_zones,
+    table_of,
+    typed_flags,
+)
 from geostarma.cli.families import FamilyOptions
 from geostarma.cli.inputs import InputOptions
 from geostarma.cli.options import (
@@ -25,7 +34,6 @@ from geostarma.cli.options import (
     option,
 )
 from geostarma.cli.runner import Run, echo_table
-from geostarma.errors import listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +89,7 @@ class PlanOptions:
         return given | {
             "moves": None if self.moves is None else comma_list(self.moves, int, "--moves", "3,6,10"),
             "workload": None if self.workload is None else area_column(areas, self.workload, "--workload"),
-            "capacity": None if self.capacity is None else _read_capacity(self.capacity, areas, today),
+            "capacity": None if self.capacity is None else read_capacity(self.capacity, areas, today),
             "balance": [area_column(areas, column, "--balance") for column in self.balance or []],
             "add": int(add) if add.removeprefix("-").isdecimal() else listed([add]),
             "close": listed(self.close),
@@ -99,25 +107,6 @@ class PlanOptions:
         if not hasattr(layer, "crs"):
             raise gs.ZoningError(f"{self.barrier.name} has no shapes. Give --barrier a layer of lines or polygons.")
         return layer
-
-
-def _read_capacity(source: str, areas: Any, today: pd.Series) -> pd.Series:
-    import pandas as pd
-
-    from geostarma.io.read.tables import read_table
-    from geostarma.panel.columns import area_column
-
-    if path := table_of(source):
-        table = read_table(path, ["region", "capacity"])
-        regions = table.column("region", "--capacity").astype(str).str.strip()
-        return pd.Series(table.numbers("capacity", "--capacity"), index=regions.to_numpy())
-    by_region = area_column(areas, source, "--capacity").groupby(today)
-    if (varies := by_region.nunique() > 1).any():
-        raise gs.ZoningError(
-            f"--capacity {source} differs between the areas of {listing(varies.index[varies])}. Repeat each region's "
-            "whole capacity in all its areas, or give a table with the columns region and capacity."
-        )
-    return by_region.first()
 
 
 def plan(

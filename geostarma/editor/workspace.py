@@ -28,7 +28,7 @@ _SETTINGS_KEPT = ("how", "weight_by", "standardize", "balance", *SHARED_LIMITS, 
 def offered_zonings(given: Zoning | Plans | Sequence[Zoning]) -> tuple[list[Zoning], int]:
     """Give the zonings to switch between, today's first, and the place of the one to begin with."""
     if isinstance(given, Plans):
-        return list(given.zonings.values()), len(given.moves)
+        return list(given.zonings.values()), list(given.zonings).index(given.recommended)
     zonings = [given] if isinstance(given, Zoning) else given
     if not isinstance(zonings, list | tuple) or not zonings or not all(isinstance(each, Zoning) for each in zonings):
         raise ZoningError(

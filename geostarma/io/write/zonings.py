@@ -14,9 +14,6 @@ from geostarma import __version__
 from geostarma._utils.atomic_writing import staged_file
 from geostarma._utils.colors import INK
 from geostarma.errors import DataWarning, warn
-from geostarma.io.read.headers import plain_name
-from geostarma.io.read.rows import read_rows
-from geostarma.io.read.tables import read_table
 from geostarma.io.write import formats, styles
 from geostarma.models.engine.order import FACTOR_ARGUMENTS
 from geostarma.panel.names import with_area_names
@@ -95,14 +92,6 @@ def write_gis_files(zoning: Zoning, folder: Path, others: Mapping[str, Zoning] |
         formats.write_shapefile(layer, folder / f"{name}.shp")
     write_package(zoning, both, folder / "zones.gpkg", others)
     formats.write_csv(assignments(zoning), folder / "assignments.csv")
-
-
-def read_assignments(path: Path, areas: gpd.GeoDataFrame) -> pd.Series:
-    """Read a zoning from a table with a column ``region``. The id is named as the areas', or else comes first."""
-    table = read_table(path, ["region"])
-    others = [name for name in table.cells.columns if plain_name(name) != "region"] or [areas.index.name or "id"]
-    rows = read_rows(path, areas, areas.index.name if table.has(areas.index.name) else others[0], None, ["region"])
-    return pd.Series(rows.labels("region", "--zones"), index=areas.index[rows.area], name=path.stem)
 
 
 def write_zoning(zoning: Zoning, path: str | Path, overwrite: bool) -> None:
