@@ -25,13 +25,16 @@ def workload_of(zoning: Zoning, given: AreaValues | Forecast | None, horizon: in
         source = zoning.settings.get("workload")
         words = f"forecast {zoning.fit.model.panel.name} per period" if source == "forecast" else source
         return zoning.workload, words or "as in the plan"
+    weight, one_each = zoning.settings.get("weight_by"), pd.Series(1.0, zoning.labels.index, name="workload")
+    if zoning.aggregation.mass is not None and weight is None:  # rates or prices, whose sum is no workload
+        return one_each, f"the number of areas, since {zoning.fit.model.panel.name} is averaged"
     try:
         forecast = zoning.fit.forecast(horizon)
         amounts, words = read_workload(zoning.fit, forecast, horizon)[0], describe_forecast(forecast)
     except GeostarmaError as error:
         warn(f"The editor counts each area as one unit of work, for want of a forecast. {error}", ZoningWarning)
-        return pd.Series(1.0, zoning.labels.index, name="workload"), "the number of areas"
-    if weight := zoning.settings.get("weight_by"):  # a rate times its weight is a count
+        return one_each, "the number of areas"
+    if weight is not None:  # a rate times its weight is a count
         return amounts * zoning.aggregation.mass, f"{weight} times the {words}"
     return amounts, words
 

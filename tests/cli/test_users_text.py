@@ -26,6 +26,7 @@ FILES = f"areas.gpkg values.csv --id {shlex.quote(ID)} --time month --value {shl
 COMMANDS = {
     "zones": f"{FILES} --ar 1 --regions 2 --starts 1 --effort 0.1 --compare {shlex.quote(DISTRICT)}",
     "plan": f"{FILES} --ar 1 --moves 1 --effort 0.1 --compare {shlex.quote(DISTRICT)} --name {shlex.quote(DISTRICT)}",
+    "edit": f"{FILES} --ar 1 --zones {shlex.quote(DISTRICT)}",
     "intervene": f"{FILES} --ar 1 --start 2014 --per-area --name {shlex.quote(NAMES[0])}",
     "monitor": "saved/model.gsfit --until 2015-12",
     "forecast": f"{FILES} --ar 1 --horizon 2 --zones {shlex.quote(DISTRICT)}",
@@ -44,7 +45,7 @@ def test_every_command_that_writes_a_page_is_listed():
 
 def shown_text(page):
     """Give all the text of a page, with the tooltips of its shapes."""
-    texts = [page.inner_text("body")]
+    texts = [page.inner_text("body"), *page.locator("#editor").all_inner_texts()]
     for shape in page.locator(".gs-fill").all():
         shape.dispatch_event("mouseover")
         texts += page.locator(".gs-tooltip").all_inner_texts()
@@ -67,6 +68,9 @@ def test_pages_and_tables(run, open_page, command):
 
     pages = {path.name: shown_text(open_page(path.absolute())) for path in Path("out").glob("*.html")}
     assert all(VALUE in text for text in pages.values())
+    if command == "edit":  # its table is saved in the browser, which tests/editor checks
+        assert NAMES[0] in pages["editor.html"]
+        return
     assert all(name in pages["map.html"] for name in NAMES)
     cells = {
         cell

@@ -83,6 +83,7 @@ def test_the_workload_is_the_forecast_and_a_rate_is_weighted(quarters):
 
 
 def test_values_that_are_no_workload_leave_the_number_of_areas(quarters):
+    assert gs.edit_zones(gs.evaluate_zones(quarters.fit, "district", how="mean")).zoning.workload.eq(1).all()
     areas = quarters.fit.model.panel.areas
     fit = gs.STARMA(panel_of(star_panel(areas).data.to_numpy() - 20, areas), quarters.fit.model.weights).fit()
     with pytest.warns(gs.ZoningWarning, match="one unit of work"):
