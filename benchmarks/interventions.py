@@ -51,7 +51,11 @@ def effects(count: int) -> None:
 
         def run(correlation: float, seed: int) -> float:
             model = gs.STARMA(gs.Panel(noise(periods, correlation, seed) + size * shape, AREAS), W)
-            found = gs.intervention(model, pd.Series(starts, AREAS.index[:treated]), **options).fit().effects
+            found = (
+                gs.intervention(model, pd.Series(starts, AREAS.index[:treated]), **options)
+                .fit(inference="model")
+                .effects
+            )
             found = found.tail(1) if "spillover" in options else found
             return float(((found["lower"] > size) | (found["upper"] < size)).mean())
 
@@ -68,7 +72,7 @@ def effects(count: int) -> None:
         "gradual, planted": case(size=3, kind="gradual"),
         "gradual, none planted": case(kind="gradual"),
     }
-    table("Share of 95% intervals that miss the true effect", cases, count)
+    table("Share of the model's own 95% intervals that miss the true effect", cases, count)
 
 
 def transfer_data(correlation: float, seed: int, periods: int = 100) -> tuple[gs.Panel, pd.DataFrame]:

@@ -71,11 +71,13 @@ from .panel.standardisation import SMR as SMR
 from .policy.closed_loop import ClosedLoop as ClosedLoop
 from .policy.control import Control as Control
 from .policy.control import control as control
+from .policy.event_study import EventStudy as EventStudy
 from .policy.intervention_fit import InterventionFit as InterventionFit
 from .policy.interventions import Intervention as Intervention
 from .policy.interventions import intervention as intervention
 from .policy.monitoring import Monitor as Monitor
 from .policy.monitoring import monitor as monitor
+from .policy.placebo import Placebo as Placebo
 from .weights.build import spatial_weights as spatial_weights
 from .weights.weights import Weights as Weights
 from .zones.comparison import compare_zones as compare_zones

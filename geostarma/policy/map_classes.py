@@ -31,7 +31,7 @@ def effect_classes(result: InterventionFit, table: pd.DataFrame) -> tuple[list[s
     The classes are centred on zero and on the largest effects, so that neither is split by a trifle.
     """
     reached, name = (table["se"] > 0).to_numpy(), result.fit.model.panel.name
-    in_percent = table["percent"].notna().all() and not (result.fit.model.panel.data < 0).any(axis=None)
+    in_percent = table["percent"].notna().all() and not result.signed
     values, unit = (table["percent"].to_numpy(), "%") if in_percent else (table["estimate"].to_numpy(), "")
     limit = np.quantile(np.abs(values[reached]), 0.95) if reached.any() else 0.0
     chosen, ramp = np.round(3 * values / (limit or 1.0)).clip(-3, 3).astype(int) + 3, (*FALLS, "#fffbe0", *RISES)
@@ -47,8 +47,7 @@ def effect_classes(result: InterventionFit, table: pd.DataFrame) -> tuple[list[s
 
 
 def _scale(result: InterventionFit) -> str:
-    model = result.fit.model
-    return model.panel.name + ("" if model.transform.name == "none" else f" ({model.transform})")
+    return result.fit.model.panel.name + ("" if result.transform.name == "none" else f" ({result.transform})")
 
 
 def alert_states(result: Monitor) -> np.ndarray:

@@ -35,6 +35,29 @@ def test_intervene_writes_the_effect_and_its_checks(run, open_page):
     assert (gpd.read_file("out/effects.shp")["adj_p"] < 0.01).tolist() == [True] * 2 + [False] * 14
     assert pd.read_csv("out/placebo.csv")["check"].nunique() == 2
     assert "not reached" in open_page(Path("out/map.html").resolve()).inner_text("body")
+    report = open_page(Path("out/report.html").resolve())
+    assert report.inner_text(".findings .lead").startswith("With intervention, n fell")
+    assert report.locator(".figures img").count() == 3 and effect["calibration"] == "areas"
+
+
+def test_intervene_gives_rate_ratios_for_counts_and_the_models_own_figures_on_request(run):
+    table = pd.read_csv("policy.csv", dtype={"id": str})
+    halved = table["id"].isin(["001", "002"]) & (table["month"] >= "2014-01")
+    table.assign(n=np.random.default_rng(0).poisson(np.where(halved, 10, 20))).to_csv("policy.csv", index=False)
+    effects = {}
+    for name, flags in {
+        "plain": "--ar 1",
+        "counts": "--family poisson --spillover 2",
+        "own": "--ar 1 --inference model",
+    }.items():
+        run(f"intervene {DATA} --start 2014-01 --treated 001,002 {flags} --out {name}")
+        effects[name] = pd.read_csv(f"{name}/effects.csv").iloc[0]
+    assert effects["plain"]["estimate"] == pytest.approx(-10, abs=1.5)
+    assert effects["plain"]["rate_ratio"] == pytest.approx(0.5, abs=0.07)
+    assert effects["counts"]["rate_ratio"] == pytest.approx(np.exp(effects["counts"]["estimate"]))
+    assert effects["counts"]["rate_ratio_lower"] < 0.5 < effects["counts"]["rate_ratio_upper"]
+    assert effects["own"]["estimate"] == pytest.approx(gs.load("own/model.gsfit").params["intervention.L0.W0"])
+    assert "probably too narrow" in Path("own/report.html").read_text("utf-8")
 
 
 @pytest.mark.slow
@@ -73,6 +96,7 @@ def test_monitor_can_hold_back_a_saved_models_own_periods(run):
         (f"intervene {DATA} --start 2030", "outside the data"),
         (f"intervene {DATA} --start 2010-01", "cannot be told from the mean"),
         (f"intervene {DATA} --start 2012 --kind step --kind pulse", "once for each start"),
+        (f"intervene {DATA} --start 2012 --family negbin --diff 1", "ask for different models"),
         (f"intervene {DATA} --start 2012 --input cost", "No column 'cost'"),
         (f"intervene {DATA} --start 2012 --input price --input-table old.csv", "does not cover the periods"),
         (f"monitor beats.shp new.csv {TABLE}", "not a saved model"),

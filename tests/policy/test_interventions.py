@@ -1,3 +1,5 @@
+"""Designs, displays and files, and the model's own figures. The default ones are tested in comparison/."""
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -31,7 +33,7 @@ def model(effect=0.0, kind=gs.STARMA, **options):
     ],
 )
 def test_planted_effects_are_recovered(options, shape):
-    result = gs.intervention(model(-8 * shape * INSIDE), "2013-05", TREATED, **options).fit()
+    result = gs.intervention(model(-8 * shape * INSIDE), "2013-05", TREATED, **options).fit(inference="model")
     row, impact = result.effects.loc["intervention"], result.impact.iloc[0]
     assert row["lower"] < -8 < row["upper"] and row["se"] < 0.6 and row["pvalue"] < 1e-6
     assert result.fit.params.get("intervention.D1", 0.7) == pytest.approx(0.7, abs=0.06)
@@ -47,7 +49,7 @@ def test_several_interventions_with_own_dates_own_effects_and_displacement(kind)
     effect = -own * begun + 4 * begun @ W1.T + 5 * (SINCE == -20)
     starts = {area: NOISE.index[40 + offsets[int(area) - 1]] for area in TREATED}
     patrols = gs.intervention(model(effect, kind), starts, per_area=True, spillover=1, name="patrol")
-    result = gs.intervention(patrols, "2011-09", kind="pulse", name="storm").fit(adjust="bonferroni")
+    result = gs.intervention(patrols, "2011-09", kind="pulse", name="storm").fit(adjust="bonferroni", inference="model")
     effects, truth = result.effects, [0, -1, -4, -5, 4, 5]
     assert list(effects.index) == [*(f"patrol[{area}]" for area in TREATED), "patrol.W1", "storm"]
     assert ((effects["adjusted_lower"] < truth) & (truth < effects["adjusted_upper"])).all()
@@ -59,8 +61,18 @@ def test_several_interventions_with_own_dates_own_effects_and_displacement(kind)
     assert result.starts().to_dict() == starts
 
 
-def test_adjusted_intervals_agree_with_the_false_discovery_rate():
-    effects = gs.intervention(model((SINCE >= 0) * np.linspace(0, 2, 16)), "2013-05", per_area=True).fit().effects
+def test_the_models_own_figures_are_those_of_the_first_release():
+    noise = model(-3 * (SINCE >= 0) * AREAS.index.isin(["001", "002"]), transform="sqrt")
+    result = gs.intervention(noise, "2013-05", ["001", "002"], spillover=1).fit(inference="model")
+    released = {"estimate": -0.30524544, "se": 0.03858177, "df": 62.38968350, "adjusted_upper": -0.21663138}
+    assert result.effects.iloc[0][list(released)].to_dict() == pytest.approx(released, rel=1e-6)
+    assert "the model's own, and probably too narrow" in repr(result) and "may well be chance" in result.verdict()
+
+
+@pytest.mark.parametrize("inference", ["comparison", "model"])
+def test_adjusted_intervals_agree_with_the_false_discovery_rate(inference):
+    policy = gs.intervention(model((SINCE >= 20) * np.linspace(0, 5, 16)), "2015-01", per_area=True)
+    effects = policy.fit(inference=inference).effects
     found, adjusted = multipletests(effects["pvalue"], method="fdr_bh")[:2]
     np.testing.assert_allclose(effects["adjusted_pvalue"], adjusted)
     assert 0 < found.sum() < 16
@@ -86,7 +98,7 @@ def test_intervals_hold_their_level_when_areas_share_shocks():
     process = gs.Process(weights, {"ar.L1.W0": 0.4, "ar.L1.W1": 0.3}, 0.5 + 0.5 * np.eye(6))
     for seed in range(100):
         panel = gs.Panel(process.simulate(60, seed=seed), areas)
-        result = gs.intervention(gs.STARMA(panel, weights), 31, per_area=True).fit()
+        result = gs.intervention(gs.STARMA(panel, weights), 31, per_area=True).fit(inference="model")
         misses.append((result.effects["pvalue"] < 0.05).mean())
         plain.append((result.fit.pvalues[2:] < 0.05).mean())
     assert 0.02 < np.mean(misses) < 0.1 and np.mean(plain) > np.mean(misses) + 0.02
@@ -104,6 +116,22 @@ def test_results_are_shown_drawn_and_written(tmp_path):
         gpd.read_file(tmp_path / "a.gpkg", layer="a")["$a$ <b>_estimate"], result.by_area()["estimate"]
     )
     np.testing.assert_allclose(pd.read_csv(tmp_path / "a.csv")["total"], result.impact["total"])
+    result.report(tmp_path / "a.html")
+    assert "With $a$ &lt;b&gt;, burglaries fell" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_the_areas_names_stand_beside_their_ids(tmp_path):
+    areas = AREAS.assign(area_name="<i>Ward " + AREAS.index)
+    panel = gs.Panel(NOISE - 8 * (SINCE >= 0) * INSIDE, areas)
+    result = gs.intervention(gs.STARMA(panel, WEIGHTS), "2013-05", TREATED, per_area=True).fit()
+    names = [f"<i>Ward {area}" for area in TREATED]
+    for suffix in ("csv", "gpkg"):
+        result.to_file(tmp_path / f"a.{suffix}")
+    assert pd.read_csv(tmp_path / "a.csv")["area_name"].tolist() == names
+    assert gpd.read_file(tmp_path / "a.gpkg", layer="a")["area_name"].tolist() == areas["area_name"].tolist()
+    result.report(tmp_path / "a.html")
+    assert "intervention[001] &lt;i&gt;Ward 001" in (tmp_path / "a.html").read_text("utf-8")
+    assert "Ward 016" in result.explore().get_root().render() and names[0] in result.plot(["001"]).get_title()
 
 
 def test_an_intervention_on_a_fit_is_estimated_as_that_fit_was():
@@ -116,7 +144,7 @@ def test_an_intervention_on_a_fit_is_estimated_as_that_fit_was():
 
 
 def test_a_scenario_can_end_the_intervention():
-    result = gs.intervention(model(-3 * (SINCE >= 0) * INSIDE), "2013-05", TREATED).fit()
+    result = gs.intervention(model(-3 * (SINCE >= 0) * INSIDE), "2013-05", TREATED).fit(inference="model")
     change = result.fit.forecast(3).mean - result.fit.forecast(3, exog={"intervention": 0}).mean
     np.testing.assert_allclose(change, np.tile(result.effects["estimate"].iloc[0] * INSIDE, (3, 1)), atol=1e-10)
 
@@ -153,7 +181,9 @@ def test_cigarettes(shared):
         states = gs.read_areas(shared / "data/cigarettes/states.gpkg", id="fips")
         sales, price = (gs.read_panel(table, states, "fips", "year", v, drop_unmatched=True) for v in ("sales", "real"))
         base = gs.STARMA(sales, gs.spatial_weights(sales.areas), ar=(1,), diff=1, transform="log")
-    result = gs.intervention(base, start="1989", treated=["06"]).fit()
+    policy = gs.intervention(base, start="1989", treated=["06"])
+    assert "fell" in policy.fit().verdict() and -15 < policy.fit().impact["per_cell"].iloc[0] < -5
+    result = policy.fit(inference="model")
     assert result.effects["estimate"].iloc[0] == pytest.approx(-0.057, abs=0.001)
     assert "not significant" in repr(result) and "4 periods" in repr(result)
     params = base.with_settings(exog={"price": gs.Input(price, lags=(1,))}).fit().params

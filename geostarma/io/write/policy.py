@@ -12,6 +12,7 @@ import pandas as pd
 from geostarma._utils.atomic_writing import staged_file
 from geostarma.errors import OutputError
 from geostarma.io.write import formats, styles
+from geostarma.panel.names import NAME_COLUMN, area_names, with_area_names
 from geostarma.policy.map_classes import ALERT_LEGEND, alert_states, effect_classes
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ def _write(
 
 def _layer(table: pd.DataFrame, areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     table = table.rename_axis(areas.index.name or "area_id").reset_index(allow_duplicates=True)
+    table = with_area_names(table, areas, table.columns[0])
     return gpd.GeoDataFrame(table, geometry=areas.geometry.reset_index(drop=True))
 
 
@@ -65,7 +67,17 @@ def write_effects(result: InterventionFit, path: str | Path, overwrite: bool) ->
     fills, legend, _ = effect_classes(result, result.by_area(next(iter(result.kinds))))
     table = pd.concat(tables, axis=1).assign(**{_CLASS: list(map(dict(legend).get, fills))})
     layer = _layer(table, result.fit.model.panel.areas)
-    _write(path, overwrite, result.effects.join(result.impact).reset_index(), layer, short, legend)
+    _write(path, overwrite, _effects_table(result).reset_index(), layer, short, legend)
+
+
+def _effects_table(result: InterventionFit) -> pd.DataFrame:
+    parts = [result.effects, result.impact]
+    if result.of_counts:
+        ratios = result.rate_ratios.drop(columns="pvalue")
+        parts.append(ratios.rename(columns={"lower": "rate_ratio_lower", "upper": "rate_ratio_upper"}))
+    if (names := area_names(result.fit.model.panel.areas)) is not None and len(own := result.own_areas):
+        parts.append(own.map(names).rename(NAME_COLUMN))
+    return pd.concat([*parts, result.smallest_detectable().add_prefix("detectable_"), result.calibration], axis=1)
 
 
 def write_alerts(result: Monitor, path: str | Path, overwrite: bool) -> None:

@@ -15,13 +15,15 @@ from matplotlib.ticker import MaxNLocator
 from geostarma._utils import colors
 from geostarma._utils.colors import number
 from geostarma._utils.display import Basemap
-from geostarma.errors import counted, listing
+from geostarma.errors import counted
+from geostarma.panel.names import area_labels, identifying_columns
 from geostarma.panel.timing import area_positions
 from geostarma.policy.map_classes import NOTHING, effect_classes
 from geostarma.viz.figures import axes_or_new, draw_polygons, literal, time_axis
 from geostarma.viz.webmap import Layer, Shapes, web_map
 
 if TYPE_CHECKING:
+    from geostarma.policy.event_study import EventStudy
     from geostarma.policy.intervention_fit import InterventionFit
     from geostarma.policy.placebo import Placebo
 
@@ -50,7 +52,7 @@ def plot_counterfactual(result: InterventionFit, areas: Any, ax: Axes | None) ->
         linewidth=0.8,
         label="first start" if starts.nunique() > 1 else "start",
     )
-    where = listing(ids) if len(ids) == 1 else f"the sum of {counted(len(ids), 'area')}"
+    where = area_labels(panel.areas)[ids[0]] if len(ids) == 1 else f"the sum of {counted(len(ids), 'area')}"
     ax.set(title=literal(f"Actual and counterfactual {panel.name}: {where}"), ylabel=literal(panel.name))
     tidy_dates(ax, table.index)
     beside(ax)
@@ -89,7 +91,7 @@ def plot_effects(result: InterventionFit, name: str, ax: Axes | None) -> Axes:
 def explore_effects(result: InterventionFit, basemap: Basemap | None, m: folium.Map | None) -> folium.Map:
     """Map each intervention's effects, and the significant ones alone."""
     panel, level = result.fit.model.panel, f"{100 * (1 - result.alpha):g}%"
-    tooltip, layers = {str(panel.areas.index.name or "area"): list(panel.areas.index)}, []
+    tooltip, layers = identifying_columns(panel.areas), []
     for name in result.kinds:
         table = result.by_area(name)
         texts = [
@@ -113,6 +115,31 @@ def explore_effects(result: InterventionFit, basemap: Basemap | None, m: folium.
         note = f"At the {100 * result.alpha:g}% level, adjusted for the number of areas"
         layers.append(Layer(f"Significant effects of {name}", "areas", clear, legend, note, weight=0.8))
     return web_map(f"Effects on {panel.name}", {"areas": Shapes(panel.areas.geometry, tooltip)}, layers, basemap, m)
+
+
+def plot_event_study(study: EventStudy, ax: Axes | None) -> Axes:
+    """Draw each period's change with its interval, before and after the start."""
+    ax, table = axes_or_new(ax, (8, 4)), study.table
+    for part, color, label in (
+        (table[table.index < 0], "#777777", "before"),
+        (table[table.index >= 0], colors.LINES[0], "from the start"),
+    ):
+        middle = part.index + (part["periods"] - 1) / 2
+        ax.vlines(middle, part["lower"], part["upper"], color=color, linewidth=1.2)
+        ax.plot(middle, part["change"], "o", color=color, markersize=4, label=label)
+    ax.axhline(0, color=colors.INK, linewidth=0.8)
+    ax.axvline(-0.5, color="#888888", linewidth=0.8, linestyle=":")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if study.unit == "%":  # a rise has no upper limit, and one wide interval would flatten the rest
+        ax.set_ylim(top=min(ax.get_ylim()[1], 2 * max(table["change"].max(), 100)), bottom=max(ax.get_ylim()[0], -105))
+    check = f" (earlier trend: p = {study.pretrend_pvalue:.2g})" if study.pretrend_periods else ""
+    ax.set(
+        title=literal(study.title + check),
+        xlabel=f"periods since the start, with {100 * (1 - study.alpha):g}% intervals",
+        ylabel=literal(f"change from expected ({study.unit})"),
+    )
+    beside(ax)
+    return ax
 
 
 def plot_placebo(placebo: Placebo, ax: Axes | None) -> Axes:

@@ -1,0 +1,1 @@
+"""Effects measured against the untreated areas, with intervals calibrated on placebos."""
