@@ -11,7 +11,7 @@ from geostarma import __version__
 from geostarma.cli.runner import as_command
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-_COMMANDS = "demo plan zones edit evaluate weights identify fit forecast intervene monitor smr krige"
+_COMMANDS = "demo check plan zones edit evaluate weights identify fit forecast intervene monitor smr krige"
 for name in _COMMANDS.split():
     app.command(no_args_is_help=name != "demo")(as_command(getattr(import_module(f"geostarma.cli.{name}"), name)))
 

@@ -77,7 +77,7 @@ def test_simulated_events_with_every_option(run):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (f"{COUNTS} --drop-partial", "--drop-partial is for incident points. Add --freq"),
+        (f"{COUNTS} --end-date 2019", "--end-date is for incident points. Add --freq"),
         (f"{COUNTS} --freq M --absent zero", "--absent is for tables by area id"),
         ("beats.shp --id id --freq M", "Give their file"),
     ],
@@ -110,3 +110,33 @@ def test_heights_and_a_self_intersection_change_no_result(run):
     assert gpd.read_file("odd/regions.shp").is_valid.all()
     with quiet():
         assert gs.read_areas("odd/areas.shp", "id").has_z.all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "table", "options"),
+    [
+        (
+            "nypd",
+            "seven-major-felony-offenses-by-precinct-2000-2019.xls",
+            ["--table-id PCT", "--drop-unmatched", "--where CRIME=BURGLARY"],
+        ),
+        (
+            "mexico",
+            "estatal.csv",
+            ["--table-id Clave_Ent", "--where 'Subtipo de delito=Homicidio doloso'", "--duplicates sum"],
+        ),
+        (
+            "italy",
+            "dpc-covid19-ita-province.csv",
+            ["--table-id codice_provincia", "--time data", "--value totale_casi", "--drop-unmatched"],
+        ),
+    ],
+)
+def test_tables_as_their_offices_publish_them(run, shared, name, table, options):
+    folder = shared / "data" / name
+    panel, _ = follow_the_errors(run, [folder / "areas.gpkg", folder / table], ["--id id", *options])
+    cleaned = pd.read_csv(folder / "values.csv", dtype={"id": str, "period": str})
+    expected = cleaned.pivot(index="period", columns="id", values="value").astype(float)
+    found = panel.data.rename(index=str, columns=str)
+    pd.testing.assert_frame_equal(found, expected, check_like=True, check_names=False, check_exact=True)

@@ -70,6 +70,9 @@ def match_rows(
     codes, distinct = pd.factorize(ids, use_na_sentinel=False)
     blank = is_blank(pd.Series(distinct, dtype=object)).to_numpy()
     labels = np.where(blank, "", distinct)
+    for at, label in enumerate(labels):  # a workbook holds every number as a float
+        if isinstance(label, float) and label.is_integer():
+            labels[at] = int(label)
     known = pd.Index(list(dict.fromkeys([*map(str, areas.index), *excluded_ids(areas)])), dtype=object)
     positions = np.full(len(labels), -1)
     positions[~blank] = _locate(list(labels[~blank]), known, table.name, rules)
@@ -85,7 +88,7 @@ def match_rows(
         sizes = np.bincount(codes, np.abs(values)) * ~totals
 
     def share(chosen: np.ndarray) -> str:
-        return f" Their rows hold {_percent(sizes[chosen].sum() / sizes.sum())} of the total." if sizes.any() else ""
+        return f" Those rows hold {_percent(sizes[chosen].sum() / sizes.sum())} of the total." if sizes.any() else ""
 
     unknown, problems = (positions < 0) & ~totals, []
     if (unknown & blank).any():
@@ -213,7 +216,8 @@ def common_pattern(labels: Sequence[Any] | np.ndarray, ids: pd.Index) -> str | N
     widths = [int(np.median([len(text) for text in _parts(each, r"^\S*")])) for each in (labels, ids)]
     for pattern in (f"^.{{{min(widths)}}}", f".{{{min(widths)}}}$") if len(set(widths)) > 1 else ():
         own, keys = set(_parts(labels, pattern)), set(_parts(ids, pattern))
-        if len(keys) == len(ids) and len(own & keys) >= 0.8 * min(len(ids), len(labels)):
+        is_one_to_one = len(keys) == len(ids) and len(own) >= 0.9 * len(labels)
+        if is_one_to_one and len(own & keys) >= 0.8 * min(len(ids), len(labels)):
             return pattern
     return None
 
@@ -221,6 +225,9 @@ def common_pattern(labels: Sequence[Any] | np.ndarray, ids: pd.Index) -> str | N
 def id_column(table: Table, ids: pd.Index) -> tuple[Any, float]:
     """Give the column that most nearly holds these ids and no others, or None, and how nearly, from 0 to 1."""
     wanted, best = set(map(loose_id, ids)), (None, 0.0)
+    # Any column of counts holds short numbers among many others, so those must be a good part of it.
+    if all(text.isdigit() and len(text) < 4 for text in wanted):
+        best = None, 0.2
     for name, cells in table.cells.iloc[:, :30].items():
         labels = cells[~is_blank(cells)].unique()[:20_000] if name != "" else []
         has_words = len(labels) and re.search(r"\w\W+[^\W\d]|[^\W\d]\W+\w", str(labels[len(labels) // 2]))

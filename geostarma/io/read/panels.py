@@ -12,11 +12,10 @@ import pandas as pd
 
 from geostarma.errors import DataError, DataWarning, counted, listing, require_choice, warn
 from geostarma.io.read import keys, layouts, repeats
-from geostarma.io.read.codes import read_values, without_plain_codes
 from geostarma.io.read.headers import find_column
 from geostarma.io.read.layouts import Records
 from geostarma.io.read.matching import IdRules, id_column, match_rows
-from geostarma.io.read.numbers import parse_numbers, replace_codes
+from geostarma.io.read.numbers import parse_numbers, read_values, replace_codes, without_plain_codes
 from geostarma.io.read.points import coordinate_pairs
 from geostarma.io.read.rows import column_names, period_rows
 from geostarma.io.read.tables import Table, read_table

@@ -12,10 +12,9 @@ import pandas as pd
 
 from geostarma.errors import DataError, require_choice
 from geostarma.io.read import layouts
-from geostarma.io.read.codes import read_values, without_plain_codes
 from geostarma.io.read.keys import with_file_periods, with_plain_keys
 from geostarma.io.read.matching import IdRules, match_rows
-from geostarma.io.read.numbers import parse_numbers
+from geostarma.io.read.numbers import parse_numbers, read_values, without_plain_codes
 from geostarma.io.read.repeats import combined_codes
 from geostarma.io.read.tables import Table, read_table
 from geostarma.panel.ids import check_areas

@@ -141,9 +141,9 @@ def _total_rows(
     columns += [table.cells.iloc[:, each] for each in range(table.cells.shape[1]) if each not in taken]
     by_people, by_cases = ({str(each): each for each in total_categories(columns, cell, n)} for n in (people, counts))
     totals = [
-        replace(total, certain=total.certain and name in by_cases)
-        for name, total in by_people.items()
-        if total.certain or not is_named_total(total.label)  # those are refused
+        replace(total, certain=total.certain and name in by_people and name in by_cases)
+        for name, total in (by_cases | by_people).items()
+        if total.certain or (name in by_people and not is_named_total(total.label))  # a named stratum is refused later
     ]
     return report_totals(totals, table.name, len(cell))
 

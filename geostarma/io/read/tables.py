@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from geostarma.errors import DataError, DataWarning, listing, warn
-from geostarma.io.read.codes import read_values
 from geostarma.io.read.encodings import decode
 from geostarma.io.read.files import decompressed, periods_in_names, table_sources, zipped_tables
 from geostarma.io.read.grids import is_workbook, text_grid, workbook_grids
 from geostarma.io.read.headers import find_column, matching_columns, plain_name
 from geostarma.io.read.layers import GIS_SUFFIXES, PARQUET_SUFFIXES, as_input, read_layer, read_parquet
+from geostarma.io.read.numbers import read_values
 from geostarma.io.read.spreadsheets import ABSENT, Grid, find_header, table_cells
 
 

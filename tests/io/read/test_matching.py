@@ -87,7 +87,7 @@ def test_rows_of_excluded_polygons_go_with_their_share(noted):
     areas = gs.read_areas(AREAS, exclude=["002"])
     data, notes = noted(wide(TRUTH), areas)
     same(data, TRUTH.drop(columns="002"))
-    assert f"002. Their rows hold {TRUTH['002'].sum() / TRUTH.sum().sum():.1%} of the total" in notes
+    assert f"002. Those rows hold {TRUTH['002'].sum() / TRUTH.sum().sum():.1%} of the total" in notes
     with pytest.raises(gs.DataError, match=r"1 id in the table has no polygon: 077\."):
         noted(wide(TRUTH.assign(**{"077": 3})), areas)
     with pytest.warns(gs.DataWarning, match="1 excluded area"):

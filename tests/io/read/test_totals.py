@@ -84,7 +84,7 @@ def test_the_share_left_out_ignores_totals(noted):
     frame = TRUTH.assign(overseas=A["001"])
     data, notes = noted(wide(frame.assign(Land=frame.sum(axis=1))), drop_unmatched=True)
     same(data, TRUTH)
-    assert f"overseas. Their rows hold {A['001'].sum() / frame.sum().sum():.1%} of the total" in notes
+    assert f"overseas. Those rows hold {A['001'].sum() / frame.sum().sum():.1%} of the total" in notes
 
 
 def test_a_total_that_has_a_polygon(noted):
