@@ -35,6 +35,18 @@ class Panel:
     data : DataFrame
         The values, in time order, with columns in the order of ``areas``.
     areas : GeoDataFrame
+        The polygons.
+    name : str
+        What the values measure.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> import pandas as pd
+    >>> areas = gs.read_areas(gs.datasets.path("simulated_beats.shp"), id="beat")
+    >>> frame = pd.DataFrame(1.0, index=["2024-01", "2024-02", "2024-03"], columns=areas.index)
+    >>> gs.Panel(frame, areas, name="patrols")
+    <Panel of patrols: areas 80, periods 3 (2024-01 to 2024-03), missing cells 0>
     """
 
     def __init__(self, frame: pd.DataFrame, areas: gpd.GeoDataFrame, name: str = "value") -> None:
@@ -62,7 +74,26 @@ class Panel:
     def from_events(
         points: Any, areas: gpd.GeoDataFrame, time: str | Sequence[str] = "date", freq: str = "M", **options: Any
     ) -> Panel:
-        """Count incident points by area and period. The arguments are those of :func:`read_events`."""
+        """Count incident points by area and period.
+
+        Parameters
+        ----------
+        points : path, DataFrame or GeoDataFrame
+            A table with coordinates, or a point layer.
+        areas : GeoDataFrame
+            Polygons, indexed by id.
+        time : str or list of str
+            The date column, or columns such as ``["year", "month"]``.
+        freq : {"Y", "Q", "M", "W", "D", "h"}
+            The length of a period.
+        **options
+            Further arguments of :func:`read_events`, such as the coordinate columns ``x`` and ``y``, and their ``crs``.
+
+        Returns
+        -------
+        Panel
+            The number of events in each period and area.
+        """
         from geostarma.io.read.events import read_events
 
         return read_events(points, areas, time, freq, **options)
@@ -73,7 +104,24 @@ class Panel:
         return int(np.isnan(self.data.to_numpy()).sum())
 
     def between(self, start: Any = None, end: Any = None) -> Panel:
-        """Give the periods from ``start`` to ``end``, both included, such as ``panel.between(end="2019-12")``."""
+        """Give the periods from ``start`` to ``end``, both included.
+
+        Parameters
+        ----------
+        start, end : str, int or Period, optional
+            The first and last period to keep, such as "2019-12". By default the panel's own.
+
+        Returns
+        -------
+        Panel
+            The same areas over those periods.
+
+        Examples
+        --------
+        >>> import geostarma as gs
+        >>> len(gs.datasets.simulated_burglaries().between("2019-01", "2019-12").data)
+        12
+        """
         numbered = pd.api.types.is_integer_dtype(self.data.index)
 
         def label(period: Any) -> Any:
@@ -88,7 +136,18 @@ class Panel:
         return Panel(frame, self.areas, self.name)
 
     def describe_cells(self, chosen: np.ndarray) -> str:
-        """Count the cells where a periods-by-areas mask is true, and name the first few."""
+        """Count some cells for a message, and name the first few.
+
+        Parameters
+        ----------
+        chosen : ndarray
+            A mask of periods by areas.
+
+        Returns
+        -------
+        str
+            Text such as "1 cell (B01 in 2015-01)".
+        """
         rows, columns = np.nonzero(chosen)
         first = [f"{self.data.columns[j]} in {self.data.index[t]}" for t, j in zip(rows[:3], columns[:3], strict=True)]
         return f"{counted(len(rows), 'cell')} ({', '.join(first)}{', ...' if len(rows) > 3 else ''})"

@@ -32,17 +32,33 @@ class SMR(Panel):
     ----------
     observed, expected : DataFrame
         Cases, periods by area ids.
+    areas : GeoDataFrame
+        Polygons, indexed by id.
+    name : str
+        What the ratios measure, for titles and legends.
     zeros : {"half", "keep", "missing"}
         What ``data`` holds where no case was observed: ``0.5 / (expected + 0.5)``, which has a log; 0; or NaN.
     alpha : float
         The share of true ratios that the intervals may miss.
+    standard : Series, optional
+        The rates that gave the expected counts, kept for reference.
 
     Attributes
     ----------
     data : DataFrame
         The ratios that models use. They differ from ``ratio`` only where no case was observed.
+    observed, expected : DataFrame
+        The cases, periods by areas.
     standard : Series or None
         The cases per person and period in each stratum, which gave the expected counts.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> observed = gs.datasets.simulated_burglaries()
+    >>> rates = gs.SMR(observed.data, observed.data * 0 + 10, observed.areas)
+    >>> float(rates.observed.iloc[0, 0]), float(rates.ratio.iloc[0, 0])
+    (14.0, 1.4)
     """
 
     def __init__(
@@ -85,14 +101,25 @@ class SMR(Panel):
 
     @property
     def upper(self) -> pd.DataFrame:
-        """Their upper ends."""
+        """The upper ends of the exact (Garwood) Poisson intervals."""
         return self._per_expected(special.gammainccinv(self.observed + 1, self.alpha / 2))
 
     def _per_expected(self, cases: pd.DataFrame) -> pd.DataFrame:
         return cases / self.expected.where(self.expected > 0)
 
     def between(self, start: Any = None, end: Any = None) -> SMR:
-        """Give the periods from ``start`` to ``end``, both included, with their counts and the same standard rates."""
+        """Give the periods from ``start`` to ``end``, both included, with their counts and the same standard rates.
+
+        Parameters
+        ----------
+        start, end : str, int or Period, optional
+            The first and last period to keep, such as "2019-12". By default the panel's own.
+
+        Returns
+        -------
+        SMR
+            The same areas over those periods.
+        """
         periods = super().between(start, end).data.index
         return self._with_counts(self.observed.loc[periods], self.expected.loc[periods], self.areas)
 
@@ -102,8 +129,17 @@ class SMR(Panel):
     def aggregate(self, zones: Any = None) -> SMR:
         """Give the ratios of regions: summed observed over summed expected, in each period.
 
-        ``zones`` is a column of the areas, a Series by id or a Zoning; by default the whole map is one region. Cells
-        with unknown counts are left out of both sums.
+        Cells with unknown counts are left out of both sums.
+
+        Parameters
+        ----------
+        zones : str, Series or Zoning, optional
+            A column of the areas, or each area's region. By default the whole map is one region.
+
+        Returns
+        -------
+        SMR
+            The regions' counts and ratios, with their polygons.
         """
         zones = pd.Series("all", index=self.areas.index) if zones is None else zones
         codes, names = group_codes(self.areas, zones.labels if hasattr(zones, "aggregation") else zones)
@@ -120,12 +156,24 @@ class SMR(Panel):
         return self._with_counts(summed(self.observed), summed(self.expected), regions)
 
     def frames(self) -> dict[str, pd.DataFrame]:
-        """Give every table of periods by areas, under the name that it has in files."""
+        """Give every table of periods by areas, under the name that it has in files.
+
+        Returns
+        -------
+        dict of DataFrame
+            The tables observed, expected, smr, lower, upper and modelled.
+        """
         counts = {"observed": self.observed, "expected": self.expected}
         return counts | {"smr": self.ratio, "lower": self.lower, "upper": self.upper, "modelled": self.data}
 
     def to_frame(self) -> pd.DataFrame:
-        """Give a long table: the id, period, observed, expected, smr, lower, upper, and ``data`` as modelled."""
+        """Give the counts, ratios and intervals as one long table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each area and period, with observed, expected, smr, lower, upper, and ``data`` as modelled.
+        """
         names = [self.data.columns.name or "area_id", "period"]
         index = pd.MultiIndex.from_product([self.data.columns, self.data.index], names=names)
         columns = {name: frame.to_numpy().T.ravel() for name, frame in self.frames().items()}
@@ -134,21 +182,55 @@ class SMR(Panel):
         return pd.DataFrame(columns, index=index).reset_index(allow_duplicates=True)
 
     def to_file(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write a long CSV table, or polygons with fields for each period as a GeoPackage, shapefile or GeoJSON."""
+        """Write the counts, ratios and intervals.
+
+        Parameters
+        ----------
+        path : str or Path
+            A CSV file gets a long table. A GeoPackage, shapefile or GeoJSON gets the polygons, with fields for each
+            period.
+        overwrite : bool
+            Replace an earlier file.
+        """
         from geostarma.io.write.smr import write_smr
 
         write_smr(self, path, overwrite)
 
     def plot(self, period: Any = None, ax: Axes | None = None, *, figure: Figure | None = None) -> Any:
-        """Map one period and return its Axes, or map several (by default all, up to 24) and return the Figure."""
+        """Map the ratios of one period or of several, on one colour scale.
+
+        Parameters
+        ----------
+        period : label or list, optional
+            The periods to map. By default all, up to 24.
+        ax : Axes, optional
+            Where to draw one period.
+        figure : Figure, optional
+            Where to draw several.
+
+        Returns
+        -------
+        Axes or Figure
+            The Axes for one period, and the Figure for several.
+        """
         from geostarma.viz.smr_maps import plot_smr
 
         return plot_smr(self, period, ax, figure)
 
     def explore(self, *, basemap: Basemap | None = None, m: folium.Map | None = None) -> folium.Map:
-        """Make a web map with a time slider that needs no network, unless a ``basemap`` is named.
+        """Make a web map of the ratios with a time slider. It needs no network, unless it has a basemap.
 
-        With ``m``, the layers are added to that map.
+        Parameters
+        ----------
+        basemap : str or tuple, optional
+            A tile provider's name, or the address of tiles with their credit.
+        m : folium.Map, optional
+            A map to add the layers to.
+
+        Returns
+        -------
+        folium.Map
+            The map, which shows in a notebook and has ``save``.
         """
         from geostarma.viz.smr_maps import explore_smr
 

@@ -41,12 +41,14 @@ def read_areas(
     Parameters
     ----------
     source : path or GeoDataFrame
+        The polygons.
     id : str
         The column that identifies each area. It becomes the index; the rows keep their order.
     layer : str, optional
         The layer of a GeoPackage, or the shapefile in a zip, where there are several.
-    crs : optional
-        The CRS that the coordinates are in, such as "EPSG:2272", where the file has none or a wrong one.
+    crs : str or pyproj.CRS, optional
+        The coordinate reference system that the coordinates are in, such as "EPSG:2272", if the file's is absent
+        or wrong.
     encoding : str, optional
         The encoding of a shapefile's text, where it is neither UTF-8 nor stated in a .cpg file.
     dissolve : bool
@@ -65,6 +67,16 @@ def read_areas(
     -------
     GeoDataFrame
         One polygon for each id, with the file's other columns.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> path = gs.datasets.path("simulated_beats.shp")
+    >>> areas = gs.read_areas(path, id="beat")
+    >>> len(areas), areas.index[0]
+    (80, 'B01')
+    >>> len(gs.read_areas(path, id="beat", exclude=["B01", "B02"]))
+    78
     """
     if isinstance(source, gpd.GeoDataFrame):
         frame, origin = source.reset_index(drop=source.index.name in (None, *source.columns)), "the areas"

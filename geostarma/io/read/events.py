@@ -51,15 +51,17 @@ def read_events(
     Parameters
     ----------
     source : path, DataFrame or GeoDataFrame
-        A table with coordinates, or a point layer.
+        A table with coordinates, or a point layer. A list of files is read as one table.
     areas : GeoDataFrame
-        From :func:`read_areas`.
+        Polygons indexed by id, from :func:`read_areas`.
     time : str or list of str
         The date column, or columns such as ``["year", "month"]``.
     freq : {"Y", "Q", "M", "W", "D", "h"}
         The length of a period. Weeks end on Sunday; "W-SAT" ends them on Saturday.
-    x, y, crs : optional
-        As in :func:`read_points`. Points without a CRS are in that of the areas, or else in longitude and latitude.
+    x, y : str, optional
+        The coordinate columns. By default a layer's own points, or the one pair named like x and y or lon and lat.
+    crs : str or pyproj.CRS, optional
+        The points' coordinate reference system. By default the layer's, that of the areas, or longitude and latitude.
     value : str, optional
         A column to add up in place of counting rows, such as the number of victims.
     start_date, end_date : optional
@@ -70,8 +72,30 @@ def read_events(
         What the period labels are, if they leave it open: "year", "half-year", "quarter", "month", "week", "iso-week",
         "mmwr-week", "day", "hour", "step", "unix-seconds", "unix-milliseconds", "year-first" for dates like 15-09-01,
         or a financial year with its first month, such as "year-april".
-    where, dayfirst, timezone, decimal, encoding, sheet : optional
-        As in :func:`read_panel`.
+    where : dict, optional
+        Keep only the rows in which each named column has the given value, or one of a list.
+    dayfirst : bool, optional
+        Whether 01/02/2015 is 1 February, where the column could be read either way.
+    timezone : str, optional
+        The zone, such as "Europe/Berlin", to convert timestamps to if they state their own.
+    decimal : {".", ","}, optional
+        The decimal mark, where numbers like 1.234 leave it open.
+    encoding : str, optional
+        The encoding of text that is not UTF-8, such as "cp1250". By default it is guessed, with a note.
+    sheet : str, optional
+        The sheet of a workbook, the layer of a GIS file or the file in a zip.
+
+    Returns
+    -------
+    Panel
+        The number of events, or the sum of ``value``, in each period and area.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> areas = gs.read_areas(gs.datasets.path("simulated_beats.shp"), id="beat")
+    >>> gs.read_events(gs.datasets.path("simulated_incidents.csv"), areas, time="date", freq="Q").data.shape
+    (4, 80)
     """
     check_areas(areas)
     require_choice("decimal", decimal, (None, ".", ","), DataError)

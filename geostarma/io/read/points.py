@@ -44,7 +44,7 @@ def read_points(
     Parameters
     ----------
     source : path, DataFrame or GeoDataFrame
-        Any table that :func:`read_panel` reads, or a point layer.
+        Delimited text, a workbook, Parquet or a point layer.
     x, y : str, optional
         The coordinate columns. By default a layer's own points, or the one pair named like x and y or lon and lat.
     crs : optional
@@ -53,13 +53,26 @@ def read_points(
     values : str or list of str, optional
         Columns that must hold numbers. They become floats under exactly these names, with NaN for empty and suppressed
         cells. Other columns of text become numbers only if every cell is plainly one.
-    where, decimal, encoding, sheet : optional
-        As in :func:`read_panel`.
+    where : dict, optional
+        Keep only the rows in which each named column has the given value, or one of a list.
+    decimal : {".", ","}, optional
+        The decimal mark, where numbers like 1.234 leave it open.
+    encoding : str, optional
+        The encoding of text that is not UTF-8, such as "cp1250". By default it is guessed, with a note.
+    sheet : str, optional
+        The sheet of a workbook, the layer of a GIS file or the file in a zip.
 
     Returns
     -------
     GeoDataFrame
         Indexed by the row numbers of the file, or as the DataFrame was.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> stations = gs.read_points(gs.datasets.path("simulated_stations.csv"), values="simulated NO2")
+    >>> list(stations.columns)
+    ['station', 'x', 'y', 'simulated NO2', 'geometry']
     """
     require_choice("decimal", decimal, (None, ".", ","), DataError)
     names = column_names(values)
