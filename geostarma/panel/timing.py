@@ -11,7 +11,11 @@ import pandas as pd
 from geostarma.errors import DataError, ModelError, listing
 from geostarma.panel.ids import locate_ids
 from geostarma.panel.periods import as_periods, spacing, span, ticks
-from geostarma.panel.periods.dates import parse_dates
+from geostarma.panel.periods.dates import read_labels
+from geostarma.panel.periods.evidence import Evidence
+from geostarma.panel.periods.labels import PARTS_OF_YEAR
+from geostarma.panel.periods.timestamps import clocks_of
+from geostarma.panel.periods.words import units_in_name
 
 
 def periods_at(periods: pd.Index, positions: np.ndarray) -> pd.Index:
@@ -22,12 +26,17 @@ def periods_at(periods: pd.Index, positions: np.ndarray) -> pd.Index:
 def like_periods(labels: pd.Index, periods: pd.Index, where: str) -> pd.Index:
     """Read labels as periods of the same kind as the data's."""
     dated = isinstance(periods, pd.PeriodIndex)
-    if dated and isinstance(labels, pd.DatetimeIndex):
+    if isinstance(labels, pd.DatetimeIndex) and labels.tz and len(labels) > 1 and spacing(periods)[0] in ("h", "min"):
+        dates, clocks = clocks_of(labels)
+        found = clocks.evenly_on(dates, str(labels.tz) if str(labels.tz) == "UTC" else None).to_period(periods.freq)
+    elif dated and isinstance(labels, pd.DatetimeIndex):
         found = labels.tz_localize(None).to_period(periods.freq)
     elif dated and len(labels) == 1 and not isinstance(labels, pd.PeriodIndex):
         found = pd.PeriodIndex([_period(labels[0], periods, where)])
     else:
-        found = as_periods(labels)
+        evidence = _evidence_from(periods)
+        name = labels.name if units_in_name(labels.name) & PARTS_OF_YEAR else evidence.name
+        found = as_periods(labels.rename(name), kind=evidence.kind).rename(labels.name)
     yearly = {getattr(each, "freqstr", "Y")[0] for each in (found, periods)} == {"Y"}
     if yearly and dated != isinstance(found, pd.PeriodIndex):
         found = pd.PeriodIndex(found.astype(str), freq=periods.freq) if dated else pd.Index(found.year)
@@ -39,13 +48,23 @@ def like_periods(labels: pd.Index, periods: pd.Index, where: str) -> pd.Index:
     return found
 
 
+def _evidence_from(periods: pd.Index) -> Evidence:
+    """Let the data's periods settle what other labels leave open: 2010-11 is a year among years."""
+    unit, _, last = (spacing(periods)[0] or "Y").partition("-")
+    if unit == "Y" and last not in ("", "DEC"):
+        return Evidence(f"year-{(periods[0] + 1).start_time.month_name().lower()}")
+    weeks = "mmwr week" if last == "SAT" else "week"
+    return Evidence(name={"Y": "year", "W": weeks}.get(unit, "month"))
+
+
 def _period(label: Any, periods: pd.Index, what: str) -> Any:
     """Give the period that holds a date. A year stands for its first period."""
     dated = isinstance(periods, pd.PeriodIndex)
     if dated and isinstance(label, pd.Period):
         return label.asfreq(periods.freq, "start")
     try:
-        found = parse_dates([str(label) if isinstance(label, pd.Period) else label])[0]
+        reading, clocks = read_labels([str(label) if isinstance(label, pd.Period) else label], _evidence_from(periods))
+        found = (clocks.on(reading.values, None) if isinstance(reading.values, pd.DatetimeIndex) else reading.values)[0]
         if dated:
             return pd.Period(found if isinstance(found, pd.Timestamp) else f"{found:04}-01-01", periods.freq)
         return found.year if isinstance(found, pd.Timestamp) else found

@@ -8,25 +8,64 @@ import numpy as np
 import pandas as pd
 
 from geostarma.errors import DataError, DataWarning, counted, listing, warn
-from geostarma.panel.periods.dates import parse_dates
+from geostarma.panel.periods.dates import read_labels
+from geostarma.panel.periods.evidence import Evidence
+from geostarma.panel.periods.financial_years import last_month
 
 MAX_PERIODS = 200_000
 _WEEK_ENDS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")  # by the weekday on which the week starts
+_FREQUENCIES = {"year": "Y", "half-year": "Q", "quarter": "Q", "month": "M", "day": "D", "hour": "h"}
+_FREQUENCIES |= {"week": "W-SUN", "iso-week": "W-SUN", "mmwr-week": "W-SAT"}
+_OTHER_CAUSES = {
+    "h": " If the clocks changed then, pass --timezone.",
+    "W": " If the weeks are epidemiological, pass --period-kind mmwr-week.",
+}
 _SEASONS = {"M": 12, "Q": 4, "W": 52, "D": 7, "h": 24}
 
 
 def as_periods(
     labels: pd.Index, dayfirst: bool | None = None, timezone: str | None = None, kind: str | None = None
 ) -> pd.Index:
-    """Turn distinct labels into integers or periods, in the same order."""
+    """Turn distinct labels into integers or periods.
+
+    Parameters
+    ----------
+    labels : Index
+        Text, numbers, timestamps or periods. Its name settles what the labels leave open.
+    dayfirst : bool, optional
+        Whether 01/02/2015 is in February.
+    timezone : str, optional
+        The zone to convert timestamps to, or whose clock changes they follow.
+    kind : str, optional
+        What the labels are, such as "quarter", "mmwr-week" or "year-april".
+
+    Returns
+    -------
+    Index or PeriodIndex
+        In the order of ``labels``. Years and numbered steps are integers.
+    """
+    evidence = Evidence(kind, labels.name, dayfirst)
     if labels.hasnans:
         raise DataError("Some rows have no period. Fill in their period or remove them.")
     if isinstance(labels, pd.PeriodIndex):
         return labels
-    parsed = parse_dates(labels, dayfirst, timezone, kind, labels.name)
-    if isinstance(parsed, pd.DatetimeIndex):
-        parsed = parsed.to_period(_frequency(parsed.unique().sort_values()))
-    return parsed.rename(labels.name)
+    (values, freq, note), clocks = read_labels(labels, evidence)
+    if note:
+        warn(note, DataWarning)
+    if isinstance(values, pd.DatetimeIndex):
+        moments = clocks.evenly_on(values, timezone)
+        distinct = moments.unique().sort_values()
+        values = moments.to_period(freq or _stated_frequency(distinct, evidence) or _frequency(distinct))
+    return values.rename(labels.name)
+
+
+def _stated_frequency(dates: pd.DatetimeIndex, evidence: Evidence) -> str | None:
+    """Give the unit that the user states. Dates within one such period then share it."""
+    if evidence.first_month:
+        return f"Y-{last_month(evidence.first_month)}"
+    if evidence.kind == "week" and dates.day_of_week.nunique() == 1:
+        return f"W-{_WEEK_ENDS[dates[0].day_of_week]}"
+    return _FREQUENCIES.get(evidence.kind or "")
 
 
 def _frequency(dates: pd.DatetimeIndex) -> str:
@@ -72,6 +111,7 @@ def full_range(periods: pd.Index, where: str, allow_gaps: bool = False) -> pd.In
         raise DataError(
             f"{counted(len(gaps), 'period')} missing from {where}: {listing(gaps)}. Add the rows, or pass "
             "--absent zero if nothing happened then, or --absent missing if it is unknown (absent= in read_panel)."
+            + _OTHER_CAUSES.get(getattr(periods, "freqstr", "")[:1], "")
         )
     return every
 
