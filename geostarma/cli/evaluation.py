@@ -13,7 +13,7 @@ import geostarma as gs
 from geostarma._utils.display import Basemap
 from geostarma.cli.options import option
 from geostarma.cli.runner import Run, echo_table
-from geostarma.errors import listing, require_integer
+from geostarma.errors import GeostarmaError, listing, require_integer, warn
 
 if TYPE_CHECKING:
     from geostarma.viz.zones.findings import Findings
@@ -27,13 +27,16 @@ class EvaluationOptions:
 
     how: Annotated[Literal["sum", "mean"], option("Regions", "Sum counts; average rates.")] = "sum"
     weight_by: Annotated[str | None, option("Regions", "The column that weights a mean, such as population.")] = None
+    standardize_regions: Annotated[
+        Literal["row", "equal"], option("Regions", "How the regions' own weights are scaled.")
+    ] = "row"
     holdout: Annotated[int | None, option("Regions", "Keep the last periods unseen, and check forecasts on them.")] = (
         None
     )
 
     def arguments(self) -> dict[str, Any]:
         """Give those that say how areas are combined."""
-        return {"how": self.how, "weight_by": self.weight_by}
+        return {"how": self.how, "weight_by": self.weight_by, "standardize": self.standardize_regions}
 
     def findings(
         self, run: Run, zonings: Sequence[gs.Zoning], panel: gs.Panel, randoms: Sequence[RandomZonings] = ()
@@ -126,6 +129,14 @@ def read_capacity(source: str, areas: Any, today: Any) -> Any:
     return by_region.first()
 
 
+def write_editor(folder: Path, zonings: gs.Plans | Sequence[gs.Zoning], workload: Any = None) -> None:
+    """Write editor.html. A map that the editor refuses costs the command no other file."""
+    try:
+        gs.edit_zones(zonings, workload).to_file(folder / "editor.html")
+    except GeostarmaError as error:
+        warn(f"editor.html is not written. {error}", gs.ZoningWarning)
+
+
 def write_pages(run: Run, findings: Findings, folder: Path, basemap: Basemap | None) -> None:
     """Write the web map of the last two zonings, the picture of all, and the report."""
     from geostarma.viz.figures import png_bytes
@@ -135,7 +146,7 @@ def write_pages(run: Run, findings: Findings, folder: Path, basemap: Basemap | N
     *others, last = findings.zonings
     last.explore(others[-1] if others else None, basemap=basemap).save(folder / "map.html")
     (folder / "map.png").write_bytes(png_bytes(zonings_figure(findings.zonings)))
-    report = zoning_report(findings, run.notes, run.command)
+    report = zoning_report(findings, run.notes, run.command, has_editor=(folder / "editor.html").exists())
     (folder / "report.html").write_text(report, "utf-8", errors="replace")  # a file's name need not be Unicode
 
 

@@ -19,6 +19,7 @@ from geostarma.cli.evaluation import (
     read_zones,
     table_of,
     typed_flags,
+    write_editor,
 )
 from geostarma.cli.families import FamilyOptions
 from geostarma.cli.inputs import InputOptions
@@ -146,7 +147,7 @@ def plan(
     with output.staged(FILES) as folder:
         _write(run, findings, folder, basemap)
     _echo(findings)
-    output.announce(FILES)
+    output.announce([name for name in FILES if (output.out / name).exists()])
 
 
 def _write(run: Run, findings: PlanFindings, folder: Path, basemap: Any) -> None:
@@ -167,7 +168,8 @@ def _write(run: Run, findings: PlanFindings, folder: Path, basemap: Any) -> None
     formats.write_json(summary, folder / "summary.json")
     plans.explore(basemap=basemap).save(folder / "map.html")
     (folder / "map.png").write_bytes(png_bytes(zonings_figure([plans.today, plans[moves]])))
-    report = plan_report(findings, run.notes, run.command)
+    write_editor(folder, plans)
+    report = plan_report(findings, run.notes, run.command, has_editor=(folder / "editor.html").exists())
     (folder / "report.html").write_text(report, "utf-8", errors="replace")  # a file's name need not be Unicode
 
 

@@ -13,6 +13,7 @@ from geostarma.cli.evaluation import (
     echo_findings,
     read_zones,
     table_of,
+    write_editor,
     write_pages,
 )
 from geostarma.cli.options import (
@@ -30,6 +31,7 @@ from geostarma.cli.runner import Run
 FILES = (
     "report.html",
     "map.html",
+    "editor.html",
     "map.png",
     "regions.shp",
     "areas.shp",
@@ -86,6 +88,7 @@ def zones(
 ) -> None:
     """Redraw the areas into the contiguous regions that lose the least forecasting information."""
     from geostarma.io.write import formats, zonings
+    from geostarma.viz.zones.measures import workload_of
 
     output.check(_WITH_MOVES, polygons.areas, values.table, table_of(compare))
     basemap = tiles.checked()
@@ -107,6 +110,8 @@ def zones(
         formats.write_json(
             summary | {"verdict": asdict(findings.verdict), "command": run.command}, folder / "summary.json"
         )
+        workload = workload_of(best)  # the report's, so that both show the same figures
+        write_editor(folder, findings.zonings, None if workload is None else workload.rename(f"mean {panel.name}"))
         write_pages(run, findings, folder, basemap)
     echo_findings(findings)
-    output.announce(_WITH_MOVES if current else FILES)
+    output.announce([name for name in _WITH_MOVES if (output.out / name).exists()])

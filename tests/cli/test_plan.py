@@ -44,6 +44,7 @@ def test_every_argument_of_plan_zones_has_a_flag():
     assert set(inspect.signature(gs.plan_zones).parameters) - flags == {"fit", "current", "loss_fit", "progress"}
 
 
+@pytest.mark.slow
 def test_the_files_agree_and_show_what_happened(run):
     printed = run(f"{PLAN} --moves 1,2 --holdout 12 --name place --mean-roundness 0 --min-roundness 0").stdout
     assert printed.startswith("Redraw: moving 2 of the 16 areas would make the workload more even")
@@ -92,6 +93,7 @@ def test_the_pages_show_the_plans_their_labels_and_the_barrier(run, open_page):
     page = open_page(Path("out/report.html").absolute())
     assert "Place F (006)" in page.locator(".moves").first.inner_text()
     assert all(text in page.inner_text("body") for text in ("Chance more even", "95% interval", "Spread of people"))
+    assert page.locator(".findings a").get_attribute("href") == "editor.html"
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
@@ -137,7 +139,8 @@ def test_plans_are_drawn_and_written_from_python():
     assert gpd.read_file("plans.geojson")["plan_1"].tolist() == plans[1].labels.tolist()
     for result in (plans, plans[2]):
         result.report("report.html", overwrite=True)
-        assert "Redraw: moving 2 of the 16 areas" in Path("report.html").read_text("utf-8")
+        page = Path("report.html").read_text("utf-8")
+        assert "Redraw: moving 2 of the 16 areas" in page and "editor.html" not in page
 
 
 @pytest.mark.slow

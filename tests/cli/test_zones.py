@@ -47,6 +47,19 @@ def test_the_recorded_command_repeats_the_run(run):
     assert len(summary("first")["params"]) == 16
 
 
+@pytest.mark.slow
+def test_the_refitted_objective_under_equal_weighting_with_round_regions(run):
+    options = "--objective refitted --standardize equal --standardize-regions equal --min-roundness 0.55"
+    printed = run(f"{ZONES} --compare district {options}").stdout
+    assert "--objective" not in printed and "--min-roundness" not in printed
+    areas = gs.read_areas("beats.shp", id="id")
+    panel = gs.read_panel("counts.csv", areas, time="month", value="n")
+    fit = gs.STARMA(panel, gs.spatial_weights(areas, standardize="equal")).fit()
+    best = gs.optimize_zones(fit, 4, standardize="equal", objective="refitted", min_roundness=0.55, effort=0.05)
+    assert summary()["fitted_risev"] == pytest.approx(best.fitted_risev, abs=1e-12)
+    assert gpd.read_file("out/regions.shp")["roundness"].min() >= 0.55
+
+
 def test_the_summary_keeps_every_field_of_format_1(run):
     def fields(content):
         return {
@@ -54,7 +67,8 @@ def test_the_summary_keeps_every_field_of_format_1(run):
         }
 
     run(f"{ZONES} --compare district")
-    assert fields(json.loads((ROOT / "tests/samples/summary_v1.json").read_text())) <= fields(summary())
+    for sample in ("summary_v1.json", "summary_v1_verdict.json"):
+        assert fields(json.loads((ROOT / "tests/samples" / sample).read_text())) <= fields(summary())
 
 
 @pytest.mark.slow

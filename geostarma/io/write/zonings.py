@@ -181,6 +181,7 @@ def zoning_summary(zoning: Zoning, compared: Zoning | None, holdouts: Sequence[H
         **_figures(zoning),
         "params": _plain(zoning.fit.params),
         "regional_params": _plain(zoning.params),
+        "standardize_regions": zoning.aggregation.standardize,
         "seed": zoning.settings.get("seed"),
         "settings": dict(zoning.settings),
         "compared": compared and {"name": compared.title, **_figures(compared), "holdout": held_out[0]},

@@ -73,7 +73,9 @@ def _section(findings: PlanFindings, moves: int, today: Figure) -> dict[str, Any
     }
 
 
-def plan_report(findings: PlanFindings, notes: Sequence[str] = (), command: str = "") -> str:
+def plan_report(
+    findings: PlanFindings, notes: Sequence[str] = (), command: str = "", *, has_editor: bool = False
+) -> str:
     """Render the report as one HTML page, with the recommended plan first."""
     plans = findings.plans
     today = zonings_figure([plans.today], width=5)
@@ -86,6 +88,7 @@ def plan_report(findings: PlanFindings, notes: Sequence[str] = (), command: str 
         curve=plot_plans(plans, findings.later, _axes(6, 3)).figure,
         sections=[_section(findings, moves, today) for moves in order],
         reasons=() if plans.forecast is None else getattr(plans.forecast.fit, "reasons", ()),
+        has_editor=has_editor,
         notes=notes,
         command=command,
     )

@@ -52,7 +52,7 @@ def _moves(zoning: Zoning) -> list[tuple[object, ...]]:
     return [(*key, listing(labels.loc[rows.index], 12)) for key, rows in zoning.moves.groupby(["from", "to"])]
 
 
-def zoning_report(findings: Findings, notes: Sequence[str] = (), command: str = "") -> str:
+def zoning_report(findings: Findings, notes: Sequence[str] = (), command: str = "", *, has_editor: bool = False) -> str:
     """Render the report as one HTML page."""
     new = findings.proposed
     last = findings.zonings[-1]
@@ -68,6 +68,7 @@ def zoning_report(findings: Findings, notes: Sequence[str] = (), command: str = 
         moves=None if new is None or new.current is None else _moves(new),
         checks=_checks(last.fit),
         summary=last.fit.summary(),
+        has_editor=has_editor,
         notes=notes,
         command=command,
     )

@@ -182,6 +182,6 @@ def _moves_layer(name: str, zoning: Zoning, outlines: tuple[int, ...]) -> Layer:
     moved = moved_areas(zoning)
     stays = "#eeeeee"
     moves = colors.DISTINCT[1]
-    note = f"{moved.sum():,} of {counted(len(moved), 'area')}"
+    note = f"{zoning.fit.model.panel.name}: {moved.sum():,} of {counted(len(moved), 'area')}"
     fills = [moves if each else stays for each in moved]
     return Layer(name, "areas", fills, [(moves, "changes region"), (stays, "stays")], note, outlines=outlines)
