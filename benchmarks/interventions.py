@@ -153,9 +153,9 @@ def scale(count: int) -> None:
     areas, weights = lattice(50, 60)
     planted = np.random.default_rng(1).normal(size=3000)
     data = gs.Process(weights, STAR).simulate(120) + np.outer(np.arange(120) >= 60, planted)
-    gs.intervention(gs.STARMA(gs.Panel(noise(40, 0, 0), AREAS), W), 21).fit().effects  # noqa: B018 (compiles)
+    gs.intervention(gs.STARMA(gs.Panel(noise(40, 0, 0), AREAS), W), 21).fit(inference="model")  # compiles
     wall, cpu = time.perf_counter(), time.process_time()
-    found = gs.intervention(gs.STARMA(gs.Panel(data, areas), weights), 61, per_area=True).fit().effects
+    found = gs.intervention(gs.STARMA(gs.Panel(data, areas), weights), 61, per_area=True).fit(inference="model").effects
     seconds = f"{time.perf_counter() - wall:.1f} s ({time.process_time() - cpu:.1f} s of CPU)"
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     covered = ((found["lower"] <= planted) & (planted <= found["upper"])).mean()

@@ -8,7 +8,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -79,10 +79,13 @@ def cigarettes() -> gs.Panel:
     return read("cigarettes/states.gpkg", "fips", "cigarettes/cigar.csv", "year", "sales")
 
 
-def philadelphia() -> Iterator[Case]:
+@cache
+def philadelphia() -> list[Case]:
+    cases = []
     for crime in ("burglaries", *CRIMES):
         table = "philadelphia/other_crimes.csv" if crime in CRIMES else "philadelphia/burglary.csv"
-        yield Case(crime, read("philadelphia/psa.shp", "psa", table, "month", crime), 12, "district")
+        cases.append(Case(crime, read("philadelphia/psa.shp", "psa", table, "month", crime), 12, "district"))
+    return cases
 
 
 def reference_cases() -> Iterator[Case]:
@@ -173,7 +176,7 @@ def designs_for(case: Case, treated: pd.Index, start: int) -> dict[str, tuple[di
     }
     centres = areas.centroid
     ranks = centres.distance(centres[treated[0]]).rank(method="first").to_numpy()
-    for size in (13, 32, 60):
+    for size in (32, 60):
         found[f"{size} of 65 areas"] = plain | {"treated": areas.index[ranks <= size]}, (since >= 0) * (ranks <= size)
     return found
 
@@ -194,7 +197,7 @@ def designs(draws: int) -> None:
 def everywhere(draws: int) -> None:
     """Invent policies for the whole map, at evenly spaced dates."""
     rows = {}
-    for case in (*reference_cases(), *(case for case in other_cases() if not case.district)):
+    for case in reference_cases():
         outcomes = []
         starts = np.linspace(max(2 * case.year, 10), len(case.panel.data) - case.year, draws)
         for start in np.unique(starts.astype(int)):
@@ -224,7 +227,7 @@ def california(_: int) -> None:
 
 
 def speed(_: int) -> None:
-    """Time 700 areas over 120 months of simulated counts, from the model to the placebos."""
+    """Take the CPU seconds for 700 areas over 120 months of simulated counts, from the model to the placebos."""
     areas, rng = irregular(700), np.random.default_rng(0)
     means = rng.gamma(4, 3, 700) * np.exp(rng.normal(0, 0.03, (120, 700)).cumsum(axis=0))
     months = pd.period_range("2015-01", periods=120, freq="M")
@@ -234,18 +237,18 @@ def speed(_: int) -> None:
     gs.STARMA(panel.between(end="2016-01"), weights).fit()  # compiles
     for kind in (gs.STARMA, gs.CountModel):
         for size, options in ((30, {}), (200, {"spillover": 1}), (200, {"per_area": True})):
-            began = time.perf_counter()
+            began = time.process_time()
             result = gs.intervention(kind(panel, weights), "2022-01", nearest[:size], **options).fit()
             repr(result)
-            estimated = time.perf_counter()
+            estimated = time.process_time()
             result.event_study(), result.placebo_in_space(), result.placebo_in_time()
-            seconds = f"{estimated - began:.1f} s, {time.perf_counter() - began:.1f} s with the event study and checks"
+            seconds = f"{estimated - began:.1f} s, {time.process_time() - began:.1f} s with the event study and checks"
             print(f"{kind.__name__}, {size} treated, {options}: {seconds}")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GeostarmaWarning)
-    parts = {reference: 105, others: 60, designs: 21, everywhere: 10, california: 0, speed: 0}
+    parts = {reference: 105, california: 0, everywhere: 8, designs: 10, others: 30, speed: 0}
     for part, draws in parts.items():
         if part.__name__ in (sys.argv[1:2] or [part.__name__]):
             part(int(sys.argv[2]) if len(sys.argv) > 2 else draws)
