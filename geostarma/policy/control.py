@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,16 @@ import numpy as np
 import pandas as pd
 
 from geostarma._utils.display import facts_html, facts_text
-from geostarma.errors import ModelError, ModelWarning, counted, listing, require_integer, require_number, warn
+from geostarma.errors import (
+    ForecastWarning,
+    ModelError,
+    ModelWarning,
+    counted,
+    listing,
+    require_integer,
+    require_number,
+    warn,
+)
 from geostarma.models.fit import LinearFit
 from geostarma.models.forecasting.forecast import Forecast
 from geostarma.models.forecasting.predictor import Predictor
@@ -205,7 +215,9 @@ class Control:
             totals.
         """
         path = np.vstack([self.inputs, np.tile(self.inputs.iloc[-1], (self.delay, 1))])
-        return self.fit.forecast(len(path), alpha, exog=self._scenario(path))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ForecastWarning)  # a plan is meant to leave the range of the recent data
+            return self.fit.forecast(len(path), alpha, exog=self._scenario(path))
 
     def simulate(self, periods: int = 100, *, feedback: bool = True, seed: int = 0) -> ClosedLoop:
         """Try the controller on simulated errors: plan, apply the first move, observe, and plan again.

@@ -134,10 +134,11 @@ def certainty(result: InterventionFit, name: str) -> list[str]:
     direct = result.labels(name, 0)
     calibration = CALIBRATIONS[result.calibration[direct[0]]]
     sentences = [f"The {100 * (1 - result.alpha):g}% interval of {name} is {calibration}."]
-    if len(result.effects) > 1:
+    rows = result.effects.loc[result.labels(name)]
+    if ((rows["pvalue"] <= result.alpha) & (rows["adjusted_pvalue"] > result.alpha)).any():
         sentences.append(
-            f"The verdict allows for testing {len(result.effects):,} effects, so an interval may leave out zero and "
-            "yet not settle it."
+            f"The verdict allows for testing {len(result.effects):,} effects, so an interval that only just leaves out "
+            "zero does not count as a change."
         )
     smallest = result.smallest_detectable().loc[direct].median()
     size = f"a change of {number(smallest['effect'])}"

@@ -30,6 +30,11 @@ def test_without_limits_the_forecast_meets_the_target(options):
     np.testing.assert_allclose(plan.forecast().quantile(0.5)[1:], np.tile(target, (4, 1)), rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_distant_target_is_no_runaway_forecast():
+    assert gs.control(FIT, "patrol", 5, 4).forecast().mean.iloc[-1].tolist() == pytest.approx([5] * 6)
+
+
 @pytest.mark.parametrize("dense", [0, 2500])
 def test_effort_and_bounds_match_a_general_solver(dense, monkeypatch):
     monkeypatch.setattr(controller, "MAX_DENSE_MOVES", dense)
