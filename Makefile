@@ -40,6 +40,7 @@ notebooks: install
 
 maps: install
 	$(BIN)/python -m maps.make_gallery
+	$(BIN)/python -m docs.make_images
 
 install: .venv/installed
 

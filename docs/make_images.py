@@ -16,7 +16,17 @@ from matplotlib import pyplot
 from PIL import Image
 
 DOCS = Path(__file__).resolve().parent
-PAGES = ("models", "weights", "inputs", "bilinear", "disease-rates", "kriging")
+PAGES = (
+    "models",
+    "weights",
+    "inputs",
+    "bilinear",
+    "disease-rates",
+    "kriging",
+    "validation",
+    "from-r-starma",
+    "formats",
+)
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n!\[[^\]]*\]\((images/.*?)\))?", re.DOTALL)
 
 
