@@ -56,7 +56,7 @@ def fit(
             "params.csv": found.params.reset_index(name="estimate"),
             "validation.csv": found.validation.reset_index(),
         }
-        figures = {}
+        figures: dict[str, Any] = {}
     else:
         checks, tables, figures = _examine(found)
         texts.append(checks)

@@ -175,7 +175,7 @@ class BilinearProcess(Process):
         root = (self.root if self.root.ndim == 2 else np.diag(self.root)) / unit
         matrices = [matrix.toarray() for matrix in self.weights.matrices]
         scaled = {term: beta * unit for term, beta in terms.items()}
-        maps = moments.state_space(scaled, matrices, np.linalg.qr(root, mode="r").T, self.polynomial.intercept / unit)
+        maps = moments.state_space(scaled, matrices, np.linalg.qr(root).R.T, self.polynomial.intercept / unit)
         by_area = (moments.squared_autocovariances if squared else moments.autocovariances)(*maps, lags)
         by_order = np.einsum("hia,kab,lib->khl", matrices[:shown], by_area, matrices[:shown], optimize=True)
         return autocorrelation.of_covariances(by_order, partial, " of the squares" * squared)

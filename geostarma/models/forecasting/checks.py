@@ -180,7 +180,7 @@ def _straying(data: pd.DataFrame, mean: np.ndarray, season: int | None) -> str |
     where = f"in {far.sum():,} of {counted(len(far), 'area')}" if far.any() else "for the map as a whole"
     return (
         f"The forecast runs far outside the data of the last {len(recent)} periods {where}. In "
-        f"{listing([data.columns[area]])} it reaches {number(mean[step, area])}, where those data lie between "
+        f"{listing([data.columns[area]])} it reaches {number(float(mean[step, area]))}, where those data lie between "
         f"{number(low[area])} and {number(high[area])}."
     )
 

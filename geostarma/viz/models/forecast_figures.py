@@ -124,7 +124,8 @@ def draw_changes(ax: Axes, shapes: gpd.GeoSeries, outlook: pd.DataFrame) -> None
     large = np.quantile(np.abs(changes[known]), 0.9) if known.any() else 0
     step = float(f"{large / 6:.1g}") or 1.0
     edges = step * np.array([-6, -3, -1, 1, 3, 6])
-    texts = [f"{'+' if edge > 0 else ''}{number(edge)}{'%' if in_percent else ''}" for edge in edges]
+    shown = np.maximum(edges, -100) if in_percent and (outlook["mean"] >= 0).all() else edges
+    texts = [f"{'+' if edge > 0 else ''}{number(edge)}{'%' if in_percent else ''}" for edge in shown]
     ranges = [f"below {texts[0]}", *(f"{low} to {high}" for low, high in pairwise(texts)), f"above {texts[-1]}"]
     legend = [*zip(colors.RATIO_COLORS, ranges, strict=True), colors.NO_DATA]
     places = np.where(known, np.searchsorted(edges, changes), len(ranges))
