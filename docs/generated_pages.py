@@ -29,7 +29,7 @@ TOPICS = {
     "models.inputs": "Inputs",
     "models.bilinear": "Bilinear models",
     "zones": "Zones and plans",
-    "viz": "Zones and plans",
+    "editor": "Zones and plans",
     "policy": "Interventions, monitoring and control",
     "geostat": "Kriging",
     "errors": "Errors and warnings",

@@ -84,7 +84,11 @@ from .zones.comparison import compare_zones as compare_zones
 from .zones.enumeration import Enumeration as Enumeration
 from .zones.enumeration import enumerate_zones as enumerate_zones
 from .zones.evaluate import evaluate_zones as evaluate_zones
+from .zones.inference.aggregation_theory import ErrorCovariance as ErrorCovariance
 from .zones.inference.holdout import Holdout as Holdout
+from .zones.inference.poolability import PoolabilityTest as PoolabilityTest
+from .zones.inference.random_zonings import RandomZonings as RandomZonings
+from .zones.inference.regional_order import RegionalOrder as RegionalOrder
 from .zones.optimize import optimize_zones as optimize_zones
 from .zones.plans.planning import plan_zones as plan_zones
 from .zones.plans.result import Plans as Plans
