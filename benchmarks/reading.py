@@ -52,6 +52,19 @@ def long_tables(folder: Path, areas: gpd.GeoDataFrame, rng: np.random.Generator)
         report(f"rows: {name}", partial(read, folder / file), table["n"].sum())
 
 
+def published_table(folder: Path, areas: gpd.GeoDataFrame, rng: np.random.Generator) -> None:
+    """Three categories and their total, in two gzipped files, with one area that has no polygon."""
+    months = pd.period_range("1990-01", periods=ROWS // AREAS // 4, freq="M").astype(str)
+    rows = pd.MultiIndex.from_product([areas.index, months], names=["id", "month"])
+    parts = pd.DataFrame(rng.poisson(50, (len(rows), 3)), rows, list("abc"))
+    table = parts.assign(d=parts.sum(axis=1)).rename_axis(columns="kind").stack().rename("n").reset_index()
+    table[: ROWS // 2].to_csv(folder / "a.csv.gz", index=False)
+    table[ROWS // 2 :].to_csv(folder / "b.csv.gz", index=False)
+    options = {"time": "month", "value": "n", "duplicates": "sum", "drop_unmatched": True}
+    read = partial(gs.read_panel, folder / "*.csv.gz", areas[1:], **options)
+    report("rows: two gzipped files with totals and an unmatched id", read, parts[len(months) :].sum().sum())
+
+
 def events(folder: Path, areas: gpd.GeoDataFrame, rng: np.random.Generator) -> None:
     xy = rng.uniform(areas.total_bounds[:2] + 1, areas.total_bounds[2:] - 1, (ROWS, 2))
     points = gpd.GeoSeries(shapely.points(xy), crs=areas.crs).to_crs(4326)
@@ -78,6 +91,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         events(Path(folder), areas, rng)
         long_tables(Path(folder), areas, rng)
+        published_table(Path(folder), areas, rng)
 
 
 if __name__ == "__main__":

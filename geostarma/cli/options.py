@@ -161,7 +161,7 @@ class TableOptions:
 
     def _refuse(self, names: Sequence[str], reason: str) -> None:
         for name in names:
-            if getattr(self, name) not in (getattr(TableOptions, name), []):
+            if getattr(self, name) != getattr(TableOptions, name):
                 raise GeostarmaError(f"--{name.replace('_', '-')} {reason}.")
 
 

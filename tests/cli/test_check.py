@@ -34,7 +34,7 @@ def test_the_options_that_it_prints_read_the_table(run):
 
 def test_gaps_islands_and_oddities(run):
     totals = TRUTH.cumsum().set_axis(range(1, 17), axis=1).astype(float)
-    totals.iloc[5, 0] = np.nan
+    totals.iloc[5, 0] = -666666666
     totals.iloc[:12].T.rename_axis("id").to_csv("a.csv")
     totals.iloc[12:].T.rename_axis("id").to_csv("b.csv.gz")
     said = " ".join(run("check beats.shp a.csv b.csv.gz --id id --exclude 002,005").stdout.split())

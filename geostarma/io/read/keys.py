@@ -51,7 +51,11 @@ def unpacked(table: Table, wanted: Sequence[str] | None = None) -> Table:
                 continue
             codes, distinct = pd.factorize(table.cells.iloc[:, position], use_na_sentinel=False)
             parts = [[part.strip() for part in str(cell).split(separator, len(names) - 1)] for cell in distinct]
-            if all(len(each) == len(names) for each in parts):
+            fits = np.array([len(each) == len(names) for each in parts])
+            if fits[codes].mean() > 0.5:  # a stray label stays whole in each key, and so matches nothing
+                parts = [
+                    each if fit else [cell] * len(names) for each, fit, cell in zip(parts, fits, distinct, strict=True)
+                ]
                 split = pd.DataFrame(np.array(parts, dtype=object)[codes], table.cells.index, names, dtype=object)
                 pieces = [table.cells.iloc[:, :position], split, table.cells.iloc[:, position + 1 :]]
                 return unpacked(replace(table, cells=pd.concat(pieces, axis=1)), wanted)
@@ -74,8 +78,14 @@ def carried_down(table: Table, names: Sequence[str]) -> Table:
             )
         cells, above = table.cells.copy(deep=False), np.maximum.accumulate(np.where(fill, 0, np.arange(len(fill))))
         cells.isetitem(table.position(name, ""), pd.Series(labels[above], cells.index, dtype=object))
-        table = replace(table, cells=cells)
+        table = replace(table, cells=cells).rows(~_headings(table.cells, ~blank & np.r_[fill[1:], False]))
     return table
+
+
+def _headings(cells: pd.DataFrame, starts: np.ndarray) -> np.ndarray:
+    """Mark the first rows of blocks, if none of them holds anything but its label."""
+    filled = sum(~is_blank(column).to_numpy() for _, column in cells[starts].items())
+    return starts & np.all(filled == 1)
 
 
 def _continues_a_block(labels: np.ndarray, blank: np.ndarray) -> np.ndarray:

@@ -231,6 +231,6 @@ def _decimal_mark(
             f"{show(doubtful[0])} could have a decimal mark or a thousands separator. "
             "Say which is the decimal mark with --decimal . or --decimal ,"
         )
-    if has_comma or len(marked) < len(texts):
+    if has_comma or delimiter is None or len(marked) < len(texts):
         warn(f"{show(doubtful[0])} was read with '.' as the decimal mark. If not, pass --decimal ,", DataWarning)
     return "."

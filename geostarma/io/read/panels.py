@@ -180,6 +180,8 @@ def _records(table: Table, areas: gpd.GeoDataFrame, id: str, times: list[str], v
     if not times and (is_seasonal or not layouts.period_columns(table, id)):
         year = layouts.year_column(table, id) if seasons else None
         times = [year] if year else ["period"] if table.file_periods is not None else []
+    if not times and unit == "month" and not layouts.period_columns(table, id):
+        raise DataError(f"{table.name} has a column for each month. Name its column of years with --time.")
     if not times:
         return layouts.period_column_records(table, id, value)
     table = keys.with_file_periods(table, times[0])

@@ -57,6 +57,10 @@ def test_a_flag_alone_is_missing(noted, cell):
     same(noted(wide(with_cell(cell)))[0], with_cell(np.nan))
 
 
+def test_text_that_could_have_thousands_separators_gets_a_note(noted):
+    assert "--decimal" in noted(wide(TRUTH.map("1.{:03}".format)))[1]
+
+
 def test_a_dash_for_zero(noted):
     assert "--zero=-" in noted(wide(with_cell("-")))[1]
     same(noted(wide(with_cell("-")), zero="-")[0], with_cell(0))

@@ -39,6 +39,11 @@ def test_labels_written_once_for_each_block(noted):
         noted(text + ",2012,Total,5\n", **LONG_OPTIONS, where={"kind": "Total"}, duplicates="sum")
 
 
+def test_ids_as_headings_over_their_rows(noted):
+    blocks = [f"{id},,\n" + "".join(f",{year},{n}\n" for year, n in cells.items()) for id, cells in TRUTH.items()]
+    same(noted("id,year,n\n" + "".join(blocks), **LONG_OPTIONS)[0], TRUTH)
+
+
 @pytest.mark.parametrize("order", [["year", "id"], ["id", "year"]])
 def test_rows_of_unknown_area_are_not_given_to_the_area_above(noted, order):
     table = pd.concat([long(TRUTH), long(counts(1, 9).iloc[:, :1], id=None)]).sort_values(order)
