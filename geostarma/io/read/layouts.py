@@ -58,7 +58,7 @@ class Records:
     def labels(self) -> np.ndarray:
         """Give each entry's period as one label."""
         for name, part in self.times.items():
-            _refuse_blanks(self.table, name, np.unique(self.rows[is_blank(pd.Series(part))]))
+            _refuse_blanks(self.table, name, np.unique(self.rows[is_blank(pd.Series(part, dtype=object))]))
         return join_columns(list(self.times), list(self.times.values()))
 
     def categories(self) -> list[pd.Series]:
@@ -79,10 +79,10 @@ def long_records(table: Table, id: str, time: Sequence[str], value: str | None) 
     return Records(table, ids, times, cells, np.arange(len(ids)), None, others, str(value))
 
 
-def period_columns(table: Table, id: str) -> dict[str, dict[int, str]]:
+def period_columns(table: Table, id: str, value: str | None = None) -> dict[str, dict[int, str]]:
     """Find the series that have a column for each period: for each, the periods by the columns' positions."""
     groups: dict[str, dict[int, str]] = defaultdict(dict)
-    for position, split in enumerate(split_headers(list(table.cells.columns))):
+    for position, split in enumerate(split_headers(list(table.cells.columns), value)):
         if split and plain_name(table.cells.columns[position]) != plain_name(id):
             groups[plain_name(split[0])][position] = split[1]
     return {prefix: group for prefix, group in groups.items() if len(group) > 2}
@@ -90,7 +90,7 @@ def period_columns(table: Table, id: str) -> dict[str, dict[int, str]]:
 
 def period_column_records(table: Table, id: str, value: str | None) -> Records:
     """Read a table with a row for each area and a column for each period, such as 2015 or pop_2015."""
-    if not (groups := period_columns(table, id)):
+    if not (groups := period_columns(table, id, value)):
         raise DataError(
             f"{table.name} has no columns named for periods, such as 2015 or pop_2015. If it has a row for each "
             f"period, name that column with --time. The columns are: {listing(table.cells.columns, 15)}."

@@ -177,10 +177,10 @@ def _records(table: Table, areas: gpd.GeoDataFrame, id: str, times: list[str], v
     unit, seasons = ("", {}) if has_value or len(times) > 1 else layouts.season_columns(table)
     # Columns such as Q1, Q2, Q3 are numbered steps, unless an area has several rows.
     is_seasonal = seasons and (unit == "month" or table.column(id, layouts.ID_OPTIONS).duplicated().any())
-    if not times and (is_seasonal or not layouts.period_columns(table, id)):
+    if not times and (is_seasonal or not layouts.period_columns(table, id, value)):
         year = layouts.year_column(table, id) if seasons else None
         times = [year] if year else ["period"] if table.file_periods is not None else []
-    if not times and unit == "month" and not layouts.period_columns(table, id):
+    if not times and unit == "month" and not layouts.period_columns(table, id, value):
         raise DataError(f"{table.name} has a column for each month. Name its column of years with --time.")
     if not times:
         return layouts.period_column_records(table, id, value)

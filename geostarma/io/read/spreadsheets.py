@@ -41,7 +41,7 @@ def is_blank(cells: pd.Series) -> pd.Series:
     """Mark the cells that hold nothing but spaces."""
     if not (cells.dtype == object or pd.api.types.is_string_dtype(cells)):
         return cells.isna()
-    return cells.isna() | np.array([isinstance(cell, str) and not cell.strip() for cell in cells.tolist()], dtype=bool)
+    return cells.isna() | _holds_only(cells, "")
 
 
 def find_header(grid: Grid, wanted: Sequence[str]) -> tuple[tuple[int, int], int]:
@@ -84,7 +84,7 @@ def table_cells(grid: Grid, wanted: Sequence[str], name: str) -> pd.DataFrame:
     cells = pd.DataFrame(np.array(rows, dtype=object), index=pd.RangeIndex(start + 1, end + 1), dtype=object)
     empty, repeated_header = cells, cells  # a header recurs in files that were joined end to end
     for position, label in enumerate(header):
-        empty = empty[_is_blank_or_rule(empty[position])]
+        empty = empty[_holds_only(empty[position], "-_=")]
         if position < 3:
             repeated_header = repeated_header[repeated_header[position].isin([label, f"\ufeff{label}"])]
     skipped = empty.index.union(repeated_header.index)
@@ -144,8 +144,11 @@ def _joined_names(tiers: Grid) -> list[str]:
     return names
 
 
-def _is_blank_or_rule(cells: pd.Series) -> np.ndarray:
-    return np.array([isinstance(cell, str) and not cell.strip().strip("-_=") for cell in cells.tolist()], dtype=bool)
+def _holds_only(cells: pd.Series, characters: str) -> np.ndarray:
+    """Mark the text that holds nothing but these characters and outer spaces."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    found = [isinstance(cell, str) and not cell.strip().strip(characters) for cell in distinct.tolist()]
+    return np.array(found, dtype=bool)[codes]
 
 
 def _end_of_table(grid: Grid, start: int, width: int) -> int:

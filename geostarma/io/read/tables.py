@@ -157,9 +157,8 @@ def _joined(tables: list[Table], names: list[str], name: str) -> Table:
     cells.fill(ABSENT)
     for table, own, end in zip(tables, keys, np.cumsum(sizes), strict=True):
         cells[end - len(table.cells) : end, [positions[key] for key in own]] = table.cells.to_numpy(object)
-    rows = pd.Index(
-        [f"{row} of {each}" for table, each in zip(tables, names, strict=True) for row in table.cells.index]
-    )
+    numbers = [table.cells.index.tolist() for table in tables]
+    rows = pd.Index([f"{row} of {each}" for own, each in zip(numbers, names, strict=True) for row in own], dtype=object)
     shapes = [table.geometry for table in tables if table.geometry is not None]
     if len({shape.crs for shape in shapes}) > 1:
         raise DataError(f"{listing(names)} differ in their CRS. Save them all in one.")

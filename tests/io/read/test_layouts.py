@@ -150,3 +150,21 @@ def test_names_beside_period_columns_as_in_house_price_tables(noted):
     data, _ = noted(table.to_csv(index=False), AREAS, id="RegionName")
     same(data, prices)
     assert str(data.index[0]) == "2000-01"
+
+
+def test_a_year_with_columns_for_weeks_or_bare_numbers(noted):
+    for headers, options in (
+        ([f"Semana {week:02}" for week in range(1, 13)], {}),
+        ([str(week) for week in range(1, 13)], {"period_kind": "week"}),
+    ):
+        table, truth = by_year(headers, [2021])
+        data, _ = noted(table, time="Jahr", **options)
+        same(data, truth)
+        assert data.index.freqstr.startswith("W")
+    with pytest.raises(gs.DataError, match="--period-kind"):
+        noted(table, time="Jahr")
+
+
+def test_a_series_whose_name_ends_in_a_month(noted):
+    table = wide(TRUTH.rename(index="rain_jan_{}".format)).merge(wide(counts(1).rename(index="rain_jul_{}".format)))
+    same(noted(table, value="rain_jan")[0], TRUTH)
