@@ -147,7 +147,7 @@ class Constraints:
         raise ZoningError(f"{self.named(one, other)} are {reason}, but {cause}. Drop one of these constraints.")
 
     def _check_moves(self) -> None:
-        if self.current is None or self.max_moves is None:
+        if self.current is None or self.max_moves is None or self.initial is not None:  # a plan offers the nearest
             return
         mends: list[tuple[int, int]] = []  # broken pairs that share no area, so that each takes a move of its own
         for one, other, together in self.pairs:

@@ -262,9 +262,10 @@ def _share_regions(
 
 def _not_found(limits: Limits, constraints: Constraints, labels: np.ndarray) -> str:
     if unmet := constraints.unmet(labels):
+        remedy = "loosen the limits" if constraints.max_moves is None else "loosen the limits or allow more moves"
         return (
             f"Found no zoning into {limits.regions} contiguous regions that meets every constraint and limit. The "
-            f"closest breaks: {listing(unmet)}. Drop a constraint, or loosen the limits."
+            f"closest breaks: {listing(unmet)}. Drop a constraint, or {remedy}."
         )
     sizes = np.bincount(labels)
     closest = f"{sizes.min()} to {sizes.max()} areas in a region"

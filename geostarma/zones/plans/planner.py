@@ -32,6 +32,7 @@ MEAN_ROUNDNESS_KEPT = 0.95
 LEAST_ROUNDNESS_KEPT = 0.80
 _FLOORS = ("mean_roundness", "min_roundness")
 _FIRST_STARTS = 2
+_FIRST_EFFORT = 0.4  # few moves leave few zonings to try, and a refusal should come soon
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +97,15 @@ class Planner:
         )
 
     def plans(
-        self, budgets: list[int], tolerance: float, effort: float, seed: int, execution: Execution
+        self, budgets: list[int] | None, tolerance: float, effort: float, seed: int, execution: Execution
     ) -> tuple[dict[int, Zoning], Thresholds]:
         """Give the plan for each number of moves, in rising order, and the thresholds that were in force."""
         rng = np.random.default_rng(seed)
         needed = self._start.forced_moves + self._added
-        problem, labels = self._feasible(max(budgets[0], needed), effort, rng)
+        if budgets is None:
+            budgets, problem, labels = self._feasible_defaults(effort, rng)
+        else:
+            problem, labels = self._feasible(max(budgets[0], needed), effort, rng)
         if needed > budgets[0]:
             raise InfeasibleError(
                 f"The nearest plan takes {counted(needed, 'move')}, not {budgets[0]}: so many areas must move to add "
@@ -134,6 +138,22 @@ class Planner:
         assert space.start is not None
         return replace(space, start=self._planted(rng)).feasible_start(rng, space.start)
 
+    def _feasible_defaults(self, effort: float, rng: np.random.Generator) -> tuple[list[int], Problem, np.ndarray]:
+        """Give the default numbers of moves and a start for them, or only the most if the limits need more moves."""
+        budgets = self.default_moves()
+        try:
+            return budgets, *self._feasible(budgets[0], effort, rng)
+        except InfeasibleError:
+            if len(budgets) == 1:
+                raise
+        found = self._feasible(budgets[-1], effort, rng)
+        warn(
+            f"Found no plan within the limits with {counted(budgets[0], 'move')}, so there is only one with "
+            f"{budgets[-1]}. Pass moves to try other numbers.",
+            ZoningWarning,
+        )
+        return budgets[-1:], *found
+
     def _feasible(self, budget: int, effort: float, rng: np.random.Generator) -> tuple[Problem, np.ndarray]:
         """Set up the problem and find a zoning within all its limits, lowering our default floors if need be."""
         constraints = replace(self._start.constraints, max_moves=budget, initial=self._planted(rng))
@@ -145,12 +165,13 @@ class Planner:
             thresholds=Thresholds(**self._default_floors() | self.asked),
         )
         starts = [start.labels, *(self._draw_start(problem, rng) for _ in range(_FIRST_STARTS - 1))]
-        found = towards_thresholds(problem, starts, max(effort, 1), rng)
+        effort = _FIRST_EFFORT * max(effort, 1)
+        found = towards_thresholds(problem, starts, effort, rng)
         if found.score < INFEASIBLE:
             return problem, found.labels
         users = replace(problem, thresholds=Thresholds(**self.asked))
         if not is_within_thresholds(users, found.labels):
-            found = towards_thresholds(users, [found.labels], max(effort, 1) / _FIRST_STARTS, rng)
+            found = towards_thresholds(users, [found.labels], effort / _FIRST_STARTS, rng)
         if not is_within_thresholds(users, found.labels):
             raise InfeasibleError(self._refusal(budget, found.labels), self.zoning(found.labels))
         return replace(problem, thresholds=self._lowered(problem.thresholds, found.labels)), found.labels

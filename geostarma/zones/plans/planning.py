@@ -169,7 +169,7 @@ def plan_zones(
         min_border=min_border,
     )
     execution = Execution(n_jobs, None, progress)
-    found, thresholds = planner.plans(budgets or planner.default_moves(), tolerance, effort, seed, execution)
+    found, thresholds = planner.plans(budgets, tolerance, effort, seed, execution)
 
     limits = {
         "mean_roundness": thresholds.mean_roundness,

@@ -98,6 +98,19 @@ def test_limits_that_cannot_be_met_are_refused_with_the_nearest_plan(limit):
     assert len(nearest.moves) <= 1 and is_contiguous(FIT, nearest.labels)
 
 
+def test_default_moves_that_are_too_few_for_the_limits_are_left_out():
+    fit = strip("a" * 2 + "b" * 18)
+    with pytest.warns(gs.ZoningWarning, match="with 1 move, so there is only one with 3"):
+        plans = gs.plan_zones(fit, "district", None, "one", min_size=5, **ANY_SHAPE, **QUICK)
+    assert plans.moves == (3,) and "".join(plans[3].labels) == "a" * 5 + "b" * 15
+
+
+def test_pairs_that_need_more_moves_are_refused_with_the_nearest_plan():
+    with pytest.raises(gs.InfeasibleError, match="allow more moves") as refusal:
+        planned(strip("aabbcc"), 1, apart=[("001", "002"), ("005", "006")])
+    assert len(refusal.value.nearest.moves) == 1
+
+
 def test_a_region_in_pieces_today_may_keep_them():
     fit = star_fit(as_areas([*lattice(1, 7).geometry, cell(0, 2)], district=list("aaaaaaba"), one=1.0))
     with pytest.warns(gs.ZoningWarning, match="in pieces today.*: a"):
