@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import typer
 from sphinx.application import Sphinx
@@ -88,12 +88,19 @@ def escaped(text: str) -> str:
     return re.sub(r"([|*<_\[])", r"\\\1", " ".join(text.split()))
 
 
-def option_row(option: Any) -> str:
+def choices_in(annotation: Any) -> tuple[Any, ...]:
+    """Find the values of a Literal, also within Annotated or a union."""
+    if get_origin(annotation) is Literal:
+        return get_args(annotation)
+    return tuple(choice for part in get_args(annotation) for choice in choices_in(part))
+
+
+def option_row(option: Any, annotation: Any) -> str:
     is_argument = option.param_type_name == "argument"
     names = [option.name.upper()] if is_argument else [*option.opts, *option.secondary_opts]
     has_default = option.default is not None and option.default is not False
     default = "required" if option.required else f"`{option.default}`" if has_default else ""
-    choices = ", ".join(f"`{choice}`" for choice in getattr(option.type, "choices", ()))
+    choices = ", ".join(f"`{choice}`" for choice in choices_in(annotation))
     meaning = escaped(option.help or "") + (f" One of {choices}." if choices else "")
     if option.metavar and not is_argument and not choices:
         names[-1] += " " + option.metavar.replace("|", "\\|")
@@ -101,10 +108,11 @@ def option_row(option: Any) -> str:
 
 
 def command_page(name: str, command: Any) -> str:
+    arguments = inspect.signature(command.callback, eval_str=True).parameters
     groups: dict[str, list[str]] = {}
     for option in (each for each in command.params if not each.hidden):
         title = "Arguments" if option.param_type_name == "argument" else option.rich_help_panel or "Options"
-        groups.setdefault(title, []).append(option_row(option))
+        groups.setdefault(title, []).append(option_row(option, arguments[option.name].annotation))
     lines = [f"# geostarma {name}", "", inspect.cleandoc(command.help)]
     for title in sorted(groups, key=lambda title: (title != "Arguments", title != "Options")):
         lines += ["", f"## {title}", "", "| name | meaning | default |", "|---|---|---|", *groups[title]]
