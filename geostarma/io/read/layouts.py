@@ -114,8 +114,8 @@ def season_columns(table: Table) -> tuple[str, dict[str, dict[int, str]]]:
             months[plain_name(words[1])][position] = str(month)
     if found := {prefix: group for prefix, group in months.items() if len(set(group.values())) > 2}:
         return "month", found
-    words = {re.sub(r"[\d\W_]+", " ", text).strip() for text in numbered.values()}
-    return (words.pop(), {"": numbered}) if len(numbered) > 2 and len(words) == 1 else ("", {})
+    units = {re.sub(r"[\d\W_]+", " ", text).strip() for text in numbered.values()}
+    return (units.pop(), {"": numbered}) if len(numbered) > 2 and len(units) == 1 else ("", {})
 
 
 def year_column(table: Table, id: str | None) -> str | None:

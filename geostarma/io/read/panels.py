@@ -153,12 +153,12 @@ def read_panel(
     by_season = records.columns is not None and len(records.times) > 1 and records.table.has(id)
     index = periods.rename("period" if by_season else "_".join(times) or "period")
     frame = pd.DataFrame(np.where(has_row, sums, 0.0 if absent == "zero" else np.nan), index, areas.index)
-    kept = has_row.any(axis=0) | (absent == "zero")
+    kept = np.asarray(has_row.any(axis=0) | (absent == "zero"))
     if drop_unmatched:
         kept = _without_empty(frame, kept, table.name)
     frame = frame.loc[:, kept]
     if by_season:
-        frame = _without_empty_ends(frame, (has_row & ~np.isnan(sums)).any(axis=1), table.name)
+        frame = _without_empty_ends(frame, has_row & ~np.isnan(sums), table.name)
     repeats.report_covering_area(frame, table.name)
     frame = settle_cumulative(frame, cumulative, table.name)
     frame = frame.iloc[: complete_periods(frame, drop_partial, table.name)]
@@ -217,9 +217,10 @@ def _without_empty(frame: pd.DataFrame, kept: np.ndarray, where: str) -> np.ndar
     return kept & ~empty
 
 
-def _without_empty_ends(frame: pd.DataFrame, has_values: np.ndarray, where: str) -> pd.DataFrame:
+def _without_empty_ends(frame: pd.DataFrame, has_value: np.ndarray, where: str) -> pd.DataFrame:
     """A row for a year has columns for the months before the records start, and for those yet to come."""
-    first, end = int(has_values.argmax()), len(frame) - int(has_values[::-1].argmax())
+    filled = np.asarray(has_value.any(axis=1))
+    first, end = int(filled.argmax()), len(frame) - int(filled[::-1].argmax())
     if len(empty := frame.index[:first].append(frame.index[end:])):
         count = counted(len(empty), "period")
         warn(f"Left out {count} without any value at the start or end of {where}: {listing(empty, 3)}.", DataWarning)

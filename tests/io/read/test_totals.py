@@ -95,7 +95,7 @@ def test_a_total_that_has_a_polygon(noted):
 @pytest.mark.parametrize(("label", "how"), [("Jahr", "sum"), ("M13", "mean")])
 def test_a_total_of_the_months(noted, label, how):
     months = [f"M{month:02}" for month in range(1, 13)]
-    frame = TRUTH.set_axis(months)
+    frame = TRUTH.set_axis(months).astype(float)
     frame.loc[label] = frame.agg(how).round(1)
     table = long(frame.rename_axis("month"), year=2020)
     data, notes = noted(table, time=["year", "month"], value="n")
