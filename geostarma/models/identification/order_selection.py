@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from geostarma.models.estimation.gauss_newton import SharedEquations, inverse, l
 from geostarma.models.fit import LinearFit
 from geostarma.models.starma import GSTARMA, STARMA
 from geostarma.panel.panel import Panel
+from geostarma.panel.transforms import Transform
 from geostarma.weights.weights import Weights
 
 # The spatial orders at each lag of ar, ma, seasonal_ar and seasonal_ma.
@@ -42,6 +43,12 @@ def select_order(
     panel: Panel,
     weights: Weights,
     *,
+    transform: str | float | Transform | None = None,
+    diff: int = 0,
+    seasonal_diff: int = 0,
+    period: int | None = None,
+    center: str | None = "area",
+    exog: Mapping[str, Any] | None = None,
     criterion: str = "bic",
     max_ar: int | None = None,
     max_ma: int | None = None,
@@ -61,23 +68,58 @@ def select_order(
 
     Parameters
     ----------
-    criterion : {"bic", "aic"}
+    panel : Panel
+        The values by period and area.
+    weights : Weights
+        The areas' neighbours, from :func:`spatial_weights`.
+    transform : {None, "sqrt", "log", "log1p", "boxcox"} or float
+        A function to apply to the data first. "boxcox" estimates a Box-Cox power, and a number gives one.
+    diff, seasonal_diff : int, default 0
+        How often to take the change from the period before, and from the season before.
+    period : int, optional
+        The number of periods in a season. By default 12 for months, 4 for quarters, 52 for weeks, 7 for days and 24 for
+        hours.
+    center : {"area", "overall", None}, default "area"
+        The mean to subtract after differencing: each area's own, one for the whole map, or none.
+    exog : dict, optional
+        Other variables that act on the data, by name. Each is an :class:`Input`, or just its values. The orders are
+        chosen for what ordinary least squares on them leaves, and the best model is then fitted together with them.
+    criterion : {"bic", "aic"}, default "bic"
+        The Bayesian information criterion, or Akaike's, which picks larger models.
     max_ar, max_ma, max_seasonal_ar, max_seasonal_ma : int, optional
-        The most time lags in each factor. By default up to 3, 2, 2 and 1, as the number of periods allows.
+        The most time lags of each kind: autoregressive, moving-average, and their seasonal forms. By default up to 3,
+        2, 2 and 1, as the number of periods allows.
     max_order : int, optional
-        The highest spatial order: by default that of the weights.
-    spatial : bool
+        The highest spatial order. By default that of the weights.
+    spatial : bool, default False
         Consider only models with a spatial term, as a search for zones needs.
-    per_area : bool
-        Choose among GSTARMA models, by default without MA terms.
-    n_jobs, scheduler, progress
-        As in :func:`optimize_zones`.
+    per_area : bool, default False
+        Choose among GSTARMA models, whose coefficients differ by area. By default they have no moving-average terms.
+    n_jobs : int, default -1
+        The most cores to use; -1 means all.
+    scheduler : str, optional
+        The address of a Dask scheduler to fit the candidates on.
+    progress : bool, optional
+        Whether to show a progress bar. By default one shows in a terminal or a notebook.
     **preparation
-        ``period``, ``transform``, ``diff``, ``seasonal_diff``, ``center`` and ``exog``, as in :class:`STARMA`. The
-        orders are chosen for what ordinary least squares on the inputs leaves; the best is then fitted jointly.
+        Passed on to the model's constructor.
+
+    Returns
+    -------
+    Fit
+        The best model, fitted.
+
+    Examples
+    --------
+    >>> import geostarma as gs
+    >>> panel = gs.datasets.simulated_burglaries()
+    >>> weights = gs.spatial_weights(panel.areas)
+    >>> gs.select_order(panel, weights, transform="sqrt").params.round(2).to_dict()
+    {'ar.L1.W0': 0.34, 'ar.L1.W1': 0.4, 'sar.L12.W0': 0.24}
     """
     require_choice("criterion", criterion, ("bic", "aic"), ModelError)
-    base = (GSTARMA if per_area else STARMA)(panel, weights, ar=(), **preparation)
+    preparation.update(transform=transform, diff=diff, seasonal_diff=seasonal_diff, period=period, center=center)
+    base = (GSTARMA if per_area else STARMA)(panel, weights, ar=(), exog=exog, **preparation)
     most = _most_lags(base, [max_ar, max_ma, max_seasonal_ar, max_seasonal_ma])
     highest = base.weights.filled_order
     highest = highest if max_order is None else min(require_integer("max_order", max_order, 0, ModelError), highest)
