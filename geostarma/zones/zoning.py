@@ -83,7 +83,10 @@ class Zoning:
     planning: Mapping[str, Any] | None = None
 
     def checked(self) -> Zoning:
-        """Refuse a zoning whose loss is undefined."""
+        """Refuse a zoning whose loss is undefined.
+
+        :meta private:
+        """
         if not self.aggregation.errors.any() or not np.isfinite(self.loss):
             raise ZoningError(
                 "The loss is undefined: the regions' summed errors are all zero, or their derived model overflows. "
@@ -151,6 +154,8 @@ class Zoning:
         -------
         LagPolynomial
             Its terms and coefficients, on the regions' weights.
+
+        :meta private:
         """
         if not fitted:
             return self.aggregation.derived

@@ -282,6 +282,8 @@ class CountFit(BaseFit):
         -------
         PredictiveDistribution
             Its ``mean``, ``quantile``, ``sf`` and ``draw`` are in the data's units.
+
+        :meta private:
         """
         return self._following(self.model.regressors(horizon, exog).rows(slice(-horizon, None)))
 

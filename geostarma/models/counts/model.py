@@ -166,6 +166,8 @@ class CountModel(BaseModel):
         -------
         Regressors
             The log of the offset, and a centred column for each seasonal term and input.
+
+        :meta private:
         """
         periods = self.design.periods
         offset, exog = regressors.updated_offset(self.offset, exog, following(periods, horizon), True)

@@ -93,6 +93,8 @@ class TrendFit(BaseFit):
         -------
         PredictiveDistribution
             Its ``mean``, ``quantile``, ``sf`` and ``draw`` are in the data's units.
+
+        :meta private:
         """
         _refuse_inputs(exog)
         common, own = self._series

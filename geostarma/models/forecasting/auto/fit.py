@@ -87,6 +87,8 @@ class AutoFit(BaseFit):
         -------
         PredictiveDistribution
             Its ``mean``, ``quantile``, ``sf`` and ``draw`` are in the data's units.
+
+        :meta private:
         """
         distributions = [fit.predictive(horizon, exog) for fit in self.members.values()]
         leader = distributions[0]
