@@ -66,6 +66,8 @@ def object_page(name: str, value: Any) -> str:
     kind = "class" if inspect.isclass(value) else "function"
     lines = [name, "=" * len(name), "", f".. auto{kind}:: geostarma.{name}"]
     if kind == "class":
+        if "Parameters\n" not in value.__doc__:  # a result, whose constructor is not for users
+            lines[-1] += "()"
         bases = value.__mro__[1:]
         exported = [base.__name__ for base in bases if base.__name__ in gs.__all__]
         foreign = [base.__name__ for base in bases if not base.__module__.startswith("geostarma")]
