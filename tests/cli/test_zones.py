@@ -179,7 +179,7 @@ def test_demo(run):
     run("demo --out demo")
     assert len(gpd.read_file("demo/regions.shp")) == 9
     assert summary("demo")["settings"]["how"] == "mean"
-    assert summary("demo")["loss"] < summary("demo")["compared"]["loss"]
+    assert summary("demo")["holdout"]["loss"] < 0.5 * summary("demo")["compared"]["holdout"]["loss"]
 
 
 @pytest.mark.slow

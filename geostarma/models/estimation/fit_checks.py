@@ -48,6 +48,8 @@ def _warn_unstable(fit: Fit, areas: np.ndarray, moving_average: bool, stable: bo
     where = f" around {listing(fit.model.panel.areas.index[areas], 5)}" if len(areas) > 1 else ""
     state = f"would be {fault}{where}, so it was held at the edge" if stable else f"is {fault}{where}"
     differencing = "differencing without a drift (--diff 1 --center none), or for forecasts auto_model"
+    if fit.model.diff:
+        differencing = "a further difference or a stronger transform, or for forecasts auto_model"
     remedy = "fewer differences or fewer MA terms" if moving_average else differencing
     warn(f"{fit.model.name} {state}. Its standard errors are unreliable. Try {remedy}.", ModelWarning)
 

@@ -61,7 +61,7 @@ class Findings:
     def measures(self) -> list[Measures]:
         """Each zoning's figures."""
         further = balanced_amounts(self.zonings[-1])
-        holdouts = self.holdouts or [None] * len(self.zonings)
+        holdouts: list[Holdout | None] = [*self.holdouts] or [None] * len(self.zonings)
         return [Measures.of(*pair, self.actual, further) for pair in zip(self.zonings, holdouts, strict=True)]
 
     def proposal(self, number: int) -> Proposal:

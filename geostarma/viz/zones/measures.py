@@ -103,10 +103,10 @@ def measure_rows(measures: Sequence[Measures], moved: Sequence[int | None]) -> l
     """Give a header, then a row for each measure that all the zonings have, with a column for each zoning."""
     texts: dict[str, Callable[[Measures], str | None]] = {
         "Regions": lambda each: str(each.regions),
-        "Workload, least to most": lambda each: each.workload and each.workload.extremes,
-        "Spread of workload": lambda each: each.workload and f"{each.workload.spread:.3f}",
-        "Held out: workload": lambda each: each.held_out_workload and each.held_out_workload.extremes,
-        "Held out: spread": lambda each: each.held_out_workload and f"{each.held_out_workload.spread:.3f}",
+        "Workload, least to most": lambda each: each.workload.extremes if each.workload else None,
+        "Spread of workload": lambda each: f"{each.workload.spread:.3f}" if each.workload else None,
+        "Held out: workload": lambda each: each.held_out_workload.extremes if each.held_out_workload else None,
+        "Held out: spread": lambda each: f"{each.held_out_workload.spread:.3f}" if each.held_out_workload else None,
         "Mean roundness": lambda each: f"{each.roundness:.3f}",
         "Forecast loss, refitted": lambda each: percent(each.loss),
         "Held out: forecast loss": lambda each: None if each.held_out_loss is None else percent(each.held_out_loss),

@@ -60,10 +60,10 @@ def plot_workloads(plans: Plans, moves: int, actual: pd.Series | None, ax: Axes)
         is_plan = table is plan
         ax.bar(places + shift, rows["workload"], 0.4, color=color, label=label)
         if "lower" in rows:
-            key = "95% forecast interval" if is_plan else None
+            key = "95% forecast interval" if is_plan else ""
             ax.vlines(places + shift, rows["lower"], rows["upper"], color=colors.INK, linewidth=0.9, label=key)
         if "actual" in rows:
-            key = "what happened" if is_plan else None
+            key = "what happened" if is_plan else ""
             ax.plot(places + shift, rows["actual"], "D", color=colors.BARS[2], markersize=3.5, label=key)
     ax.axhline(plan["workload"].mean(), color=colors.INK, linewidth=0.7, linestyle=":", label="an even share")
     texts = [literal(name) for name in names] if len(names) <= _MOST_NAMES else []

@@ -79,7 +79,8 @@ def weigh(proposal: Proposal, given: Collection[str] = ()) -> Verdict:
         price = f", and would {_phrases(harms)}" if harms else ""
         headline = f"Do not redraw: {moving} would gain nothing that matters{price}."
     elif harms and not proposal.is_plan:
-        headline = f"Do not redraw like this: {moving} would {_phrases(gains)}, but {_phrases(harms)}."
+        verb = "would" if sure == gains else "may"
+        headline = f"Do not redraw like this: {moving} {verb} {_phrases(gains)}, but would {_phrases(harms)}."
     elif not sure:
         headline = f"Do not redraw yet: {moving} may {_phrases(gains)}, but {gains[0].doubt}."
     else:

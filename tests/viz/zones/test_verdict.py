@@ -26,6 +26,7 @@ def proposal(today=TODAY, is_plan=False, chance=None, loss_pvalue=None, moved=10
         (proposal(workload=EVEN), "Redraw: moving 10 of the 65 areas would make the workload more even."),
         (proposal(workload=Evenness(0.47, 11, 40)), "Do not redraw: moving 10 of the 65 areas would gain nothing"),
         (proposal(workload=EVEN, roundness=0.46), "Do not redraw like this"),
+        (proposal(loss=0.02, roundness=0.46), "Do not redraw like this: moving 10 of the 65 areas may improve"),
         (proposal(workload=EVEN, loss=0.2), "Do not redraw like this"),
         (proposal(workload=EVEN, loss=0.2, is_plan=True), "Redraw"),
         (proposal(workload=EVEN, is_plan=True, chance=0.6), "Do not redraw yet"),
@@ -70,6 +71,8 @@ def test_a_model_at_the_edge_of_stability_is_said_so_above_the_verdict(tmp_path)
     assert page.index("edge of stability") < page.index("The verdict")
     assert "--diff" in model_cautions(fit, ())[0] and "--diff" not in model_cautions(fit, {"--diff"})[0]
     assert model_cautions(star_fit(areas), ()) == []
+    with pytest.warns(gs.ModelWarning, match="held at the edge.*a further difference"):
+        gs.STARMA(panel_of(growth.cumsum(axis=0), areas), fit.model.weights, diff=1).fit()
 
 
 def test_islands_that_take_many_regions_are_named_with_the_remedy():
