@@ -81,7 +81,7 @@ def test_hovering_shows_what_the_move_then_does(opened, quarters):
     assert page.numbers("#spread0") == close_to(spread[::-1])
     assert page.numbers("#roundness") == close_to(roundness[::-1])
     assert "02 is in 2 pieces" in page.text("#problems")
-    assert page.page.locator(".label").all_text_contents() == ["01", "⚠ 02", "03", "04"]
+    assert sorted(page.page.locator(".label").all_text_contents()) == ["01", "03", "04", "⚠ 02"]
 
 
 def test_broken_constraints_are_marked_at_once(opened, quarters):

@@ -77,13 +77,16 @@ export class MapView {
   show(look, names, flagged) {
     const central = this.centralAreas(look.codes, names.length);
     this.canvas.show({ ...look, labelled: new Set(central) });
+    const old = new Map(this.labels?.map(({ key, node }) => [key, node]));
     this.labels = central.flatMap((area, region) => {
       const className = region === look.picked ? "label picked" : "label";
       const text = flagged.has(region) ? `⚠ ${names[region]}` : names[region];
-      return area === null ? [] : [{ area, node: element("span", { className }, text) }];
+      const key = `${region} ${className} ${text}`;
+      return area === null ? [] : [{ area, key, node: old.get(key) ?? element("span", { className }, text) }];
     });
     this.placeLabels();
-    this.editor.find("labels").replaceChildren(...this.labels.map(({ node }) => node));
+    for (const { key, node } of this.labels) if (!old.delete(key)) this.editor.find("labels").append(node);
+    for (const node of old.values()) node.remove();
   }
 
   /** Give each region's area that lies nearest to its centre. */

@@ -46,7 +46,7 @@ export class Panel {
     const fresh = worsened(problems, problemsToday);
     const items = [...new Set([...fresh, ...problems])].slice(0, MOST_PROBLEMS).map((problem) => {
       const isOld = !fresh.includes(problem);
-      const button = element("button", { type: "button" }, `⚠ ${problem.text}${isOld ? " It is so today too." : ""}`);
+      const button = element("button", { type: "button" }, `⚠ ${problem.text}${isOld ? " (As today.)" : ""}`);
       button.onclick = () => this.editor.visit(problem);
       return element("li", { className: isOld ? "old" : "" }, button);
     });
@@ -64,7 +64,7 @@ export class Panel {
     const { scores, scoresToday: today, content, history, stroke, find } = this.editor;
     const spreads = content.amounts.map(({ name }, column) => {
       const hint = `How far the regions' ${column ? name : "workload"} typically lies from the mean. 0% is perfectly even.`;
-      const title = column ? `Spread of ${name}` : "Workload spread";
+      const title = column ? `Spread of ${name}` : "Spread";
       return comparingCard(
         `spread${column}`,
         title,
@@ -113,14 +113,20 @@ export class Panel {
       return node;
     };
     const nodes = listed.map((region) => {
-      const { node, radio, swatch, name } = this.row(region);
+      const row = this.row(region);
+      const { node, radio, swatch, name } = row;
+      // Laying out every row anew would take longer than all the rest of an edit.
+      const marks = [state.names[region], fills[region], region === picked, flagged.has(region)];
+      const shown = JSON.stringify([scores.totals[region], longest, ...marks]);
+      if (shown === row.shown) return node;
+      row.shown = shown;
       const existed = today.totals[region]?.size > 0;
       const load = scores.loads[0][region];
       const cell = (className, now, before, text) => {
         const old = existed && (now === null || text(before) !== text(now)) ? `was ${text(before)}` : "";
         return element("td", { className }, figure(now, text), element("small", {}, old));
       };
-      const bar = element("div", { className: "bar" }, mark("fill", load), mark("mean", scores.means[0]));
+      const bar = element("div", { className: "bar" }, mark("fill", load), element("i", { className: "mean" }));
       if (existed) bar.append(mark("tick", today.loads[0][region]));
       const cells = [
         element("td", { className: "bars" }, bar),
@@ -141,6 +147,7 @@ export class Panel {
       return node;
     });
     const body = find("regions");
+    body.style.setProperty("--mean", percent(scores.means[0] / longest));
     if (nodes.length !== body.rows.length || nodes.some((node, place) => node !== body.rows[place])) {
       body.replaceChildren(...nodes);
     }

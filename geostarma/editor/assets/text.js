@@ -4,10 +4,10 @@ export const counted = (number, noun) => `${number.toLocaleString("en-US")} ${no
 
 export const percent = (share, digits = 1) => `${(100 * share).toFixed(digits)}%`;
 
-export function amount(value) {
-  const digits = Math.abs(value) >= 99.95 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
-  return value.toLocaleString("en-US", digits);
-}
+const WHOLE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
+const SMALL = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 3 });
+
+export const amount = (value) => (Math.abs(value) >= 99.95 ? WHOLE : SMALL).format(value);
 
 export function listing(names, most = 8) {
   const rest = names.length > most ? ` and ${(names.length - most).toLocaleString("en-US")} more` : "";
