@@ -2,7 +2,8 @@
 
 Usage: python -m benchmarks.editor [PAGE]
 
-Each time runs from the browser's stamp on the mouse or key event to the end of the next frame. PAGE keeps the page.
+Each time runs from the browser's stamp on the mouse or key event to the end of the next frame. The processor time
+of the page's process is given too, since other work on the machine stretches the first. PAGE keeps the page.
 """
 
 import shutil
@@ -20,7 +21,7 @@ from playwright.sync_api import Page, sync_playwright
 import geostarma as gs
 from benchmarks.tools import DATA, markdown
 
-EDITS = 100
+EDITS = 40
 _WATCH = """(type) => {
     window.taken = new Promise((done) => addEventListener(type, (event) => requestAnimationFrame(() => {
         const afterFrame = new MessageChannel();
@@ -40,13 +41,19 @@ def write_page(path: Path) -> None:
     gs.edit_zones(states, horizon=1).to_file(path, overwrite=True)
 
 
-def milliseconds(page: Page) -> dict[str, list[float]]:
-    times = defaultdict(list)
+def milliseconds(page: Page) -> dict[str, list[tuple[float, float]]]:
+    times, devtools = defaultdict(list), page.context.new_cdp_session(page)
+    devtools.send("Performance.enable")
+
+    def processor_time() -> float:
+        metrics = devtools.send("Performance.getMetrics")["metrics"]
+        return 1000 * next(each["value"] for each in metrics if each["name"] == "ProcessTime")
 
     def record(name: str, event: str, act: Callable[..., None], *arguments: object) -> None:
         page.evaluate(_WATCH, event)
+        before = processor_time()
         act(*arguments)
-        times[name].append(page.evaluate("taken"))
+        times[name].append((page.evaluate("taken"), processor_time() - before))
 
     box, rng = page.locator("#map").bounding_box(), np.random.default_rng(0)
     places = np.add(page.evaluate("editor.content.ids.map((_, area) => editor.map.middle(area))"), (box["x"], box["y"]))
@@ -57,10 +64,10 @@ def milliseconds(page: Page) -> dict[str, list[float]]:
         record("release the button", "pointerup", page.mouse.up)
     assert page.evaluate("editor.scores.moves") > 0.9 * EDITS
     page.keyboard.down("Control")
-    for _ in range(20):
+    for _ in range(10):
         record("undo", "keydown", page.keyboard.press, "z")
     page.keyboard.up("Control")
-    for key in "+-" * 5:
+    for key in "+-" * 3:
         record("zoom", "keydown", page.keyboard.press, key)
         record("suggest a move", "keydown", page.keyboard.press, "s")
     return times
@@ -77,8 +84,9 @@ def main(path: Path) -> None:
         )
         times = milliseconds(page)
     print(f"The page has {path.stat().st_size / 1e6:.2f} MB, and opens in {opened / 1000:.1f} s.\n")
-    rows = {name: np.percentile(each, [50, 95, 100]).round().astype(int) for name, each in times.items()}
-    table = pd.DataFrame.from_dict(rows, "index", columns=["median ms", "95th percentile", "slowest"])
+    rows = {name: np.percentile(each, [50, 95], axis=0).T.ravel().round().astype(int) for name, each in times.items()}
+    columns = ["median ms", "95th percentile", "median processor ms", "its 95th percentile"]
+    table = pd.DataFrame.from_dict(rows, "index", columns=columns)
     print(markdown(table.rename_axis("action")))
 
 

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import folium
 import geopandas as gpd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
 
 import geostarma as gs
 from geostarma.datasets import path
@@ -125,6 +129,22 @@ def kriging(figure: Figure) -> folium.Map:
     return gs.krige(points, name, beats, model).explore()
 
 
+def editor(picture: Path) -> None:
+    """The editor in Chromium: a plan with two locked beats, and the preview of the best next move."""
+    panel = gs.datasets.simulated_burglaries()
+    fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), ar=(1,), transform="sqrt").fit()
+    editing = gs.edit_zones(gs.plan_zones(fit, "district", moves=[4, 8, 12], progress=False))
+    editing.switch("8 moves")
+    editing.lock(["B46", "B47"])
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        editing.to_file(file := Path(folder, "editor.html"))
+        page = playwright.chromium.launch(executable_path=program).new_page(viewport={"width": 1440, "height": 680})
+        page.goto(file.as_uri())
+        page.click("#suggest")
+        page.screenshot(path=picture)
+
+
 def write(folder: Path) -> None:
     """Write each picture, and its web map if it has one."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -135,6 +155,8 @@ def write(folder: Path) -> None:
             web_map.get_root().html.add_child(folium.Element(caption))
             web_map.save(folder / f"{draw.__name__}.html")
         figure.savefig(folder / f"{draw.__name__}.png", dpi=100, bbox_inches="tight")
+    with ThreadPoolExecutor() as thread:  # playwright cannot start beside a running event loop, such as the tests'
+        thread.submit(editor, folder / "editor.png").result()
 
 
 if __name__ == "__main__":

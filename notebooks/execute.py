@@ -23,11 +23,13 @@ def executed(path: Path, folder: Path) -> nbformat.NotebookNode:
 
 
 def slim(notebook: nbformat.NotebookNode) -> None:
-    """Drop the machine's details and finished progress bars, and store pictures in 256 colours."""
+    """Drop the machine's details, widgets and finished progress bars, and store pictures in 256 colours."""
     notebook.metadata = {"kernelspec": notebook.metadata.kernelspec, "language_info": {"name": "python"}}
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if output.get("data", {}).get("text/html") != ""]
+            for output in cell.outputs:  # a widget lives only as long as its kernel
+                output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
             for data in (output.data for output in cell.outputs if "image/png" in output.get("data", {})):
                 picture, small = Image.open(io.BytesIO(base64.b64decode(data["image/png"]))), io.BytesIO()
                 picture.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(small, "PNG", optimize=True)

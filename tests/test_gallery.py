@@ -13,7 +13,7 @@ def pictures_and_pages(folder):
 
 
 @pytest.mark.slow
-def test_the_script_draws_every_file_that_the_gallery_shows(tmp_path):
+def test_the_script_draws_every_file_that_the_gallery_shows(tmp_path, browser):
     make_gallery.write(tmp_path)
     linked = set(re.findall(r"\((\w+\.(?:png|html))\)", (GALLERY / "README.md").read_text("utf-8")))
     assert pictures_and_pages(tmp_path) == pictures_and_pages(GALLERY) == linked

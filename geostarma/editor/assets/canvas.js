@@ -2,7 +2,7 @@
 
 const INK = "#1c2330";
 const SIDE = 1000; // the map's own units along its longer side
-const REACH = 50; // pixels beyond an area's box that its outline, lock or name may cover
+const REACH = 40; // pixels beyond an area's box that its outline, lock or name may cover
 const PADLOCK = new Path2D(
   "M-4.5-1.5h9v7h-9zM-3.4-1.5v-1.6a3.4 3.4 0 0 1 6.8 0v1.6h-1.6v-1.6a1.8 1.8 0 0 0-3.6 0v1.6z",
 );
@@ -87,8 +87,12 @@ export class MapCanvas {
     return [x * this.view.scale + this.view.x, y * this.view.scale + this.view.y];
   }
 
-  areaAt([left, top]) {
-    const [x, y] = [(left - this.view.x) / this.view.scale, (top - this.view.y) / this.view.scale];
+  onMap([left, top]) {
+    return [(left - this.view.x) / this.view.scale, (top - this.view.y) / this.view.scale];
+  }
+
+  areaAt(position) {
+    const [x, y] = this.onMap(position);
     const area = this.boxes.findIndex((box, each) => {
       const isNear = x >= box[0] && x <= box[2] && y >= box[1] && y <= box[3];
       return isNear && this.mesh.encloses(this.mesh.edges[each], x, y, this.points);
@@ -130,9 +134,10 @@ export class MapCanvas {
 
   draw(left, top, right, bottom) {
     const { context, ratio, view } = this;
-    const areas = [...this.boxes.keys()].filter((area) => {
-      const [[x0, y0], [x1, y1]] = [this.onScreen(this.boxes[area]), this.onScreen(this.boxes[area].slice(2))];
-      return x1 > left - REACH && x0 < right + REACH && y1 > top - REACH && y0 < bottom + REACH;
+    const [[x0, y0], [x1, y1]] = [this.onMap([left - REACH, top - REACH]), this.onMap([right + REACH, bottom + REACH])];
+    const areas = [];
+    this.boxes.forEach((box, area) => {
+      if (box[2] > x0 && box[0] < x1 && box[3] > y0 && box[1] < y1) areas.push(area);
     });
     const pixels = [left, top, right - left + 1, bottom - top + 1].map((length) => Math.round(length * ratio));
     context.save();
@@ -178,8 +183,9 @@ export class MapCanvas {
 
   /** The pixels of text that an area has room for. */
   room(area) {
-    const [x0, y0, x1, y1] = this.boxes[area].map((length) => length * this.view.scale);
-    return x1 - x0 > 30 && y1 - y0 > 28 ? Math.min(0.7 * (x1 - x0), 2 * REACH) : 0;
+    const box = this.boxes[area];
+    const [width, height] = [(box[2] - box[0]) * this.view.scale, (box[3] - box[1]) * this.view.scale];
+    return width > 30 && height > 28 ? Math.min(0.7 * width, 2 * REACH) : 0;
   }
 
   /** Write an area's name or id where there is room, and draw any lock. */

@@ -72,8 +72,11 @@ export class Editor {
   show() {
     const { state, areas, content, history, find } = this;
     if (this.picked >= state.names.length) this.picked = null;
-    this.scores = areas.scores(state);
-    this.problems = problemsOf(areas, state, this.scores);
+    if (state !== this.scored) {
+      this.scores = areas.scores(state);
+      this.problems = problemsOf(areas, state, this.scores);
+      this.scored = state;
+    }
     this.flagged = new Set(this.problems.map(({ region }) => region));
     this.fills = regionFills(content.fills, state.names.length);
     // Another plan's new regions are not listed while they are empty.
@@ -154,7 +157,8 @@ export class Editor {
     this.map.point(area);
   }
 
-  visit({ region, areas }) {
+  visit(key) {
+    const { region, areas } = this.problems.find((problem) => problem.key === key);
     if (areas) this.goTo(areas[0]);
     else if (region !== undefined) this.pick(region);
   }

@@ -1,7 +1,7 @@
 // The map's view, its labels, and what the mouse and the arrow keys do on it.
 
 import { MapCanvas } from "./canvas.js";
-import { element } from "./text.js";
+import { element, setChildren } from "./text.js";
 
 const MARGIN = 26;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
@@ -85,8 +85,10 @@ export class MapView {
       return area === null ? [] : [{ area, key, node: old.get(key) ?? element("span", { className }, text) }];
     });
     this.placeLabels();
-    for (const { key, node } of this.labels) if (!old.delete(key)) this.editor.find("labels").append(node);
-    for (const node of old.values()) node.remove();
+    setChildren(
+      this.editor.find("labels"),
+      this.labels.map(({ node }) => node),
+    );
   }
 
   /** Give each region's area that lies nearest to its centre. */

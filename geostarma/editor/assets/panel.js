@@ -2,7 +2,7 @@
 
 import { assigned } from "./edits.js";
 import { problemsOf, worsened } from "./problems.js";
-import { amount, counted, element, percent } from "./text.js";
+import { amount, counted, element, percent, setChildren, updateChildren } from "./text.js";
 
 const MOST_PROBLEMS = 50;
 const roundText = (value) => value.toFixed(3);
@@ -46,8 +46,12 @@ export class Panel {
     const fresh = worsened(problems, problemsToday);
     const items = [...new Set([...fresh, ...problems])].slice(0, MOST_PROBLEMS).map((problem) => {
       const isOld = !fresh.includes(problem);
-      const button = element("button", { type: "button" }, `⚠ ${problem.text}${isOld ? " (As today.)" : ""}`);
-      button.onclick = () => this.editor.visit(problem);
+      const button = element(
+        "button",
+        { type: "button", value: problem.key },
+        `⚠ ${problem.text}${isOld ? " (As today.)" : ""}`,
+      );
+      button.onclick = () => this.editor.visit(problem.key);
       return element("li", { className: isOld ? "old" : "" }, button);
     });
     if (problems.length > MOST_PROBLEMS) items.push(element("li", {}, `and ${problems.length - MOST_PROBLEMS} more`));
@@ -57,7 +61,7 @@ export class Panel {
     }
     if (!items.length)
       items.push(element("li", { className: "fine" }, "✓ Every region is in one piece, and no rule is broken."));
-    find("problems").replaceChildren(...items);
+    updateChildren(find("problems"), items);
   }
 
   showCards() {
@@ -88,7 +92,7 @@ export class Panel {
       const loss = stroke ? undefined : history.loss;
       cards.push(comparingCard("loss", "Forecast loss", hint, loss, content.loss_today, lossText, true));
     }
-    find("cards").replaceChildren(...cards);
+    updateChildren(find("cards"), cards);
   }
 
   /** A row lasts, so that the keyboard's focus stays in it. */
@@ -115,7 +119,6 @@ export class Panel {
     const nodes = listed.map((region) => {
       const row = this.row(region);
       const { node, radio, swatch, name } = row;
-      // Laying out every row anew would take longer than all the rest of an edit.
       const marks = [state.names[region], fills[region], region === picked, flagged.has(region)];
       const shown = JSON.stringify([scores.totals[region], longest, ...marks]);
       if (shown === row.shown) return node;
@@ -147,10 +150,9 @@ export class Panel {
       return node;
     });
     const body = find("regions");
+    body.classList.toggle("dense", listed.length > 11);
     body.style.setProperty("--mean", percent(scores.means[0] / longest));
-    if (nodes.length !== body.rows.length || nodes.some((node, place) => node !== body.rows[place])) {
-      body.replaceChildren(...nodes);
-    }
+    setChildren(body, nodes);
   }
 
   /** Describe an area, and what the tool in hand would do to it. */
@@ -188,7 +190,9 @@ export class Panel {
         change(column ? `Spread of ${name}` : "Spread", scores.spreads[column], after.spreads[column], percent, true),
       ),
       change("Roundness", scores.meanRoundness, after.meanRoundness, roundText, false),
-      ...[from, to].map((each) => change(state.names[each], scores.loads[0][each], after.loads[0][each], amount)),
+      ...[from, to].map((each) =>
+        change(`Work in ${state.names[each]}`, scores.loads[0][each], after.loads[0][each], amount),
+      ),
     ];
     const warnings = worsened(problemsOf(areas, assigned(state, [area], to), after), problems).map(({ text }) => text);
     if (!after.totals[from].size) warnings.push(`${state.names[from]} has ${counted(0, "area")}.`);

@@ -20,5 +20,23 @@ export function element(tag, properties, ...children) {
   return made;
 }
 
+/** Give a parent these children, and touch only those that come or go. Laying out text is most of an edit's time. */
+export function setChildren(parent, nodes) {
+  const wanted = new Set(nodes);
+  for (const child of [...parent.children]) if (!wanted.has(child)) child.remove();
+  nodes.forEach((node, place) => {
+    if (parent.children[place] !== node) parent.insertBefore(node, parent.children[place] ?? null);
+  });
+}
+
+/** The same for new elements: where the parent has an equal one already, that stays. */
+export function updateChildren(parent, nodes) {
+  const old = new Map([...parent.children].map((child) => [child.outerHTML, child]));
+  setChildren(
+    parent,
+    nodes.map((node) => old.get(node.outerHTML) ?? node),
+  );
+}
+
 /** Something that the user asked for and cannot have. Its message names the cause and the remedy. */
 export class Refusal extends Error {}
