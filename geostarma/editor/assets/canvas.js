@@ -3,6 +3,8 @@
 const INK = "#1c2330";
 const SIDE = 1000; // the map's own units along its longer side
 const REACH = 40; // pixels beyond an area's box that its outline, lock or name may cover
+const PATCH = 150; // pixels
+const MOST_PATCHES = 12;
 const PADLOCK = new Path2D(
   "M-4.5-1.5h9v7h-9zM-3.4-1.5v-1.6a3.4 3.4 0 0 1 6.8 0v1.6h-1.6v-1.6a1.8 1.8 0 0 0-3.6 0v1.6z",
 );
@@ -118,14 +120,22 @@ export class MapCanvas {
       return 32 * region + 16 * (region === look.picked) + 8 * look.labelled.has(area) + marks;
     });
     const isRecolored = (region) => look.fills[region] !== this.look?.fills[region];
-    const changed = this.boxes
-      .filter((_, area) => keys[area] !== this.drawn[area] || isRecolored(look.codes[area]))
-      .flat();
+    const changed = this.boxes.filter((_, area) => keys[area] !== this.drawn[area] || isRecolored(look.codes[area]));
     Object.assign(this, { look, drawn: keys });
-    if (!changed.length || !this.ratio) return;
-    const box = boxOf(changed, Array(changed.length / 2).keys());
-    const [[left, top], [right, bottom]] = [this.onScreen(box), this.onScreen(box.slice(2))];
-    this.draw(left - REACH / 2, top - REACH / 2, right + REACH / 2, bottom + REACH / 2);
+    if (!this.ratio) return;
+    // Changes that lie far apart are drawn one patch at a time, without all that is between them.
+    const patches = new Map();
+    for (const box of changed) {
+      const key = String(this.onScreen(box).map((pixels) => Math.floor(pixels / PATCH)));
+      if (!patches.has(key)) patches.set(key, []);
+      patches.get(key).push(...box);
+    }
+    if (patches.size > MOST_PATCHES) return this.drawAll();
+    for (const corners of patches.values()) {
+      const box = boxOf(corners, Array(corners.length / 2).keys());
+      const [[left, top], [right, bottom]] = [this.onScreen(box), this.onScreen(box.slice(2))];
+      this.draw(left - REACH / 2, top - REACH / 2, right + REACH / 2, bottom + REACH / 2);
+    }
   }
 
   drawAll() {

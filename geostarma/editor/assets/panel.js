@@ -35,6 +35,7 @@ export class Panel {
     this.editor = editor;
     const { amounts, capacity } = editor.content;
     const headings = amounts.slice(1).map(({ name }) => element("th", { scope: "col", title: name }, name));
+    editor.find("editor").style.setProperty("--further", headings.length);
     editor.find("headings").append(...headings);
     editor.find("workload").textContent = `Workload${capacity ? ", per unit of capacity" : ""}: ${amounts[0].name}`;
   }
@@ -150,6 +151,12 @@ export class Panel {
       return node;
     });
     const body = find("regions");
+    const letters = Math.max(...listed.map((region) => state.names[region].length));
+    const digits = amount(Math.max(...scores.loads.flat(), ...today.loads.flat())).length;
+    const widths = { names: `${Math.min(9 * letters, 110)}px`, numbers: `${Math.max(6.5 * digits + 32, 66)}px` };
+    for (const [name, value] of Object.entries({ ...widths, columns: scores.loads.length })) {
+      find("list").style.setProperty(`--${name}`, value);
+    }
     body.classList.toggle("dense", listed.length > 11);
     body.style.setProperty("--mean", percent(scores.means[0] / longest));
     setChildren(body, nodes);
