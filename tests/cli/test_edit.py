@@ -9,6 +9,7 @@ DATA = "beats.shp counts.csv --id id --time month --value n --ar 1"
 IDS = [f"{number:03}" for number in range(1, 17)]
 
 
+@pytest.mark.slow
 def test_what_the_page_saves_is_read_by_evaluate_plan_and_edit(run, open_page, tmp_path):
     run(f"edit {DATA} --zones district --lock 001 --balance region")
     page = EditorPage(open_page(tmp_path / "out/editor.html"), IDS, tmp_path)
