@@ -1,6 +1,6 @@
-"""Error rates of interventions, transfer functions, monitoring and control by seeded simulation, and speed at scale.
+"""Error rates of interventions, transfer functions and control by seeded simulation, and speed at scale.
 
-Usage: python benchmarks/interventions.py [effects | transfer | monitor | control | scale] [replications]
+Usage: python benchmarks/interventions.py [effects | transfer | control | scale] [replications]
 """
 
 import resource
@@ -109,22 +109,6 @@ def transfer(count: int) -> None:
     table("Share with the planted shape identified", {"delay 1, orders 0 and 1, a denominator": shape}, count // 5)
 
 
-def monitor(count: int) -> None:
-    def case(fitted: int) -> Any:
-        def run(correlation: float, seed: int) -> list[float]:
-            data = noise(fitted + 24, correlation, seed)
-            found = gs.monitor(gs.STARMA(gs.Panel(data[:fitted], AREAS), W).fit(), gs.Panel(data[fitted:], AREAS))
-            charts = *found.charts.values(), *found.overall_charts.values()
-            return [(found.pvalues < 0.05).mean(axis=None), *(chart.flags.any(axis=1).mean() for chart in charts)]
-
-        return run
-
-    title = (
-        "False alarms: cells outside limits; periods with an alert (areas single, cumulative; map single, cumulative)"
-    )
-    table(title, {f"fitted on {periods} periods": case(periods) for periods in (48, 120)}, count)
-
-
 def control(count: int) -> None:
     """The controller knows only its fit, and steers the true process."""
 
@@ -164,6 +148,6 @@ def scale(count: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GeostarmaWarning)
-    parts = {part.__name__: part for part in (scale, effects, transfer, monitor, control)}
+    parts = {part.__name__: part for part in (scale, effects, transfer, control)}
     for name in sys.argv[1:2] or parts:
         parts[name](int(sys.argv[2]) if len(sys.argv) > 2 else 1000)

@@ -26,6 +26,9 @@ PAGES = (
     "validation",
     "from-r-starma",
     "formats",
+    "auto-model",
+    "counts",
+    "monitoring",
 )
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n!\[[^\]]*\]\((images/.*?)\))?", re.DOTALL)
 

@@ -59,22 +59,43 @@ def city(figure: Figure) -> None:
 def districts(figure: Figure) -> folium.Map:
     """Today's districts beside new ones that share the work evenly."""
     panel = gs.datasets.simulated_burglaries()
-    fit = gs.select_order(panel, gs.spatial_weights(panel.areas, order=2), transform="sqrt")
+    fit = gs.STARMA(panel, gs.spatial_weights(panel.areas), transform="sqrt").fit()
     current = gs.evaluate_zones(fit, "district")
-    best = gs.optimize_zones(
-        fit, current="district", within="bank", balance="workload", balance_tolerance=0.25, compactness=5
-    )
+    limits = {"within": "bank", "balance": "workload", "balance_tolerance": 0.25}
+    best = gs.optimize_zones(fit, current="district", objective="refitted", compactness=5, **limits)
     left, right = figure.subplots(1, 2)
     figure.suptitle("Police districts of a simulated city, redrawn to share burglaries evenly")
     _add_river(current.plot(ax=left), best.plot(ax=right))
     return best.explore(compare=current)
 
 
+def plan(figure: Figure) -> folium.Map:
+    """How even the forecast workload gets with a few moves."""
+    panel = gs.datasets.simulated_burglaries()
+    fit = gs.CountModel(panel, gs.spatial_weights(panel.areas)).fit()
+    plans = gs.plan_zones(fit, "district", moves=[4, 8, 12], progress=False)
+    left, right = figure.subplots(1, 2, width_ratios=(2, 3))
+    figure.suptitle("A plan for the simulated city: a few moves even out next year's burglaries")
+    plans.plot(ax=left)
+    _add_river(plans[8].plot(ax=right))
+    return plans.explore()
+
+
+def counts(figure: Figure) -> folium.Map:
+    """A year of burglaries, and where a bad month is likely."""
+    panel = gs.datasets.simulated_burglaries()
+    result = gs.auto_model(panel, gs.spatial_weights(panel.areas), horizon=12).forecast(12)
+    left, right = figure.subplots(1, 2)
+    result.aggregate().plot(ax=left)
+    _add_river(result.plot_exceedance(25, "2025-07", right))
+    return result.explore(25)
+
+
 def forecast(figure: Figure) -> folium.Map:
     """Five years of state incomes."""
     panel = gs.datasets.us_income().between(1950)
     panel.name = "income per person ($)"
-    result = gs.select_order(panel, gs.spatial_weights(panel.areas, order=2), transform="log", diff=1).forecast(5)
+    result = gs.auto_model(panel, gs.spatial_weights(panel.areas), horizon=5).forecast(5)
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     states = panel.areas.to_crs("EPSG:5070").assign(last=result.mean.iloc[-1])
     legend = {"label": panel.name, "shrink": 0.6, "orientation": "horizontal"}
@@ -148,7 +169,7 @@ def editor(picture: Path) -> None:
 def write(folder: Path) -> None:
     """Write each picture, and its web map if it has one."""
     folder.mkdir(parents=True, exist_ok=True)
-    for draw in (city, districts, forecast, policy, disease_rates, outbreak, kriging):
+    for draw in (city, districts, plan, counts, forecast, policy, disease_rates, outbreak, kriging):
         figure = Figure(figsize=(13, 5.6), layout="constrained")
         if web_map := draw(figure):
             caption = _CAPTION.format(_CREDIT if draw is forecast else _SIMULATED)

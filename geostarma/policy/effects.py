@@ -182,7 +182,7 @@ class Effects:
         slope = (estimates.transform.inverse(levels + small) - estimates.transform.inverse(levels)) / small
         slope = np.nan_to_num(slope) * areas
         spread = np.zeros((len(design.periods), estimates.root.shape[1]))
-        for row in np.flatnonzero([term.name in self.kinds for term in design.terms]):
+        for row in np.flatnonzero([term.name in self.kinds for term in design.terms]).tolist():
             gradient, own = slope * self._columns[row], self._areas(row)
             gradient = gradient[:, own] if design.terms[row].per_area else gradient.sum(axis=1, keepdims=True)
             spread[design.skipped :] += gradient @ estimates.root[design.slots[row, own]]

@@ -71,7 +71,7 @@ def test_regions_and_maps(form, tmp_path, open_page):
     shapes = zoning.regions.geometry.to_numpy()
     assert shapely.area(shapes).tolist() == [6, 2] and np.abs(zoning.regions.total_bounds).max() == 180
     ax = zoning.plot()
-    assert np.ptp(ax.get_xlim()) < 5 and all(178 < text.get_position()[0] < 183 for text in ax.texts)
+    assert np.ptp(ax.get_xlim()) < 5 and [178 < label.xy[0] < 183 for label in ax.texts] == [True, True]
     zoning.explore().save(tmp_path / "map.html")
     boxes = [shape.bounding_box() for shape in open_page(tmp_path / "map.html").locator(".gs-fill").all()]
     assert boxes and all(box["width"] > 100 and box["height"] > 100 for box in boxes)

@@ -143,7 +143,7 @@ class Study:
     def estimates(self) -> Estimates:
         """Measure every effect."""
         found = np.zeros(self.design.coefficients.shape)
-        for row in np.flatnonzero(~self.design.linear):
+        for row in np.flatnonzero(~self.design.linear).tolist():
             found[row] = self._rate(self.design.terms[row].name)
         design = replace(self.design, coefficients=found)  # which the loop fills in
         columns, sequence = design.columns(), self._sequence()

@@ -37,8 +37,10 @@ class CompiledSearch(Search):
     def proposals(self) -> int:
         areas = max(self.problem.space.areas, 20)
         seconds = min(13 * max(areas / _SMALL_MAP, 1) ** 0.65, 150)
-        # Further factors make rougher objectives.
-        per_area = min(1000 + 4 * areas, 2000) if self.problem.incremental.is_exact else 6000
+        if self.problem.incremental.is_exact:
+            per_area = min(1000 + 4 * areas, 2000)
+        else:  # proposals cost far more, and only on a small map does the rougher objective repay a long run
+            per_area = int(np.clip(6000 * _SMALL_MAP / areas, 1000, 6000))
         return int(min(per_area * areas, 1e6 * seconds / self.problem.cost(self.problem.anneals_exactly)))
 
     def compile(self) -> None:
