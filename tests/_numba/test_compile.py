@@ -85,6 +85,7 @@ def test_code_is_kept_where_the_package_cannot_be_written_to(trial):
     assert [run(trial), run(trial)] == [(21, True), (21, False)]
 
 
+@pytest.mark.slow
 def test_a_users_jitclass_compiles_beside_ours(trial):
     code = """
 import geostarma as gs, numba

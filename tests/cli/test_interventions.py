@@ -40,6 +40,7 @@ def test_intervene_writes_the_effect_and_its_checks(run, open_page):
     assert report.locator(".figures img").count() == 3 and effect["calibration"] == "areas"
 
 
+@pytest.mark.slow
 def test_intervene_gives_rate_ratios_for_counts_and_the_models_own_figures_on_request(run):
     table = pd.read_csv("policy.csv", dtype={"id": str})
     halved = table["id"].isin(["001", "002"]) & (table["month"] >= "2014-01")
@@ -83,6 +84,7 @@ def test_monitor_and_forecast_read_newer_inputs_for_a_saved_model(run, open_page
     assert np.corrcoef(pd.read_csv("b/forecast.csv")["mean"][2::3], future)[0, 1] > 0.9
 
 
+@pytest.mark.slow
 def test_monitor_can_hold_back_a_saved_models_own_periods(run):
     pd.read_csv("prices.csv").query("id == 1").drop(columns="id").to_csv("rain.csv", index=False)
     run(f"fit {DATA} --input price --input-table rain.csv --ar 1 --out a")

@@ -16,6 +16,7 @@ def model(effect=0.0, kind=gs.STARMA, **options):
 
 
 @pytest.mark.parametrize("inference", ["comparison", "model"])
+@pytest.mark.slow
 def test_placebos_find_nothing_where_nothing_was_done(inference):
     result = gs.intervention(model(3 * (SINCE >= 0) * (AREAS.index == "006")), "2013-05", "006", spillover=1).fit(
         inference=inference

@@ -187,7 +187,8 @@ def _is_whole_shapefile(path: Path, rows: int, has_crs: bool) -> bool:
 
 def _write(table: pd.DataFrame, geometry: gpd.GeoSeries, path: Path | io.BytesIO, **options: Any) -> None:
     (name,) = distinct_names(["geometry"], taken=map(str, table.columns))
-    layer = gpd.GeoDataFrame(table.assign(**{name: geometry.array}), geometry=name)
+    # The copy joins a wide table's columns, without which pandas warns of fragments.
+    layer = gpd.GeoDataFrame(table.copy().assign(**{name: geometry.array}), geometry=name)
     with catch_warnings():
         # Shapefiles' cut text has its own note, and their numbers are mended afterwards.
         filterwarnings("ignore", "'crs' was not provided|Value .* (has been truncated|not successfully written)")

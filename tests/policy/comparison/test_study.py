@@ -182,6 +182,7 @@ def test_with_nothing_to_calibrate_on_the_interval_is_the_models_own(count_fit):
         gs.intervention(count_fit, "2010-01", TREATED).fit()
 
 
+@pytest.mark.slow
 def test_count_models_have_figures_of_their_own_and_auto_model_has_none():
     panel = counts(-0.5 * (SINCE == 5) * INSIDE)
     result = gs.intervention(gs.CountModel(panel, WEIGHTS), "2013-10", TREATED, kind="pulse").fit(inference="model")

@@ -72,6 +72,7 @@ def test_h_of_an_ar_model_is_equation_3_10():
         MIXED | {"sar.L3.W1": 0.5, "sma.L3.W0": 0.4},
     ],
 )
+@pytest.mark.slow
 def test_h_agrees_with_a_long_simulation(params):
     errors = np.random.default_rng(0).multivariate_normal(np.zeros(12), SIGMA, 60_000)
     series = dense.simulate(dense.factor_matrices(params, [m.toarray() for m in WEIGHTS.matrices]), errors)
