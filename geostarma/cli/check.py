@@ -37,6 +37,8 @@ def check(run: Run, polygons: AreaOptions, values: TableOptions, links: WeightOp
         typer.echo(textwrap.fill(fact, 100, initial_indent=f"{name:<12}", subsequent_indent=" " * 12))
     _echo_section("Notes", list(dict.fromkeys([*notes, *table_notes, *map_notes])))
     _echo_section("Options needed", needs.reasons)
+    if needs.values.duplicates != values.duplicates:
+        typer.echo("\nCaution: this adds every category together. For one of them, choose its rows with --where.")
     if needs.words:
         typer.echo(f"\nAdd these to any command:\n  {shell_line(needs.words, sys.platform)}")
     else:

@@ -49,3 +49,9 @@ def test_polygons_alone_and_a_question_that_only_the_user_can_answer(run):
     table[table["month"] != "2010-03"].to_csv("t.csv", index=False)
     result = run("check beats.shp t.csv", status=2)
     assert "--time month" in result.stdout and "--absent zero" in result.stderr
+
+
+def test_adding_up_categories_unasked_gets_a_caution(run):
+    published().query("sex != 'beide'").to_csv("t.csv", index=False)
+    assert "Caution: this adds every category" in run("check beats.shp t.csv").stdout
+    assert "Caution" not in run("check beats.shp t.csv --where sex=f").stdout
