@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, replace
@@ -151,13 +152,20 @@ class TableOptions:
         if self.freq is None:
             self._refuse(_FOR_EVENTS, "is for incident points. Add --freq, such as --freq M, to count them by month")
             reading |= {name: getattr(self, name) for name in ("absent", "duplicates", "missing", "zero", "cumulative")}
-            return gs.read_panel(self.source(), areas, self.table_id, self.times(), self.value, **reading)
+            panel = gs.read_panel(self.source(), areas, self.table_id, self.times(), self.value, **reading)
+            name = self._chosen_rows() if self.value is None and panel.name == "value" else ""
+            return gs.Panel(panel.data, panel.areas, name) if name else panel
         self._refuse(_FOR_IDS, "is for tables by area id, but --freq counts incident points. Leave one of them out")
         if self.table is None:
             raise GeostarmaError("--freq counts incident points. Give their file after the polygons.")
         del reading["drop_unmatched"], reading["id_pattern"], reading["id_map"]
         reading |= {name.removeprefix("events_"): getattr(self, name) for name in _FOR_EVENTS}
         return gs.read_events(self.source(), areas, self.times(), self.freq, value=self.value, **reading)
+
+    def _chosen_rows(self) -> str:
+        """Give the labels in --where that can name the values. Short codes cannot, and "Total" would imply a sum."""
+        labels = [label for chosen in conditions(self.where).values() for label in chosen]
+        return ", ".join(each for each in labels if re.search(r"[^\W\d_]{4}", each) and "total" not in each.lower())
 
     def _refuse(self, names: Sequence[str], reason: str) -> None:
         for name in names:

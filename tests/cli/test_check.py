@@ -55,3 +55,11 @@ def test_adding_up_categories_unasked_gets_a_caution(run):
     published().query("sex != 'beide'").to_csv("t.csv", index=False)
     assert "Caution: this adds every category" in run("check beats.shp t.csv").stdout
     assert "Caution" not in run("check beats.shp t.csv --where sex=f").stdout
+
+
+def test_values_without_a_name_take_that_of_the_chosen_rows(run):
+    wide = TRUTH.set_axis(range(1, 17), axis=1).T.rename_axis("id")
+    pd.concat({"Arson": wide, "Theft": 2 * wide}, names=["crime"]).assign(sex="Total", age="A1").to_csv("t.csv")
+    command = "check beats.shp t.csv --id id --where crime=Arson --where sex=Total --where age=A1"
+    assert "Values      Arson, from" in run(command).stdout
+    assert "Values      fires, from" in run(f"{command} --value fires").stdout
