@@ -17,7 +17,7 @@ from geostarma._utils.display import number
 from geostarma.errors import OutputError, counted
 from geostarma.models.forecasting.checks import AS_FITTED, BASELINES, HELD_OUT, ForecastCheck
 from geostarma.models.forecasting.forecast import Forecast, unpack_zoning
-from geostarma.models.forecasting.outlook import Outlook
+from geostarma.models.forecasting.outlook import Outlook, are_years
 from geostarma.models.forecasting.totals import default_how
 from geostarma.panel.names import area_labels
 from geostarma.viz.figures import literal
@@ -106,13 +106,26 @@ class ForecastReport:
         if not np.isnan(row["before"]):
             doubt = " The interval allows both a rise and a fall." * int(row["lower"] < row["before"] < row["upper"])
             lines.append(f"That is {_comparison(row)} the {number(row['before'])} of {self.before}.{doubt}")
-        lines += [*self._movers("rise", self.rises), *self._movers("fall", self.falls)]
+        lines += [*self._first_year(), *self._movers("rise", self.rises), *self._movers("fall", self.falls)]
         if may_hide_a_season(self.areas):
             lines.append(
                 "The periods are only numbered, so no season was looked for. If there is one, give its length, such "
                 "as --period 52 for weeks (period=52)."
             )
         return lines
+
+    def _first_year(self) -> list[str]:
+        """Give next year too, since the headline on yearly data is about the last year of the horizon."""
+        periods = self.overall.mean.index
+        if len(periods) < 2 or not are_years(self.areas.history.index):
+            return []
+        mean, lower, upper = (
+            number(float(each.to_numpy()[0, 0])) for each in (self.overall.mean, self.overall.lower, self.overall.upper)
+        )
+        return [
+            f"For {span_name(periods[:1])}, the first year ahead, it is {mean} ({lower} to {upper}). The rest of this "
+            f"summary is about {self.ahead}; for a nearer year, pass a smaller --horizon."
+        ]
 
     @property
     def rises(self) -> pd.DataFrame:
@@ -130,6 +143,8 @@ class ForecastReport:
         clear = rows["lower"] > rows["before"] if word == "rise" else rows["upper"] < rows["before"]
         sure = f"{clear.sum():,}" if clear.any() else "none"
         largest = "; ".join(self.labels.loc[rows.index[:3]])
+        if largest[:1].isdigit():  # a bare id would read as a count
+            largest = f"{'area' if len(rows) == 1 else 'areas'} {largest}"
         return [
             f"A {word} is expected in {len(rows):,} of {counted(len(self.changes), 'area')}, the largest in "
             f"{largest}. It is beyond the margin of error in {sure} of them."

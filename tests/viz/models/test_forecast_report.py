@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,7 +27,7 @@ def test_a_year_of_counts_is_set_against_the_last_year():
     total, comparison, *_, falls = report.expected
     assert total.startswith(f"For 2014, the total over all areas is expected to be {COUNTS.sum() / 4:,.0f} ")
     assert f"below the {COUNTS[-12:].sum():,} of 2013" in comparison
-    assert "the largest in 001" in falls
+    assert re.search("the largest in areas? 001", falls)
     np.testing.assert_allclose(report.changes["before"].sort_index(), COUNTS[-12:].sum(axis=0))
 
 
@@ -42,6 +44,8 @@ def test_numbered_periods_are_told_that_no_season_was_tried_unless_they_are_year
     report = report_on(gs.Panel(pd.DataFrame(COUNTS, range(first, first + 48), AREAS.index), AREAS), 3)
     assert report.ahead == ahead
     assert ("--period" in report.expected[-1]) is is_told
+    first_year = f"For 2009, the first year ahead, it is {COUNTS.sum() / 48:.0f} ("
+    assert report.expected[2].startswith(first_year) is not is_told
 
 
 @pytest.mark.parametrize(
