@@ -13,7 +13,8 @@ import shapely
 import geostarma as gs
 from geostarma.cli.evaluation import ConstraintOptions
 from geostarma.cli.plan import FILES, PlanOptions
-from tests.helpers import ROOT, lattice, long_table, panel_of, tooltip_text
+from geostarma.viz.zones.plan_findings import PlanFindings
+from tests.helpers import ROOT, lattice, long_table, panel_of, quiet, tooltip_text
 
 PLAN = "plan beats.shp counts.csv --id id --time month --value n --compare district --effort 0.1"
 QUICK = f"{PLAN} --ar 1 --mean-roundness 0 --min-roundness 0"
@@ -150,3 +151,19 @@ def test_ten_moves_even_philadelphias_unseen_years(run, shared):
     assert run(f"plan {folder}/psa.shp {folder}/burglary.csv {options}").stdout.startswith("Redraw")
     today, plan = summary()["plans"]
     assert today["holdout_spread"] == pytest.approx(0.504, abs=0.001) and plan["holdout_spread"] <= 0.30
+
+
+def test_the_verdict_names_a_region_that_is_cut_off_and_a_horizon_of_years():
+    areas = lattice(2, 4, district=list("abbcabbc"))
+    areas.geometry = [
+        shapely.affinity.translate(shape, 9e4 * (name == "c"))
+        for shape, name in zip(areas.geometry, areas["district"], strict=True)
+    ]
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(30, (30, 8)), range(1990, 2020), areas.index)
+    with quiet():
+        fit = gs.STARMA(gs.Panel(counts, areas), gs.spatial_weights(areas)).fit()
+        plans = gs.plan_zones(fit, "district", moves=1, mean_roundness=0, min_roundness=0, effort=0.05)
+        verdict, told = (PlanFindings(plans, options=given).verdict for given in ((), {"--horizon", "--add-link"}))
+    assert verdict.reasons[-1].endswith("no move can even them: c.")
+    for words in ("--add-link", "next 12 years"):
+        assert words in " ".join(verdict.advice) and words not in " ".join(told.advice)

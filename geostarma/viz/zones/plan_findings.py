@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from geostarma.errors import GeostarmaError, counted, listing
+from geostarma.models.forecasting.outlook import are_years
 from geostarma.viz.zones.findings import Findings
 from geostarma.viz.zones.verdict import Verdict, chance, weigh
 
@@ -58,8 +59,16 @@ class PlanFindings:
             reasons.append(f"In effect the plan closes {listing(relocated)}, and opens as many regions elsewhere.")
             if "--lock" not in self.options:
                 advice.append("To keep a region in its place, name one of its areas with --lock.")
-        if verdict.redraw and self.later is None and self.plans.forecast is not None:
-            advice.append("To see how such a plan would have done in the past, pass --holdout.")
+        if cut_off := _cut_off(self.plans[moves]):
+            reasons.append(f"These regions border no other, so no move can even them: {listing(cut_off)}.")
+            if "--add-link" not in self.options:
+                advice.append("To join areas across a bridge or ferry, pass --add-link A,B.")
+        if (forecast := self.plans.forecast) is not None:
+            years = len(forecast.mean) if are_years(forecast.history.index) else 0
+            if years > 1 and not {"--horizon", "--holdout"} & set(self.options):
+                advice.append(f"The workload is the mean of the next {years} years. For fewer, pass --horizon.")
+            if verdict.redraw and self.later is None and not any("--holdout" in text for text in advice):
+                advice.append("To see how such a plan would have done in the past, pass --holdout.")
         return replace(verdict, reasons=reasons, advice=advice)
 
     @property
@@ -134,3 +143,11 @@ def _relocated(plan: Zoning) -> list[str]:
     assert plan.current is not None
     before, after = plan.current.astype(str), plan.labels.astype(str)
     return sorted(set(before) & set(after) - set(before[before == after.loc[before.index]]))
+
+
+def _cut_off(plan: Zoning) -> list[str]:
+    """Give the regions that have whole pieces of the map to themselves, both today and in the plan."""
+    assert plan.current is not None
+    before, after = plan.current.astype(str), plan.labels.astype(str)
+    pieces = [set(before.loc[ids]) | set(after.loc[ids]) for ids in plan.fit.model.weights.components]
+    return sorted(set(after).difference(*(names for names in pieces if len(names) > 1)))
