@@ -17,7 +17,8 @@ def named_areas(areas: gpd.GeoDataFrame, column: str) -> gpd.GeoDataFrame:
     if column == areas.index.name:
         return areas
     if column not in areas.columns or column == areas.geometry.name:
-        raise DataError(no_such_column(column, areas.columns, "the areas", "--name"))
+        remedy = "If the names are in the table, join them to the polygons first."
+        raise DataError(f"{no_such_column(column, areas.columns, 'the areas', '--name')} {remedy}")
     return areas.assign(**{NAME_COLUMN: areas[column]})
 
 

@@ -20,7 +20,7 @@ def test_without_names_nothing_is_added():
     table = pd.DataFrame({"id": ["001"]})
     assert with_area_names(table, AREAS, "id").equals(table)
     assert area_labels(AREAS).tolist() == identifying_columns(AREAS)["id"] == ["001", "002", "003"]
-    with pytest.raises(gs.DataError, match=r"Did you mean 'town'\? Check --name"):
+    with pytest.raises(gs.DataError, match=r"Did you mean 'town'\? Check --name.*join them to the polygons"):
         named_areas(AREAS, "towns")
 
 
