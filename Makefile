@@ -31,7 +31,7 @@ docs: install
 
 # The peers hold pandas back, so they get an environment of their own.
 bench: .venv-bench/installed
-	for each in philadelphia plans search_peers forecasts counts policies monitoring models commands scale editor reading kriging "interventions scale" "exact speed"; do \
+	for each in philadelphia zones_by_default plans search_peers forecasts counts policies monitoring models commands scale editor reading kriging "interventions scale" "exact speed"; do \
 	  .venv-bench/bin/python -m benchmarks.$$each || exit; \
 	done
 

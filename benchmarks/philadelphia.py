@@ -22,7 +22,6 @@ CASES: list[tuple[dict[str, Any], int, dict[str, Any]]] = [
     (STAR, 21, UNLIMITED),
     (MIXED, 21, {"compactness": 0}),
     (SEASONAL, 21, {"compactness": 0}),
-    (SEASONAL, 21, {"compactness": 0, "effort": 5}),
 ]
 
 

@@ -32,7 +32,7 @@ class _Announcer(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.announced and id(event.data["dispatcher"]) in _KERNELS and sys.stderr:
             self.announced = True
-            print("geostarma is compiling for this computer: up to a minute, on first use only.", file=sys.stderr)
+            print("geostarma is compiling for this computer: about a minute, on first use only.", file=sys.stderr)
 
     def on_end(self, event: Any) -> None:
         """Nothing is left to say."""
