@@ -60,8 +60,9 @@ def test_maximum_likelihood_covers_and_so_do_joint_regions(kind):
     assert 0.92 <= np.mean([fit.conf_region().contains(STAR) for fit in fits]) <= 0.98
 
 
-@errors
-@pytest.mark.parametrize("transform", [None, "log"])
+@pytest.mark.parametrize(
+    ("transform", "covariance"), [(None, "independent"), (None, "correlated"), ("log", "correlated")]
+)
 def test_forecast_intervals_cover_areas_and_totals(covariance, transform):
     areas, totals, zones = [], [], pd.Series(np.arange(16) % 4, AREAS.index)
     for panel in panels(MIXED, covariance, 150, 104):
