@@ -61,15 +61,7 @@ def evaluate_zones(
     True
     """
     areas = fitted_areas(fit)
-    if isinstance(zones, Zoning):
-        own = own_settings(zones)
-        if how is None:
-            how = own["how"]
-            weight_by = own["weight_by"] if weight_by is None else weight_by
-        standardize = own["standardize"] if standardize is None else standardize
-    how = "sum" if how is None else how
-    standardize = "row" if standardize is None else standardize
-    require_choice("standardize", standardize, ("row", "equal"), ZoningError)
+    how, weight_by, standardize = completed_settings(zones, how, weight_by, standardize)
     labels = zones.labels.rename(zones.title) if isinstance(zones, Zoning) else zone_labels(areas, zones, "zones")
     codes, names = group_codes(areas, labels)
     title = str(labels.name or "given zoning")
@@ -86,6 +78,22 @@ def evaluate_zones(
             f"Regions of {title} that are not contiguous: {listing(broken)}. They are evaluated anyway.", ZoningWarning
         )
     return zoning
+
+
+def completed_settings(
+    zones: object, how: str | None, weight_by: AreaValues | None, standardize: str | None
+) -> tuple[str, AreaValues | None, str]:
+    """Fill in what the arguments leave open: from ``zones`` if it is a Zoning, and otherwise with the defaults."""
+    if isinstance(zones, Zoning):
+        own = own_settings(zones)
+        if how is None:
+            how = own["how"]
+            weight_by = own["weight_by"] if weight_by is None else weight_by
+        standardize = own["standardize"] if standardize is None else standardize
+    how = "sum" if how is None else how
+    standardize = "row" if standardize is None else standardize
+    require_choice("standardize", standardize, ("row", "equal"), ZoningError)
+    return how, weight_by, standardize
 
 
 def own_settings(zoning: Zoning) -> dict[str, Any]:

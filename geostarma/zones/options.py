@@ -14,7 +14,7 @@ from geostarma.models.fit import Fit
 from geostarma.panel.columns import AreaValues
 from geostarma.panel.grouping import area_mass
 from geostarma.zones.aggregation import Aggregation
-from geostarma.zones.evaluate import aggregation_settings, own_settings
+from geostarma.zones.evaluate import aggregation_settings, completed_settings
 from geostarma.zones.search.multistart import Budget
 from geostarma.zones.search.objective import TermWeights
 from geostarma.zones.zoning import Zoning
@@ -41,15 +41,7 @@ class Pooling:
         current: AreaValues | Zoning | None = None,
     ) -> Pooling:
         """Read the arguments. What they leave open is as in the current Zoning, so that the two can be compared."""
-        if isinstance(current, Zoning):
-            own = own_settings(current)
-            if how is None:
-                how = own["how"]
-                weight_by = own["weight_by"] if weight_by is None else weight_by
-            standardize = own["standardize"] if standardize is None else standardize
-        how = "sum" if how is None else how
-        standardize = "row" if standardize is None else standardize
-        require_choice("standardize", standardize, ("row", "equal"), ZoningError)
+        how, weight_by, standardize = completed_settings(current, how, weight_by, standardize)
         return cls(area_mass(areas, how, weight_by), standardize, aggregation_settings(how, weight_by))
 
     def aggregation(self, fit: Fit, codes: np.ndarray) -> Aggregation:
